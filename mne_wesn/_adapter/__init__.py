@@ -1,0 +1,1 @@
+"""The one bridge between MNE objects and arrays."""

@@ -1,0 +1,93 @@
+"""Recordings on disk."""
+
+import warnings
+from pathlib import Path
+
+import mne
+
+from .._checks import listing
+from .._files import atomic_write, check_destination
+from .channels import eeg_names
+from .log import log_level, quiet
+from .names import find_names
+
+_FORMATS = {
+    ".fif": "fif",
+    ".fif.gz": "fif",
+    ".edf": "edf",
+    ".bdf": "bdf",
+    ".vhdr": "brainvision",
+}
+_NAMING_ADVICE = ".*does not conform to MNE naming conventions"
+
+
+def read_recording(path: Path, montage: str | None = None) -> mne.io.BaseRaw:
+    """Open whatever :func:`mne.io.read_raw` does, and set a montage if one is named."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist.")
+    try:
+        with warnings.catch_warnings(), log_level("warning"):
+            warnings.filterwarnings("ignore", _NAMING_ADVICE)
+            raw = mne.io.read_raw(path)
+            raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
+    except Exception as error:  # each reader fails in its own way on a damaged file
+        reason = str(error) or type(error).__name__
+        raise ValueError(f"Cannot read {path} as a recording: {reason}") from error
+    if montage is not None:
+        set_montage(raw, montage)
+    return raw
+
+
+def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
+    """Give a recording the positions of a standard montage or of a montage file."""
+    if Path(name).is_file():
+        montage = mne.channels.read_custom_montage(name)
+    elif name in (builtin := mne.channels.get_builtin_montages()):
+        montage = mne.channels.make_standard_montage(name)
+    else:
+        raise ValueError(
+            f"The montage {name!r} is neither a file nor one of {listing(builtin, 99)}."
+        )
+    spelling = find_names(eeg_names(raw.info), montage.ch_names)
+    if not spelling:
+        raise ValueError(f"No channel of the recording is in the montage {name!r}.")
+    with quiet():
+        montage.rename_channels({theirs: ours for ours, theirs in spelling.items()})
+        raw.set_montage(montage, on_missing="ignore")
+
+
+def output_format(path: Path) -> str:
+    """Return the format that a file name asks for."""
+    for suffix, kind in _FORMATS.items():
+        if path.name.endswith(suffix):
+            return kind
+    raise ValueError(f"Cannot write {path.name}: the name must end in {listing(_FORMATS)}.")
+
+
+def output_files(path: Path) -> list[Path]:
+    """Return the files that writing to ``path`` makes."""
+    extra = (".eeg", ".vmrk") if output_format(path) == "brainvision" else ()
+    return [path, *(path.with_suffix(suffix) for suffix in extra)]
+
+
+def write_recording(raw: mne.io.BaseRaw, path: Path, *, overwrite: bool) -> None:
+    """Write a recording, whole or not at all, in the format that its suffix names."""
+    kind = output_format(path)
+    for file in output_files(path):
+        check_destination(file, overwrite)
+    if kind in ("edf", "bdf") and (long := [n for n in raw.ch_names if len(n) > 16]):
+        raise ValueError(
+            f"{kind.upper()} allows 16 characters in a channel name, fewer than in "
+            f"{listing(long, 3)}. Write .fif or .vhdr instead."
+        )
+    with (
+        atomic_write(path, overwrite) as scratch,
+        warnings.catch_warnings(),
+        log_level("warning"),
+    ):
+        warnings.filterwarnings("ignore", _NAMING_ADVICE)
+        if kind == "fif":
+            raw.save(scratch)
+        else:
+            # One range for all channels would spend the bits on electrode offsets.
+            raw.export(scratch, kind, physical_range="channelwise")

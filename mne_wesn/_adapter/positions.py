@@ -1,0 +1,96 @@
+"""Where electrodes are: from the recording, or else from their standard names."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import mne
+import numpy as np
+
+from .._checks import listing
+from .._typing import Array
+from .log import quiet
+from .names import canonical
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """Where each channel measures, in head coordinates. NaN stands for unknown.
+
+    Attributes
+    ----------
+    electrodes : ndarray, shape (n_channels, 3)
+        The electrode of each channel.
+    references : ndarray, shape (n_channels, 3)
+        Its local reference; NaN throughout if the channels share one reference.
+    """
+
+    electrodes: Array
+    references: Array
+
+
+@cache
+def _template() -> dict[str, Array]:
+    """Return the 10-05 positions in head coordinates, by canonical name."""
+    with quiet():
+        montage = mne.channels.make_standard_montage("colin27_1005")
+        info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage)
+    return {canonical(ch["ch_name"]): ch["loc"][:3] for ch in info["chs"]}
+
+
+def standard_positions(names: Iterable[str]) -> Array:
+    """Look names up in the 10-05 system, giving NaN for the others."""
+    keys = [canonical(name) for name in names]
+    # There is no A3 in the 10-05 system. Where it occurs, electrodes are numbered
+    # in banks, and A1, C3 and F4 are not the sites of those names.
+    template = {} if "a3" in keys else _template()
+    unknown = np.full(3, np.nan)
+    return np.array([template.get(key, unknown) for key in keys]).reshape(-1, 3)
+
+
+def _stored(info: mne.Info, names: Sequence[str], part: slice) -> Array:
+    by_name = {ch["ch_name"]: ch["loc"][part] for ch in info["chs"]}
+    stored = np.array([by_name[name] for name in names], float).reshape(-1, 3)
+    stored[~(np.isfinite(stored).all(1) & stored.any(1))] = np.nan
+    return stored
+
+
+def get_positions(info: mne.Info, names: Sequence[str]) -> Array:
+    """Return the positions of channels, with gaps filled from the standard names."""
+    positions, standard = _stored(info, names, slice(0, 3)), standard_positions(names)
+    missing = np.isnan(positions[:, 0])
+    shared = ~missing & np.isfinite(standard[:, 0])
+    if missing.any() and shared.sum() >= 8:  # enough to fit the template to this head
+        design = np.column_stack([standard, np.ones(len(names))])
+        transform, _, rank, _ = np.linalg.lstsq(design[shared], positions[shared], 1e-3)
+        if rank == 4:
+            standard = design @ transform
+    positions[missing] = standard[missing]
+    return positions
+
+
+def require_positions(info: mne.Info, names: Sequence[str]) -> Array:
+    """Return :func:`get_positions`, or name the channels that cannot be placed."""
+    positions = get_positions(info, names)
+    lost = [name for name, xyz in zip(names, positions, strict=True) if np.isnan(xyz[0])]
+    if lost:
+        raise ValueError(
+            f"No position for {listing(lost)}, and the names are not standard 10-20 "
+            "names. Set a montage (raw.set_montage, or --montage), or mark those "
+            "channels as bad."
+        )
+    return positions
+
+
+def get_sensors(info: mne.Info, names: Sequence[str]) -> Sensors:
+    """Locate channels, recognising those named ``electrode-reference``."""
+    pairs = [canonical(name).split("-") for name in names]
+    if all(len(pair) == 2 for pair in pairs):
+        ends = standard_positions(np.ravel(pairs)).reshape(-1, 2, 3)
+        if np.isfinite(ends).all():
+            return Sensors(ends[:, 0], ends[:, 1])
+    references = _stored(info, names, slice(3, 6))
+    if max(map(len, pairs)) > 1 and np.isfinite(references).all():
+        # A node channel sits midway between its electrode and its reference.
+        return Sensors(2 * _stored(info, names, slice(0, 3)) - references, references)
+    return Sensors(get_positions(info, names), np.full((len(names), 3), np.nan))

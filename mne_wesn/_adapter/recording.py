@@ -1,0 +1,129 @@
+"""Chunked reading of Raw, Epochs and Evoked alike."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from .._algorithms.glitches import GLITCH_CONTEXT, repair_glitches
+from .._typing import Array
+from .channels import Instance
+from .log import quiet
+from .spans import Span, find_pieces, stretches
+
+# Values (channels times samples) to hold at once. No result depends on it.
+CHUNK_VALUES = 2**22
+
+
+class Block(NamedTuple):
+    """Finite, continuous ``data`` in which ``core`` holds the samples of ``span``."""
+
+    span: Span
+    data: Array
+    core: slice
+
+
+class Recording:
+    """Some channels of an MNE object, which need not be loaded and is never changed.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked
+        The data.
+    names : sequence of str
+        The channels to read, in this order.
+
+    Attributes
+    ----------
+    pieces : list of Piece
+        The whole recording, cut at epoch edges, joins and ``BAD`` spans.
+    good : list of Span
+        The pieces that are not ``BAD``.
+    """
+
+    def __init__(self, inst: Instance, names: Sequence[str]) -> None:
+        if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+            with quiet():  # loading drops the rejected epochs, so work on a copy
+                inst = inst.copy().load_data()
+        self.inst = inst
+        self.names = list(names)
+        self.sfreq = float(inst.info["sfreq"])
+        self.picks = np.array([inst.ch_names.index(name) for name in names], int)
+        self.pieces = find_pieces(inst, names)
+        self.good = [piece.span for piece in self.pieces if piece.good]
+
+    def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples, at least one."""
+        return max(1, round(seconds * self.sfreq))
+
+    def chunk_size(self, context: int = 0) -> int:
+        """Return how many samples to take at once, given the context each needs."""
+        return max(CHUNK_VALUES // len(self.names), 2 * context, 1)
+
+    def get(self, span: Span) -> Array:
+        """Return a copy of the samples just as they are stored."""
+        times = slice(span.start, span.stop)
+        if isinstance(self.inst, mne.io.BaseRaw):
+            with quiet():
+                data = self.inst.get_data(self.picks, span.start, span.stop)
+        elif isinstance(self.inst, mne.BaseEpochs):
+            data = self.inst.get_data(copy=False)[span.epoch, self.picks, times]
+        else:
+            data = self.inst.data[self.picks, times]
+        if np.iscomplexobj(data):
+            raise TypeError("The data are complex; clean them before apply_hilbert.")
+        return np.asarray(data, float)
+
+    def read(self, span: Span, within: Span, context: int = 0) -> Block:
+        """Read a good span with its context, free of single-sample glitches."""
+        outer = span.widen(context + GLITCH_CONTEXT, within)
+        data = self.get(outer)
+        if not np.isfinite(data.sum()):
+            self._refuse_gaps(data, outer)
+        return Block(span, repair_glitches(data), span.inside(outer))
+
+    def blocks(self, context: int, only: Span | None = None) -> Iterator[Block]:
+        """Yield blocks whose cores cover every finite sample once, in order.
+
+        The context of a good sample holds good samples only, so nothing in a ``BAD``
+        span affects what lies outside. A ``BAD`` sample has context on both sides.
+
+        Parameters
+        ----------
+        context : int
+            Samples to add on each side of a core, where there are any.
+        only : Span | None
+            Cover just these samples.
+        """
+        whole = not isinstance(self.inst, mne.io.BaseRaw)
+        for piece in self.pieces:
+            wanted = piece.span if only is None else piece.span.widen(0, only)
+            if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
+                continue
+            for span in wanted.cut(wanted.size if whole else self.chunk_size(context)):
+                if piece.good:
+                    yield self.read(span, piece.span, context)
+                else:
+                    yield from self._finite_blocks(span, piece.run, context)
+
+    def _finite_blocks(self, span: Span, run: Span, context: int) -> Iterator[Block]:
+        outer = span.widen(context + GLITCH_CONTEXT, run)
+        data = self.get(outer)
+        for start, stop in stretches(np.isfinite(data.sum(0))):
+            finite = Span(span.epoch, outer.start + start, outer.start + stop)
+            core = span.widen(0, finite)
+            if core.size > 0:
+                yield Block(core, repair_glitches(data[:, start:stop]), core.inside(finite))
+
+    def _refuse_gaps(self, data: Array, span: Span) -> None:
+        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
+        seconds = (span.start + sample) / self.sfreq
+        if not isinstance(self.inst, mne.io.BaseRaw):
+            seconds += self.inst.tmin
+        epoch = f" of epoch {span.epoch}" if isinstance(self.inst, mne.BaseEpochs) else ""
+        raise ValueError(
+            f"Channel {self.names[channel]!r} is {data[channel, sample]} at "
+            f"{seconds:.3f} s{epoch}. Mark the channel as bad, or the span as BAD "
+            "(see mne.preprocessing.annotate_nan)."
+        )

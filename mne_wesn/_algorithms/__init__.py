@@ -1,0 +1,1 @@
+"""The mathematics, on arrays of (channels, times). Nothing here imports MNE."""

@@ -1,0 +1,89 @@
+"""Zero-phase filters that work on segments of any length."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .._typing import Array
+
+# Seconds of context on each side beyond which `remove_baseline` sees nothing.
+BASELINE_CONTEXT = 4.0
+
+
+def settling_time(edge: float) -> float:
+    """Return the seconds in which `bandpass` forgets its edges, to about 1e-10."""
+    return 5.5 / edge
+
+
+@lru_cache
+def _design(sfreq: float, low: float | None, high: float | None) -> Array:
+    edges = {"highpass": low, "lowpass": high}
+    return np.vstack(
+        [
+            signal.butter(2, edge, kind, fs=sfreq, output="sos")
+            for kind, edge in edges.items()
+            if edge is not None
+        ]
+    )
+
+
+def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -> Array:
+    """Filter the last axis forwards and backwards with second-order Butterworth edges.
+
+    An edge of None is left open, as is an upper edge near or above half the rate.
+    """
+    if high is not None and high > 0.45 * sfreq:
+        high = None
+    edge = low or high
+    if edge is None:
+        return data
+    padding = min(data.shape[-1] - 1, round(2 * sfreq / edge))
+    if low is not None:
+        data = data - data[..., :1]  # a flat channel then gives exact zeros
+    sos = _design(sfreq, low, high)
+    return np.ascontiguousarray(
+        signal.sosfiltfilt(sos, data, padtype="even", padlen=padding)
+    )
+
+
+def running_median(data: Array, size: int) -> Array:
+    """Return each row's centred running median, or its plain median if it is shorter."""
+    if data.shape[-1] <= size:
+        return np.repeat(np.median(data, axis=-1, keepdims=True), data.shape[-1], -1)
+    rows = [ndimage.median_filter(row, size | 1, mode="reflect") for row in data]
+    return np.reshape(rows, data.shape)
+
+
+def smooth(data: Array, size: int) -> Array:
+    """Average the last axis under a centred triangle of about ``2 * size`` samples."""
+    once = ndimage.uniform_filter1d(data, size | 1, mode="reflect")
+    return ndimage.uniform_filter1d(once, size | 1, mode="reflect")
+
+
+def remove_baseline(sources: Array, sfreq: float) -> Array:
+    """Take offset and drift out of sources, and leave their transients whole.
+
+    A high-pass would cut the slow part out of each blink and leave it in the EEG.
+    Medians ignore blinks instead: that of the slope takes out steep drift, and that
+    of the rest takes out offset and slow wander.
+
+    Parameters
+    ----------
+    sources : ndarray, shape (n_sources, n_times)
+        One continuous segment.
+    sfreq : float
+        The sampling rate.
+
+    Returns
+    -------
+    transients : ndarray, shape (n_sources, n_times)
+        The sources less their baseline.
+    """
+    half = min(round(0.25 * sfreq), sources.shape[1] // 8)
+    if half:
+        rise = sources[:, 2 * half :] - sources[:, : -2 * half]
+        slope = running_median(rise, round(4 * sfreq)) / (2 * half)
+        sources = sources - np.cumsum(np.pad(slope, [(0, 0), (half, half)], "edge"), 1)
+    level = running_median(sources, round(2 * sfreq))
+    return sources - smooth(level, round(0.5 * sfreq))

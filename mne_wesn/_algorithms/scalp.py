@@ -1,0 +1,73 @@
+"""Scalp fields from channel values, and whether they look like a blink's."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._typing import Array
+
+# Metres over which scalp potentials are taken to vary.
+_SMOOTHNESS = 0.08
+
+
+def scalp_field(values: Array, electrodes: Array, references: Array) -> tuple[Array, Array]:
+    """Turn channel values into potentials at electrodes.
+
+    Nodes float against each other, so their channels fix the field only up to one
+    constant for each node. Of the fields that agree with all channels this returns
+    the smoothest (the mean of a Matérn process given the differences), with a
+    median of zero. Channels on a common reference are returned as they are.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_channels, n_maps)
+        The maps, on channels.
+    electrodes, references : ndarray, shape (n_channels, 3)
+        Where each channel measures. Channels at NaN are left out; all references
+        are NaN if they are one and the same.
+
+    Returns
+    -------
+    points : ndarray, shape (n_points, 3)
+        The electrode positions.
+    field : ndarray, shape (n_points, n_maps)
+        The potentials there.
+    """
+    known = np.isfinite(electrodes[:, 0])
+    if np.isnan(references).all():
+        return electrodes[known], values[known]
+    known &= np.isfinite(references[:, 0])
+    if not known.any():
+        return electrodes[known], values[known]
+    ends = np.vstack([electrodes[known], references[known]]).round(5)
+    points, index = np.unique(ends, axis=0, return_inverse=True)
+    plus, minus = np.eye(len(points))[index.reshape(2, -1)]
+    difference = plus - minus
+    distance = cdist(points, points) / _SMOOTHNESS
+    cross = ((1 + distance) * np.exp(-distance)) @ difference.T
+    field = cross @ np.linalg.lstsq(difference @ cross, values[known], 1e-10)[0]
+    return points, field - np.median(field, axis=0)
+
+
+def is_frontal(points: Array, field: Array) -> bool | None:
+    """Tell whether a field peaks at the front, with one sign over both eyes.
+
+    The answer does not depend on the reference. It is None where the electrodes
+    cannot tell, because none is near the forehead or none is far from it.
+    """
+    if len(points) < 3:
+        return None
+    x, y = points[:, 0], points[:, 1]
+    if y.max() < 0.04 or np.ptp(y) < 0.08:
+        return None
+    front = y >= y.max() - 0.25 * np.ptp(y)
+    field = field - np.median(field[~front])
+    field = field * np.sign(field[front][np.abs(field[front]).argmax()])
+    peak = field[front].max()
+    sides = [
+        field[side].max()
+        for side in (front & (x < -0.01), front & (x > 0.01))
+        if side.any()
+    ]
+    return bool(
+        peak > 0.7 * np.abs(field).max() and min(sides, default=peak) >= 0.15 * peak
+    )
