@@ -1,0 +1,1 @@
+"""Nodes, their layouts and their links."""

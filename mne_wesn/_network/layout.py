@@ -1,0 +1,90 @@
+"""Splitting a cap into nodes."""
+
+import mne
+import numpy as np
+
+from .._adapter.channels import check_info, scalp_names
+from .._adapter.log import log_level, logger
+from .._adapter.names import canonical
+from .._adapter.positions import get_positions, require_positions
+from .._algorithms.partition import find_twins, partition, symmetrize
+from .._checks import check_int
+from .._typing import Array, Mask, Verbose
+from .montage import NodeMontage
+from .node import Node
+
+
+def make_network(
+    info: mne.Info, n_nodes: int | None = None, *, verbose: Verbose = None
+) -> NodeMontage:
+    """Split a cap into compact nodes, each with a central local reference.
+
+    The split depends on the positions alone. Nodes differ in size by at most one
+    electrode, or by two if that makes the layout left-right symmetric.
+
+    Parameters
+    ----------
+    info : Info
+        The recording's info. Channels without a position are looked up by their
+        10-20 names, whatever the case. A bad electrode stays in its node if it can,
+        giving a bad channel, and is never a reference.
+    n_nodes : int | None
+        The number of nodes. By default nine, as in Somers and Bertrand (2016), or
+        as many as can have four electrodes each.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    network : NodeMontage
+        The nodes, from front to back.
+    """
+    check_info(info)
+    with log_level(verbose):
+        names = scalp_names(info, keep_bads=True)
+        # Sorting makes the result independent of the order of the channels.
+        names = sorted(names, key=lambda name: (canonical(name), name))
+        good = np.array([name not in info["bads"] for name in names])
+        require_positions(info, [name for name in names if name not in info["bads"]])
+        positions = get_positions(info, names)
+        if n_nodes is None:
+            n_nodes = int(np.clip(good.sum() // 4, 1, 9))
+        if 2 * check_int("n_nodes", n_nodes) > good.sum():
+            raise ValueError(
+                f"n_nodes={n_nodes} needs {2 * n_nodes} good EEG electrodes, two to a "
+                f"node, but the recording has {good.sum()}."
+            )
+        located = np.isfinite(positions[:, 0])
+        nodes = _split(names, positions, located, good, n_nodes)
+        nodes = nodes or _split(names, positions, good, good, n_nodes)
+        network = NodeMontage(nodes, positions=dict(zip(names, positions, strict=True)))
+        logger.info(
+            f"Split {len(network.electrodes)} electrodes into {n_nodes} nodes with "
+            f"{len(network.ch_names)} channels."
+        )
+    return network
+
+
+def _split(
+    names: list[str], positions: Array, used: Mask, good: Mask, n_nodes: int
+) -> list[Node]:
+    """Group the used electrodes; give up if a node gets fewer than two good ones."""
+    names = [name for name, use in zip(names, used, strict=True) if use]
+    # Rounded so that a trip through a single-precision file changes nothing.
+    positions, good = positions[used].astype(np.float32).astype(float), good[used]
+    labels = partition(positions, n_nodes)
+    if (twins := find_twins(positions)) is not None:
+        positions = symmetrize(positions, twins)
+    placed = []
+    for label in range(n_nodes):
+        members = np.flatnonzero(labels == label)
+        if good[members].sum() < 2:
+            return []
+        x, y, z = positions[members].T.round(6)
+        centre = positions[members].mean(0)
+        distance = np.linalg.norm(positions[members] - centre, axis=1).round(6)
+        # The keys that break ties are the same for a node and its mirror image.
+        reference = members[np.lexsort((-z, -y, np.abs(x), distance, ~good[members]))[0]]
+        others = [names[i] for i in members[np.lexsort((x, -y))] if i != reference]
+        placed.append(((-centre[1].round(6), centre[0]), Node(names[reference], others)))
+    return [node for _, node in sorted(placed, key=lambda item: item[0])]

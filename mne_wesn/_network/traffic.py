@@ -1,0 +1,111 @@
+"""Counting what the nodes transmit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._algorithms.distributed import Links
+from .._typing import Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traffic:
+    """What each node transmits for the recording that a remover was fitted on.
+
+    A broadcast counts once, however many nodes hear it. Packet headers are not
+    counted.
+
+    Attributes
+    ----------
+    training_samples : ndarray of int, shape (n_nodes,)
+        Values sent to learn the filters. Batch training sends the recording again
+        in every round, so this usually exceeds centralising it.
+    steady_samples : ndarray of int, shape (n_nodes,)
+        Values sent to clean the recording once the filters are known.
+    centralized_samples : ndarray of int, shape (n_nodes,)
+        Values sent if every channel went to one place, in a single hop.
+    duration : float
+        The seconds of data that the counts refer to.
+    bits_per_sample : int
+        The size of one value on the air.
+    """
+
+    training_samples: Indices
+    steady_samples: Indices
+    centralized_samples: Indices
+    duration: float
+    bits_per_sample: int
+
+    @property
+    def training_bits(self) -> Indices:
+        """``training_samples`` in bits."""
+        return self.training_samples * self.bits_per_sample
+
+    @property
+    def steady_bits(self) -> Indices:
+        """``steady_samples`` in bits."""
+        return self.steady_samples * self.bits_per_sample
+
+    @property
+    def centralized_bits(self) -> Indices:
+        """``centralized_samples`` in bits."""
+        return self.centralized_samples * self.bits_per_sample
+
+    @property
+    def saving(self) -> float:
+        """The share of centralised traffic that is saved in steady state."""
+        return float(1 - self.steady_samples.sum() / self.centralized_samples.sum())
+
+    @property
+    def break_even(self) -> float:
+        """The seconds of steady state that pay for the training; inf if none do."""
+        saved = (self.centralized_samples - self.steady_samples).sum() / self.duration
+        return float(self.training_samples.sum() / saved) if saved > 0 else np.inf
+
+    def __repr__(self) -> str:
+        rate = 1e-3 / self.duration
+        return (
+            f"<Traffic | steady {self.steady_bits.sum() * rate:.1f} kbit/s, centralised "
+            f"{self.centralized_bits.sum() * rate:.1f} kbit/s, training "
+            f"{self.training_bits.sum() / 1e6:.1f} Mbit once>"
+        )
+
+
+def _is_broadcast(n_nodes: int, links: Links) -> bool:
+    return len(links) == n_nodes * (n_nodes - 1) // 2
+
+
+def steady_signals(sizes: Indices, links: Links, n_components: int) -> Indices:
+    """Return how many signals each node sends so that all nodes have the sources.
+
+    Parameters
+    ----------
+    sizes : ndarray of int, shape (n_nodes,)
+        The number of channels of each node.
+    links : sequence of (int, int)
+        The links of a fully connected network or of a tree.
+    n_components : int
+        The number of sources.
+    """
+    if _is_broadcast(len(sizes), links):  # a small node may as well send its channels
+        return np.minimum(sizes, n_components) * bool(links)
+    # Partial sums travel up to a root, and inner nodes pass the total back down.
+    degree = np.bincount(np.ravel(links), minlength=len(sizes))
+    return n_components * ((np.arange(len(sizes)) != degree.argmax()) * 1 + (degree > 1))
+
+
+def training_samples(
+    sizes: Indices, links: Links, n_components: int, n_rounds: int, n_times: int
+) -> Indices:
+    """Return how many values each node sends in the course of round-robin training."""
+    updates = sizes > 0
+    if _is_broadcast(len(sizes), links):
+        # Nodes keep what they have heard, so each sends at the start and after each
+        # of its own turns; one that sends its channels uncompressed sends them once.
+        passes = np.where(sizes > n_components, n_rounds + 1, 1)
+        signals = steady_signals(sizes, links, n_components) * passes
+    else:  # at each turn, every other node passes on the sum of its branch
+        signals = n_components * n_rounds * (updates.sum() - updates)
+    rescaling = updates * n_rounds * (len(sizes) - 1) * n_components**2
+    patterns = sizes * n_components * bool(links)  # shared to judge the components
+    return signals * n_times + rescaling + patterns

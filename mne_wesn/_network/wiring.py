@@ -1,0 +1,94 @@
+"""How the channels of a set of nodes are found in, or made from, a recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import mne
+import numpy as np
+
+from .._adapter.names import find_names, match_names
+from .._checks import listing
+from .._typing import Array, Indices, Mask
+from .node import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Node channels as differences of a recording's channels.
+
+    There is one row for each channel of each node, so a channel that two nodes
+    share has two.
+
+    Attributes
+    ----------
+    kind : "cap" | "nodes" | "devices"
+        The recording holds electrodes on a common reference, node channels by their
+        names, or locally referenced channels by the names of their electrodes.
+    plus, minus : list
+        For each row, the channel to take and the one to subtract (None for none).
+    owner : ndarray of int
+        For each row, the index of its node.
+    good : ndarray of bool
+        For each row, whether it is free of bad channels.
+    """
+
+    kind: Literal["cap", "nodes", "devices"]
+    plus: list[str]
+    minus: list[str | None]
+    owner: Indices
+    good: Mask
+
+    def restrict(self, rows: Mask) -> Self:
+        """Return the same wiring with only those of its good rows that are in ``rows``."""
+        return replace(self, good=self.good & rows)
+
+    def inputs(self, *, keep_bads: bool = False) -> list[str]:
+        """Return the recording's channels that the (good) rows use, each once."""
+        rows = np.flatnonzero(self.good | keep_bads)
+        names = (name for row in rows for name in (self.minus[row], self.plus[row]))
+        return list(dict.fromkeys(name for name in names if name is not None))
+
+    def matrix(self, names: Sequence[str]) -> Array:
+        """Return the matrix from the channels ``names`` to the good rows."""
+        column = {name: index for index, name in enumerate(names)}
+        matrix = np.zeros((self.good.sum(), len(names)))
+        for weights, row in zip(matrix, np.flatnonzero(self.good), strict=True):
+            weights[column[self.plus[row]]] = 1
+            if (reference := self.minus[row]) is not None:
+                weights[column[reference]] = -1
+        return matrix
+
+
+def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
+    """Match nodes to the channels of a recording, by name."""
+    owner = np.repeat(np.arange(len(nodes)), [len(node.electrodes) for node in nodes])
+    channels = [name for node in nodes for name in node.ch_names]
+    electrodes = [name for node in nodes for name in node.electrodes]
+    references = [node.reference for node in nodes for _ in node.electrodes]
+    bads = set(info["bads"])
+
+    def spell(names: list[str]) -> list[str]:
+        unique = list(dict.fromkeys(names))
+        found = match_names(unique, info.ch_names, "the network")
+        spelling = dict(zip(unique, found, strict=True))
+        return [spelling[name] for name in names]
+
+    kind: Literal["cap", "nodes", "devices"]
+    minus: list[str | None] = [None] * len(channels)
+    recorded = find_names(references, info.ch_names)
+    paired = any("-" in name for name in find_names(channels, info.ch_names).values())
+    if paired and len(recorded) < len(set(references)):
+        kind, plus = "nodes", spell(channels)
+    elif not recorded:
+        kind, plus = "devices", spell(electrodes)
+    else:
+        both = spell(electrodes + references)
+        kind, plus, minus = "cap", both[: len(channels)], list(both[len(channels) :])
+        if broken := sorted(bads.intersection(minus)):
+            raise ValueError(
+                f"{listing(broken)} is marked as bad and cannot be a node's reference. "
+                "Make the network again from this recording's info, or choose another "
+                "reference."
+            )
+    return Wiring(kind, plus, minus, owner, np.array([name not in bads for name in plus]))
