@@ -1,0 +1,88 @@
+"""The one-call entry."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+import mne
+
+from ._adapter.channels import InstanceT, check_instance
+from ._adapter.log import log_level
+from ._checks import check_option, listing
+from ._network.layout import make_network
+from ._removers.base import Remover
+from ._removers.registry import KINDS, METHODS, remover_class
+from ._typing import Verbose
+
+
+def remove_artifacts(
+    inst: InstanceT,
+    *,
+    method: str = "auto",
+    kinds: str | Iterable[str] | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> InstanceT:
+    """Fit a remover on a recording, and return a cleaned copy.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs
+        The recording, loaded or not. It is not changed.
+    method : str
+        ``"auto"``, or the name of a remover, such as ``"cca"`` or ``"dcca"``.
+    kinds : "ocular" | "muscle" | sequence of them | None
+        What to remove. By default ``"ocular"``, or ``"muscle"`` for a method that
+        removes only that.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+    **options
+        Arguments of the remover's class. Without ``network``, a distributed method
+        uses ``make_network(inst.info)``.
+
+    Returns
+    -------
+    clean : Raw | Epochs
+        The input less the artifact, with the same channels.
+    """
+    check_instance(inst, evoked=False)
+    with log_level(verbose):
+        return make_remover(inst.info, method, kinds, options).fit(inst).apply(inst)
+
+
+def make_remover(
+    info: mne.Info,
+    method: str,
+    kinds: str | Iterable[str] | None,
+    options: dict[str, Any],
+) -> Remover:
+    """Build the unfitted remover that a method name stands for."""
+    check_option("method", method, {"auto": None, **METHODS})
+    cls = remover_class("cca" if method == "auto" else method)
+    parameters = inspect.signature(cls).parameters
+    if unknown := sorted(options.keys() - parameters.keys()):
+        raise TypeError(
+            f"Method {method!r} has no option {listing(unknown)}. Its options are "
+            f"{listing(parameters, 20)}."
+        )
+    if kinds is not None:
+        wanted = [kinds] if isinstance(kinds, str) else list(kinds)
+        if not wanted:
+            raise ValueError(f"kinds is empty; choose from {listing(KINDS)}.")
+        for kind in wanted:
+            if check_option("kinds", kind, KINDS) not in cls._kinds:
+                raise ValueError(
+                    f"Method {method!r} does not remove {kind} artifacts, only "
+                    f"{listing(cls._kinds)}."
+                )
+        if "kinds" in parameters:
+            options = options | {"kinds": tuple(wanted)}
+    if needs_network(cls) and "network" not in options:
+        options = options | {"network": make_network(info)}
+    return cls(**options)
+
+
+def needs_network(cls: type[Remover]) -> bool:
+    """Tell whether a remover cannot be made without a network."""
+    network = inspect.signature(cls).parameters.get("network")
+    return network is not None and network.default is network.empty

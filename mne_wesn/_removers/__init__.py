@@ -1,0 +1,1 @@
+"""The artifact removers and the contract they share."""

@@ -1,0 +1,50 @@
+"""Deciding which components are blinks."""
+
+import numpy as np
+
+from .._adapter.positions import Sensors
+from .._algorithms.blinks import BLINK_BAND, Pulses, find_pulses, is_blink, is_focal
+from .._algorithms.scalp import is_frontal, scalp_field
+from .._typing import Array
+from .view import View
+
+
+def find_blink_components(
+    view: View, filters: Array, patterns: Array, sensors: Sensors
+) -> tuple[list[int], list[Pulses]]:
+    """Judge components by their time course and, where it is known, their place.
+
+    Parameters
+    ----------
+    view : View
+        The data of the fit.
+    filters : ndarray, shape (n_components, n_view_channels)
+        The components to judge.
+    patterns : ndarray, shape (n_sensors, n_components)
+        Their patterns.
+    sensors : Sensors
+        Where the rows of ``patterns`` are.
+
+    Returns
+    -------
+    blinks : list of int
+        The components that are blinks.
+    pulses : list of Pulses
+        What was found in each component.
+    """
+    segments = [data for _, data in view.sample(BLINK_BAND, filters)]
+    points, fields = scalp_field(patterns, sensors.electrodes, sensors.references)
+    blinks, pulses = [], []
+    for index, (pattern, field) in enumerate(zip(patterns.T, fields.T, strict=True)):
+        pulses.append(find_pulses([data[index] for data in segments], view.sfreq))
+        if is_blink(pulses[-1], is_frontal(points, field), is_focal(pattern)):
+            blinks.append(index)
+    return blinks, pulses
+
+
+def orientation(patterns: Array, blinks: list[int], pulses: list[Pulses]) -> Array:
+    """Return the signs that make blinks point up, and other patterns peak above zero."""
+    peaks = np.take_along_axis(patterns, np.abs(patterns).argmax(0)[None], 0)[0]
+    signs = np.where(peaks < 0, -1.0, 1.0)
+    signs[blinks] = [pulses[index].sign for index in blinks]
+    return signs

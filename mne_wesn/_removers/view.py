@@ -1,0 +1,86 @@
+"""The filtered view of a recording that removers learn from."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from .._adapter.recording import Recording
+from .._adapter.spans import Span
+from .._algorithms.covariance import stacked_covariance
+from .._algorithms.filtering import bandpass, settling_time
+from .._typing import Array
+
+Band: TypeAlias = tuple[float, float | None]
+
+# Below 1 Hz, drift is more autocorrelated and often larger than any blink.
+FIT_BAND: Band = (1.0, None)
+
+
+class View:
+    """The good spans of a recording, filtered one chunk at a time.
+
+    Parameters
+    ----------
+    recording : Recording
+        The channels to learn from.
+    """
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.sfreq = recording.sfreq
+        self.n_times = sum(span.size for span in recording.good)
+        self._covariance: Array | None = None
+
+    def read(
+        self,
+        span: Span,
+        within: Span,
+        band: Band = FIT_BAND,
+        filters: Array | None = None,
+    ) -> Array:
+        """Return part of a good span, through spatial ``filters`` if any are given."""
+        context = self.recording.samples(settling_time(band[0]))
+        block = self.recording.read(span, within, context)
+        data = block.data if filters is None else filters @ block.data
+        return bandpass(data, self.sfreq, *band)[:, block.core]
+
+    def chunks(
+        self, overlap: int = 0, band: Band = FIT_BAND, filters: Array | None = None
+    ) -> Iterator[tuple[Span, Array]]:
+        """Yield all good data. Chunks of one span share ``overlap`` samples."""
+        size = self.recording.chunk_size(self.recording.samples(settling_time(band[0])))
+        for good in self.recording.good:
+            for part in good.cut(size):
+                span = part._replace(start=max(part.start - overlap, good.start))
+                yield span, self.read(span, good, band, filters)
+
+    def sample(
+        self,
+        band: Band = FIT_BAND,
+        filters: Array | None = None,
+        seconds: float = 600.0,
+    ) -> Iterator[tuple[Span, Array]]:
+        """Yield about ``seconds`` of good data, spread evenly over the recording.
+
+        This serves statistics that cannot be accumulated, such as quantiles.
+        """
+        size = self.recording.samples(30.0)
+        parts = [(part, good) for good in self.recording.good for part in good.cut(size)]
+        wanted = int(np.ceil(len(parts) * min(1, seconds * self.sfreq / self.n_times)))
+        for index in np.linspace(0, len(parts) - 1, wanted).round().astype(int):
+            span, good = parts[index]
+            yield span, self.read(span, good, band, filters)
+
+    def stacked_covariance(self, lags: Sequence[int]) -> Array:
+        """Return the covariance of the channels stacked at increasing delays."""
+        stacked = stacked_covariance((data for _, data in self.chunks(lags[-1])), lags)
+        n_channels = len(self.recording.names)
+        self._covariance = stacked[:n_channels, :n_channels].copy()
+        return stacked
+
+    def covariance(self) -> Array:
+        """Return the covariance of the channels, from an earlier pass if there was one."""
+        return (
+            self.stacked_covariance([0]) if self._covariance is None else self._covariance
+        )

@@ -1,0 +1,50 @@
+"""A recording with an artifact added to it, and the truth about both."""
+
+from dataclasses import dataclass
+
+import mne
+
+from .._adapter.channels import scalp_names
+from .._adapter.log import quiet
+from .._adapter.positions import require_positions
+from .._adapter.spans import Span
+from .._adapter.writeback import loaded, subtract
+from .._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A recording with a known artifact.
+
+    Attributes
+    ----------
+    raw : Raw
+        The recording with the artifact. It has the input's annotations only.
+    truth : Raw
+        A copy of the input: what a perfect remover would give back.
+    annotations : Annotations
+        When the artifact occurs, ready for ``raw.set_annotations``.
+    """
+
+    raw: mne.io.BaseRaw
+    truth: mne.io.BaseRaw
+    annotations: mne.Annotations
+
+
+def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
+    """Return the channels that get an artifact, and their positions."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
+    with quiet():
+        names = scalp_names(raw.info)
+    return names, require_positions(raw.info, names)
+
+
+def mix(
+    raw: mne.io.BaseRaw, names: list[str], artifact: Array, annotations: mne.Annotations
+) -> Mixture:
+    """Add an artifact of shape (n_names, n_times) to a copy of a recording."""
+    truth = loaded(raw, copy=True)
+    dirty = truth.copy()
+    subtract(dirty, names, [(Span(0, 0, raw.n_times), -artifact)])
+    return Mixture(dirty, truth, annotations)

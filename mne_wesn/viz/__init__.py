@@ -1,0 +1,5 @@
+"""Figures. Each function takes ``axes`` and ``show``, and returns its figure."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

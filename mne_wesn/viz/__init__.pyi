@@ -1,0 +1,3 @@
+from ._cleaning import plot_blink_topomap, plot_overlay
+
+__all__ = ["plot_blink_topomap", "plot_overlay"]

@@ -1,0 +1,184 @@
+"""A recording before and after cleaning."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import signal
+
+from .._adapter.channels import Instance, check_instance, scalp_names
+from .._adapter.log import quiet
+from .._adapter.names import match_names
+from .._adapter.positions import get_sensors
+from .._adapter.recording import Recording
+from .._adapter.spans import Span
+from .._checks import check_positive
+from .._removers.view import View
+from .._typing import Array
+from ._figure import AFTER, BEFORE, finish, get_axes, plain
+from ._topomaps import draw_topomap, flat_fields, symmetric_limits
+
+_BAND = (0.5, 15.0)
+
+
+def _pair(
+    before: Instance, after: Instance, picks: Sequence[str] | None = None
+) -> tuple[Recording, Recording]:
+    """Open both versions on the same channels, and check that they match."""
+    check_instance(before)
+    check_instance(after)
+    with quiet():
+        names = scalp_names(before.info) if picks is None else picks
+    first, second = (
+        Recording(inst, match_names(names, inst.ch_names, "the figure"))
+        for inst in (before, after)
+    )
+    if (
+        first.sfreq != second.sfreq
+        or first.pieces[-1].run[::2] != second.pieces[-1].run[::2]
+    ):
+        raise ValueError("before and after must have the same length and sampling rate.")
+    if not first.good:
+        raise ValueError("The whole recording is marked as BAD; there is nothing to plot.")
+    second.good = first.good
+    return first, second
+
+
+def _peaks(
+    first: Recording, second: Recording, band: tuple[float, float | None]
+) -> tuple[Array, Array, list[Span]]:
+    """Return the data, before and after, at the moments where most was removed."""
+    found = []
+    samples = (View(recording).sample(band) for recording in (first, second))
+    for (span, old), (_, new) in zip(*samples, strict=True):
+        size = np.r_[-1, np.linalg.norm(old - new, axis=0), -1]
+        for peak in signal.find_peaks(size, distance=first.samples(0.75))[0] - 1:
+            at = Span(span.epoch, span.start + peak, span.start + peak + 1)
+            found.append((size[peak + 1], old[:, peak], new[:, peak], at))
+    found.sort(key=lambda item: -item[0])
+    # Measured against the third largest, so that one huge event does not hide the rest.
+    largest = found[min(2, len(found) // 4)][0]
+    _, olds, news, spans = zip(
+        *(item for item in found if item[0] >= 0.5 * largest), strict=True
+    )
+    return np.transpose(olds), np.transpose(news), list(spans)
+
+
+def plot_blink_topomap(
+    before: Instance,
+    after: Instance,
+    *,
+    axes: Sequence[Axes] | None = None,
+    show: bool = True,
+) -> Figure:
+    """Draw the scalp during a blink, before and after cleaning, on one scale.
+
+    The maps average the 0.5–15 Hz EEG over the peaks of what was removed. Node
+    channels are shown as the smoothest scalp field that agrees with them.
+
+    Parameters
+    ----------
+    before, after : Raw | Epochs | Evoked
+        The recording and its cleaned version.
+    axes : sequence of two Axes | None
+        Where to draw; by default a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : Figure
+        The figure.
+    """
+    first, second = _pair(before, after)
+    old, new, peaks = _peaks(first, second, _BAND)
+    if np.array_equal(old, new):
+        raise ValueError("before and after are the same: no blink was removed.")
+    means = 1e6 * np.column_stack([old.mean(1), new.mean(1)])
+    flat, fields = flat_fields(means, get_sensors(before.info, first.names))
+    panels = get_axes(axes, 2, (2.9, 2.7))
+    titles = (f"Before (mean of {len(peaks)})", "After")
+    for ax, field, title in zip(panels, fields.T, titles, strict=True):
+        image = draw_topomap(ax, flat, field, symmetric_limits(fields))
+        ax.set_title(title, fontsize="medium")
+    ax.figure.colorbar(image, ax=panels, shrink=0.7, label="µV")
+    return finish(ax, show)
+
+
+def plot_overlay(
+    before: Instance,
+    after: Instance,
+    *,
+    picks: str | Sequence[str] | None = None,
+    start: float | None = None,
+    duration: float = 10.0,
+    axes: Axes | None = None,
+    show: bool = True,
+) -> Figure:
+    """Draw traces after cleaning on top of those before.
+
+    Of Epochs, the epoch from which most was removed is drawn.
+
+    Parameters
+    ----------
+    before, after : Raw | Epochs | Evoked
+        The recording and its cleaned version.
+    picks : str | sequence of str | None
+        Channel names. By default six channels, from the most changed to the least.
+    start : float | None
+        The first time to draw, in seconds. By default the window is centred on a
+        typical artifact.
+    duration : float
+        The seconds to draw.
+    axes : Axes | None
+        Where to draw; by default a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : Figure
+        The figure.
+    """
+    if picks is not None and not len(picks):
+        raise ValueError("picks is empty; there is nothing to plot.")
+    first, second = _pair(before, after, [picks] if isinstance(picks, str) else picks)
+    n_samples = first.samples(check_positive("duration", duration))
+    n_times = first.pieces[-1].span.stop
+    tmin = 0.0 if isinstance(before, mne.io.BaseRaw) else before.tmin
+    peaks = _peaks(first, second, (_BAND[0], None))[2]
+    peak = peaks[len(peaks) // 2 if isinstance(before, mne.io.BaseRaw) else 0]
+    if start is None:
+        begin = max(0, min(peak.start - n_samples // 2, n_times - n_samples))
+    elif not 0 <= (begin := round((start - tmin) * first.sfreq)) < n_times - 1:
+        end = tmin + (n_times - 1) / first.sfreq
+        raise ValueError(f"start must lie between {tmin:g} and {end:g} s, got {start}.")
+    span = Span(peak.epoch, begin, min(begin + n_samples, n_times))
+    old, new = (1e6 * np.ma.masked_invalid(rec.get(span)) for rec in (first, second))
+
+    rows = np.arange(len(old))
+    if picks is None:
+        ranks = np.unique(np.geomspace(1, len(rows) + 1, 6).round().astype(int) - 1)
+        order = np.argsort(-(old - new).std(1), kind="stable")
+        rows = order if len(rows) <= 6 else order[np.minimum(ranks, len(rows) - 1)]
+    level = np.ma.median(old[rows], axis=1, keepdims=True)
+    old, new = old[rows] - level, new[rows] - level
+    step = 1.1 * float(np.abs(old).max()) or 1.0
+    offsets = -step * np.arange(len(rows))
+    times = tmin + np.arange(span.start, span.stop) / first.sfreq
+
+    (ax,) = get_axes(axes, 1, (8, 1.2 + 0.55 * len(rows)))
+    for data, color, label in ((old, BEFORE, "Before"), (new, AFTER, "After")):
+        ax.plot(times, data.T + offsets, color=color, linewidth=0.7)[0].set_label(label)
+    bar = 10 ** np.floor(np.log10(step))
+    right = ax.get_yaxis_transform()
+    ax.plot([1.01, 1.01], [0, bar], color=AFTER, transform=right, clip_on=False)
+    ax.text(1.02, bar / 2, f"{bar:g} µV", va="center", fontsize="small", transform=right)
+    ax.set_yticks(offsets, [plain(first.names[row]) for row in rows])
+    ax.set(xlabel="Time (s)", xlim=(times[0], times[-1]))
+    ax.tick_params(left=False)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    return finish(ax, show)

@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import mne
+import pytest
+
+import mne_wesn as wesn
+
+plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def _tidy():
+    with mne.use_log_level("warning"):
+        yield
+    plt.close("all")
+
+
+@pytest.fixture
+def log(caplog):
+    """What is logged at the info level; MNE's logger does not propagate by itself."""
+    mne.utils.logger.addHandler(caplog.handler)
+    with mne.use_log_level("info"):
+        yield caplog
+    mne.utils.logger.removeHandler(caplog.handler)
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real recordings; see doc/contributing.rst."""
+    folder = os.environ.get("MNE_WESN_DATA")
+    if not folder:
+        pytest.skip("MNE_WESN_DATA is not set")
+    assert Path(folder).is_dir(), f"MNE_WESN_DATA={folder} is not a folder"
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def mixture():
+    """64 channels with blinks, shared by all tests: copy before changing."""
+    eeg = wesn.simulation.make_eeg(duration=40, sfreq=128, rng=1)
+    return wesn.simulation.add_blinks(eeg, interval=3, rng=1)
+
+
+@pytest.fixture
+def raw(mixture):
+    return mixture.raw.copy()
+
+
+@pytest.fixture(scope="session")
+def network(mixture):
+    return wesn.make_network(mixture.raw.info, n_nodes=9, verbose="error")

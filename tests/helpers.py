@@ -1,0 +1,59 @@
+"""Measures and builders for the tests, written without the package's own code."""
+
+import mne
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy import signal
+
+EYES_OPEN = ["S001R01", "S001R03", "S001R04", "S002R01", "S026R01", "S026R03"]
+EYES_CLOSED = ["S001R02", "S002R02", "S079R02"]
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
+
+def like(raw, data):
+    out = mne.io.RawArray(data, raw.info.copy(), raw.first_samp, verbose="error")
+    return out.set_annotations(raw.annotations) if raw.first_samp == 0 else out
+
+
+def assert_same(got, expected, tol=1e-6):
+    """Compare data to a share of the expected signal's spread."""
+    got, expected = (
+        x if isinstance(x, np.ndarray) else x.get_data() for x in (got, expected)
+    )
+    assert_allclose(got, expected, rtol=0, atol=tol * np.nanmedian(np.nanstd(expected, -1)))
+
+
+def decibels(top, bottom):
+    return 10 * np.log10(np.sum(top**2) / max(np.sum(bottom**2), 1e-300))
+
+
+def suppression(dirty, clean, truth):
+    """How far the error against the truth fell, in dB."""
+    dirty, clean, truth = (inst.get_data() for inst in (dirty, clean, truth))
+    return decibels(dirty - truth, clean - truth)
+
+
+def band(data, sfreq, low, high):
+    sos = signal.butter(3, (low, high), "bandpass", fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sos, data)
+
+
+def eegbci_path(data_dir, run):
+    return next(data_dir.rglob(f"{run}.edf"))
+
+
+def read_eegbci(data_dir, run):
+    """A run as recorded: unfiltered, without positions, with names like "Fp1."."""
+    return mne.io.read_raw_edf(eegbci_path(data_dir, run), preload=True, verbose="error")
+
+
+def blink_locked_drop(before, after, front=("Fp1.", "Fp2.")):
+    """The fall in the 1-15 Hz average around the blinks seen at the forehead, in dB."""
+    sfreq, n_times = before.info["sfreq"], before.n_times
+    forehead = band(before.get_data(list(front)).mean(0), sfreq, 1, 10)
+    height = max(80e-6, 0.4 * np.percentile(forehead, 99.8))
+    peaks = signal.find_peaks(forehead, height=height, distance=0.4 * sfreq)[0]
+    peaks = peaks[(peaks > sfreq) & (peaks < n_times - 2.5 * sfreq)]
+    window = peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
+    data = (inst.get_data("eeg") for inst in (before, after))
+    return decibels(*(band(x, sfreq, 1, 15)[:, window].mean(1) for x in data))
