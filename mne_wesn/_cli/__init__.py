@@ -1,0 +1,1 @@
+"""The ``mne-wesn`` command, one module for each subcommand."""

@@ -1,0 +1,70 @@
+"""``mne-wesn demo``: simulated blinks, removed over nine nodes."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def register(subparsers: Any) -> argparse.ArgumentParser:
+    """Add the subcommand."""
+    summary = "Simulate 64 channels with blinks, and clean them over 9 nodes."
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        "demo", help=summary, description=summary
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: mne-wesn-demo, numbered if that exists)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace existing output")
+    parser.set_defaults(run=_run)
+    return parser
+
+
+def _default_folder(overwrite: bool) -> Path:
+    folder, number = Path("mne-wesn-demo"), 1
+    while folder.exists() and not overwrite:
+        number += 1
+        folder = Path(f"mne-wesn-demo-{number}")
+    return folder
+
+
+def _run(args: argparse.Namespace) -> None:
+    import numpy as np
+
+    from .. import DCCA, make_network, simulation
+    from .._adapter.io import write_recording
+    from .._files import check_destination
+    from .figures import check_figures, write_figures
+    from .pipeline import describe, record_settings
+
+    folder = args.output or _default_folder(args.overwrite)
+    check_figures(folder, args.overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    files = [
+        check_destination(folder / f"{name}_raw.fif", args.overwrite)
+        for name in ("blinks", "clean")
+    ]
+
+    mixture = simulation.add_blinks(simulation.make_eeg(duration=120, rng=0), rng=0)
+    raw, truth = mixture.raw, mixture.truth.get_data()
+    print(
+        f"Simulated 64 channels, 120 s at 256 Hz, with {len(mixture.annotations)} blinks."
+    )
+    dcca = DCCA(make_network(raw.info, n_nodes=9)).fit(raw)
+    clean = dcca.apply(raw)
+    print("\n".join(describe(dcca)))
+    before, after = (np.mean((inst.get_data() - truth) ** 2) for inst in (raw, clean))
+    gain = 10 * np.log10(before / after)
+    print(
+        f"Quality: the error against the true EEG fell by {gain:.1f} dB, "
+        f"from {1e6 * before**0.5:.1f} to {1e6 * after**0.5:.1f} uV RMS."
+    )
+
+    record_settings(clean.info, dcca)
+    for inst, file in zip((raw, clean), files, strict=True):
+        write_recording(inst, file, overwrite=args.overwrite)
+    files += write_figures(folder, dcca, raw, clean, args.overwrite)
+    print(f"Wrote to {folder}: {', '.join(file.name for file in files)}.")

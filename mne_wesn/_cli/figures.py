@@ -1,0 +1,61 @@
+"""The figures of a cleaning, as PNG files."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .. import viz
+from .._files import atomic_write, check_destination
+from .._removers.base import Remover
+
+_NAMES = ("network", "convergence", "traces", "patterns", "scalp")
+
+
+def check_figures(folder: Path, overwrite: bool) -> None:
+    """Refuse, before any work is done, a folder that the figures cannot go to."""
+    if folder.exists():
+        if not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is not a folder.")
+        for name in _NAMES:
+            check_destination(folder / f"{name}.png", overwrite)
+
+
+def write_figures(
+    folder: Path,
+    remover: Remover,
+    before: mne.io.BaseRaw,
+    after: mne.io.BaseRaw,
+    overwrite: bool,
+) -> list[Path]:
+    """Draw what applies to this remover, and return the files written."""
+    import matplotlib.pyplot as plt
+
+    plots: dict[str, Callable[..., Any]] = {
+        "traces": partial(viz.plot_overlay, before, after)
+    }
+    if remover.exclude:
+        plots["patterns"] = remover.plot_patterns
+        plots["scalp"] = partial(viz.plot_blink_topomap, before, after)
+    distributed: Any = remover
+    if getattr(remover, "network", None) is not None:
+        plots["network"] = partial(distributed.network.plot, topology=distributed.topology)
+        plots["convergence"] = distributed.plot_convergence
+
+    folder.mkdir(parents=True, exist_ok=True)
+    plt.switch_backend("agg")
+    written = []
+    for name, plot in plots.items():
+        try:
+            fig = plot(show=False)
+        except ValueError as error:  # most often, no positions
+            warnings.warn(f"No {name} figure: {error}", RuntimeWarning, stacklevel=1)
+            continue
+        written.append(folder / f"{name}.png")
+        with atomic_write(written[-1], overwrite) as path:
+            fig.savefig(path, dpi=200)
+        plt.close(fig)
+    return written

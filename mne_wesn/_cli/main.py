@@ -1,0 +1,59 @@
+"""Parsing the command line, and turning failures into one line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from . import clean, demo
+
+# Each has `register(subparsers)`, and imports what is heavy only when it runs.
+_COMMANDS = (clean, demo)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mne-wesn: error: {message} (see {self.prog} --help)\n")
+
+
+def _say(kind: str, message: object) -> None:
+    text = " ".join(str(message).split()).replace("overwrite=True", "--overwrite")
+    print(f"mne-wesn: {kind}: {text}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    parser = _Parser(prog="mne-wesn", description="Clean EEG, on a cap or over a network.")
+    parser.add_argument("--version", action="version", version=f"mne-wesn {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        command.register(subparsers).add_argument(
+            "-v",
+            "--verbose",
+            action="store_true",
+            help="log each step, and show tracebacks",
+        )
+    args = parser.parse_args(argv)
+
+    from .._adapter.log import log_level
+
+    with warnings.catch_warnings(), log_level("info" if args.verbose else "warning"):
+        warnings.simplefilter("default", RuntimeWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return int(args.run(args) or 0)
+        except KeyboardInterrupt:
+            _say("error", "interrupted")
+            return 130
+        except Exception as error:
+            if args.verbose:
+                raise
+            expected = isinstance(error, OSError | ValueError | RuntimeError | TypeError)
+            _say("error", error if expected else f"{type(error).__name__}: {error}")
+            return 1
