@@ -1,5 +1,7 @@
 from ._background import make_eeg
 from ._blinks import add_blinks
+from ._listening import Listener, make_listener
 from ._mixture import Mixture
+from ._muscle import add_muscle
 
-__all__ = ["Mixture", "add_blinks", "make_eeg"]
+__all__ = ["Listener", "Mixture", "add_blinks", "add_muscle", "make_eeg", "make_listener"]

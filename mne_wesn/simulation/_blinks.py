@@ -7,7 +7,7 @@ from .._adapter.positions import standard_positions
 from .._checks import check_positive
 from .._typing import Array
 from ._fields import dipole_fields
-from ._mixture import Mixture, locate_scalp, mix
+from ._mixture import Mixture, locate_scalp, mix, scale_to_snr
 
 # The eyes in head coordinates, in metres.
 EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
@@ -55,8 +55,6 @@ def add_blinks(
     names, electrodes = locate_scalp(raw)
     if check_positive("interval", interval) < 1:
         raise ValueError(f"interval must be at least 1 s, got {interval}.")
-    if snr is not None and not np.isfinite(snr):
-        raise ValueError(f"snr must be finite, got {snr}.")
     rng, sfreq = np.random.default_rng(rng), raw.info["sfreq"]
     source, onsets, lengths = np.zeros(raw.n_times), [], []
     start = round(sfreq * rng.uniform(0.1, 0.3) * min(interval, raw.n_times / sfreq))
@@ -68,9 +66,5 @@ def add_blinks(
         start += round(sfreq * (0.6 + rng.gamma(3, (interval - 0.6) / 3)))
     if not onsets:
         raise ValueError("The recording is too short to hold a blink.")
-    artifact = np.outer(blink_field(electrodes), source)
-    if snr is not None:
-        power = np.mean(artifact**2, axis=1)
-        eeg = raw.get_data([raw.ch_names.index(names[power.argmax()])])
-        artifact *= np.sqrt(10 ** (snr / 10) * np.nanvar(eeg) / power.max())
+    artifact = scale_to_snr(raw, names, np.outer(blink_field(electrodes), source), snr)
     return mix(raw, names, artifact, mne.Annotations(onsets, lengths, "blink"))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import mne
+import numpy as np
 
 from .._adapter.channels import scalp_names
 from .._adapter.log import quiet
@@ -38,6 +39,24 @@ def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
     with quiet():
         names = scalp_names(raw.info)
     return names, require_positions(raw.info, names)
+
+
+def scale_to_snr(
+    raw: mne.io.BaseRaw, names: list[str], artifact: Array, snr: float | None
+) -> Array:
+    """Give an artifact ``snr`` dB over the EEG on the channel where it is largest."""
+    if snr is None:
+        return artifact
+    if not np.isfinite(snr):
+        raise ValueError(f"snr must be finite, got {snr}.")
+    power = np.mean(artifact**2, axis=1)
+    name = names[power.argmax()]
+    variance = np.nanvar(raw.get_data([raw.ch_names.index(name)]))
+    if not variance > 0:
+        raise ValueError(
+            f"Cannot set snr: {name!r}, where the artifact is largest, is flat."
+        )
+    return artifact * np.sqrt(10 ** (snr / 10) * variance / power.max())
 
 
 def mix(
