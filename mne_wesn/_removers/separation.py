@@ -1,0 +1,94 @@
+"""What the removers share that separate sources and then pick the ocular ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._algorithms.adjust import find_areas, ocular_maps, temporal_features
+from .._algorithms.blinks import MIN_SHARE, is_focal
+from .._algorithms.covariance import regression, stacked_covariance
+from .._algorithms.excursions import excursion_share
+from .._algorithms.filtering import remove_baseline
+from .._algorithms.scalp import scalp_field
+from .._algorithms.subspace import principal_filters
+from .._checks import check_int
+from .._typing import Array
+from .base import Remover
+from .judging import find_blink_components, orientation
+from .view import Band, View
+
+# Eye signals lie in this band; muscle and mains, which would compete, lie above.
+OCULAR_BAND: Band = (1.0, 15.0)
+
+
+def check_count(name: str, value: int | None) -> int | None:
+    """Return None, or ``value`` as an int of at least one."""
+    return None if value is None else check_int(name, value)
+
+
+def check_flag(name: str, value: bool) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def ocular_covariance(view: View) -> Array:
+    """Return the covariance of the channels in `OCULAR_BAND`."""
+    covariance = stacked_covariance((data for _, data in view.chunks(0, OCULAR_BAND)), [0])
+    if not covariance.any():
+        raise ValueError("Every EEG channel is flat; there is nothing to fit.")
+    return covariance
+
+
+def ocular_subspace(view: View, n_components: int | None) -> tuple[Array, Array]:
+    """Return :func:`ocular_covariance` and the filters of its principal components."""
+    covariance = ocular_covariance(view)
+    return covariance, principal_filters(covariance, n_components)
+
+
+def transients(view: View, filters: Array, seconds: float = 180.0) -> Iterator[list[Array]]:
+    """Yield, for each source, evenly spread segments of it less offset and drift."""
+    recording = view.recording
+    size = recording.samples(30.0)
+    parts = [(part, good) for good in recording.good for part in good.cut(size)]
+    wanted = int(np.ceil(len(parts) * min(1, seconds * view.sfreq / view.n_times)))
+    segments = []
+    for index in np.linspace(0, len(parts) - 1, wanted).round().astype(int):
+        block = recording.read(*parts[index])
+        segments.append(remove_baseline(filters @ block.data, view.sfreq)[:, block.core])
+    for index in range(len(filters)):
+        yield [data[index] for data in segments]
+
+
+class SeparatingRemover(Remover):
+    """A remover that finds blinks and eye movements among blindly separated sources."""
+
+    def _adopt(self, view: View, filters: Array, covariance: Array) -> None:
+        """Keep the components at unit variance, and exclude the ocular ones."""
+        filters = filters / np.sqrt(np.sum(filters @ covariance * filters, 1))[:, None]
+        patterns = regression(covariance, filters)
+        patterns[self._references()] = 0
+        blinks, pulses = find_blink_components(view, filters, patterns, self._sensors)
+        signs = orientation(patterns, blinks, pulses)
+        self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
+        self.exclude = sorted({*blinks, *self._adjust(view)})
+
+    def _references(self) -> list[int]:
+        """Return the indices of the channels that are read, but never changed."""
+        return []
+
+    def _adjust(self, view: View) -> list[int]:
+        """Return the components that meet ADJUST's rules and hold large excursions."""
+        sensors = self._sensors
+        points, fields = scalp_field(self.patterns_, sensors.electrodes, sensors.references)
+        if (areas := find_areas(points)) is None:
+            return []
+        segments = [data for _, data in view.sample(OCULAR_BAND, self.filters_)]
+        ocular = ocular_maps(fields, areas, *temporal_features(segments, view.sfreq))
+        return [
+            int(index)
+            for index in np.flatnonzero(ocular)
+            if excursion_share([data[index] for data in segments], view.sfreq) >= MIN_SHARE
+            and not is_focal(self.patterns_[:, index])
+        ]

@@ -1,0 +1,128 @@
+"""Ocular artifact removal by canonical correlation between the hemispheres."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from .._adapter.log import logger
+from .._adapter.names import match_names
+from .._adapter.positions import Sensors, get_sensors
+from .._adapter.sides import eog_names, hemispheres
+from .._algorithms.two_set_cca import common_components
+from .._checks import check_option, listing
+from .._typing import Array
+from .separation import check_count, ocular_covariance
+from .thresholding import WaveletRemover
+from .view import View
+
+
+class WaveletCCA(WaveletRemover):
+    """Remove eye artifacts by wavelet-enhanced canonical correlation analysis.
+
+    The eyes are what the left and right hemispheres have most in common. The large
+    wavelet coefficients of those common components are subtracted, and the small ones
+    stay in the EEG (Zhao and Qiu, 2011). See :class:`Remover` for the methods and
+    attributes that all removers share.
+
+    Parameters
+    ----------
+    eog : "auto" | str | sequence of str | None
+        The EOG channels that join both hemispheres. By default the good channels
+        typed or named as EOG, if there are any. They are read but never changed, and
+        the data to clean must have them too.
+    n_components : int | None
+        How many canonical pairs to keep and examine; None for all.
+    select : "auto" | "first"
+        Clean the components that look ocular, or the first component whatever it
+        is, as the paper does.
+    denoise : bool
+        If False, subtract the components whole.
+    wavelet : str
+        The name of a discrete wavelet of PyWavelets.
+    n_levels : int | None
+        The depth of the transform. By default the approximation ends near 1 Hz.
+    threshold : float
+        A factor on the universal threshold of every level. Less removes more.
+
+    Attributes
+    ----------
+    eog_names_ : list of str
+        The EOG channels in use. They come last in ``ch_names_``.
+    correlations_ : ndarray, shape (n_components,)
+        The canonical correlations.
+    thresholds_ : ndarray, shape (n_components, n_levels + 1)
+        For the approximation, then for the details from coarse to fine.
+
+    See Also
+    --------
+    WaveletICA
+    """
+
+    _method = "wcca"
+
+    eog_names_: list[str]
+    correlations_: Array
+
+    def __init__(
+        self,
+        *,
+        eog: str | Sequence[str] | None = "auto",
+        n_components: int | None = 10,
+        select: str = "auto",
+        denoise: bool = True,
+        wavelet: str = "db4",
+        n_levels: int | None = None,
+        threshold: float = 1.0,
+    ) -> None:
+        if eog is not None and not (
+            isinstance(eog, Sequence) and all(isinstance(name, str) for name in eog)
+        ):
+            raise TypeError(f"eog must be 'auto', channel names or None, got {eog!r}.")
+        self.eog = eog if eog is None or isinstance(eog, str) else list(eog)
+        self.n_components = check_count("n_components", n_components)
+        self.select = check_option("select", select, ("auto", "first"))
+        self._set_options(denoise, wavelet, n_levels, threshold)
+
+    def _find_eog(self, info: mne.Info) -> list[str]:
+        if self.eog == "auto":
+            return eog_names(info)
+        wanted = [self.eog] if isinstance(self.eog, str) else self.eog or []
+        names = match_names(dict.fromkeys(wanted), info.ch_names, "the option eog")
+        if bad := [name for name in names if name in info["bads"]]:
+            raise ValueError(f"eog names {listing(bad)}, marked as bad in info['bads'].")
+        return names
+
+    def _choose_channels(self, info: mne.Info) -> tuple[list[str], Sensors]:
+        self.eog_names_ = eog = self._find_eog(info)
+        if eog:
+            logger.info(f"Reading EOG from {listing(eog)}.")
+        scalp = [name for name in super()._choose_channels(info)[0] if name not in eog]
+        sensors, nowhere = get_sensors(info, scalp), np.full((len(eog), 3), np.nan)
+        return scalp + eog, Sensors(
+            np.vstack([sensors.electrodes, nowhere]),
+            np.vstack([sensors.references, nowhere]),
+        )
+
+    def _references(self) -> list[int]:
+        return [self.ch_names_.index(name) for name in self.eog_names_]
+
+    def _fit(self, view: View) -> None:
+        sides = hemispheres(self.ch_names_, self._sensors)
+        sides[self._references()] = 0
+        if not {-1, 1} <= set(sides):
+            raise ValueError(
+                "WaveletCCA needs a channel over each hemisphere, and found "
+                f"{np.sum(sides < 0)} on the left and {np.sum(sides > 0)} on the right. "
+                "Set a montage (raw.set_montage), use 10-20 names, or choose another method."
+            )
+        covariance, rows = ocular_covariance(view), np.eye(len(sides))
+        correlations, filters = common_components(
+            covariance, rows[sides < 0], rows[sides > 0], rows[self._references()]
+        )
+        if not len(filters):
+            raise ValueError("Every channel over one of the hemispheres is flat.")
+        self.correlations_ = correlations[: self.n_components]
+        self._adopt(view, filters[: self.n_components], covariance)
+        if self.select == "first":
+            self.exclude = [0]

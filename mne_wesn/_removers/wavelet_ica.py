@@ -1,0 +1,84 @@
+"""Ocular artifact removal by wavelet thresholding of independent components."""
+
+import numpy as np
+
+from .._adapter.ica import ICA_METHODS, ica_unmixing
+from .._checks import check_int, check_option
+from .separation import OCULAR_BAND, check_count, ocular_subspace
+from .thresholding import WaveletRemover
+from .view import View
+
+# Samples a second that carry all there is in the band of the fit.
+_RATE = 60.0
+
+
+class WaveletICA(WaveletRemover):
+    """Remove eye artifacts by wavelet-enhanced independent component analysis.
+
+    MNE's ICA separates the sources. The large wavelet coefficients of the ocular ones
+    are subtracted, and the small ones stay in the EEG. Components are ordered by their
+    power on the scalp. See :class:`Remover` for the methods and attributes that all
+    removers share.
+
+    Parameters
+    ----------
+    n_components : int | None
+        How many principal components to separate, at most; None for the rank.
+    algorithm : "infomax" | "picard" | "fastica"
+        The ``method`` of :class:`mne.preprocessing.ICA`. The last two need
+        python-picard and scikit-learn.
+    select : "auto" | "all"
+        Clean the components that look ocular, or every component.
+    denoise : bool
+        If False, subtract the components whole, as plain ICA does.
+    wavelet : str
+        The name of a discrete wavelet of PyWavelets.
+    n_levels : int | None
+        The depth of the transform. By default the approximation ends near 1 Hz.
+    threshold : float
+        A factor on the universal threshold of every level. Less removes more.
+    rng : int
+        The seed of the ICA.
+
+    Attributes
+    ----------
+    thresholds_ : ndarray, shape (n_components, n_levels + 1)
+        For the approximation, then for the details from coarse to fine.
+
+    See Also
+    --------
+    WaveletCCA
+    """
+
+    _method = "wica"
+
+    def __init__(
+        self,
+        *,
+        n_components: int | None = 20,
+        algorithm: str = "infomax",
+        select: str = "auto",
+        denoise: bool = True,
+        wavelet: str = "db4",
+        n_levels: int | None = None,
+        threshold: float = 1.0,
+        rng: int = 0,
+    ) -> None:
+        self.n_components = check_count("n_components", n_components)
+        self.algorithm = check_option("algorithm", algorithm, ICA_METHODS)
+        self.select = check_option("select", select, ("auto", "all"))
+        self._set_options(denoise, wavelet, n_levels, threshold)
+        self.rng = check_int("rng", rng, 0)
+        if self.select == "all" and not self.denoise:
+            raise ValueError("select='all' with denoise=False would remove the EEG too.")
+
+    def _fit(self, view: View) -> None:
+        covariance, white = ocular_subspace(view, self.n_components)
+        step = max(1, int(view.sfreq / _RATE))
+        data = np.hstack([data[:, ::step] for _, data in view.sample(OCULAR_BAND, white)])
+        unmixing = ica_unmixing(data, self.algorithm, self.rng)
+        unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
+        power = np.sum((covariance @ white.T @ np.linalg.inv(unmixing)) ** 2, axis=0)
+        self._adopt(view, unmixing[np.argsort(-power)] @ white, covariance)
+        if self.select == "all":
+            self.exclude = list(range(len(white)))
