@@ -1,0 +1,78 @@
+"""The artifact spans that a Wiener filter is trained on."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from .._adapter.spans import Span, annotated
+from .._algorithms.wiener import Moments, split_moments
+from .._checks import listing
+from .._typing import Array
+from .view import View
+
+
+def check_descriptions(value: Any) -> tuple[str, ...] | None:
+    """Return the ``annotations`` argument as a tuple of descriptions, or None."""
+    if value is None:
+        return None
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+        raise TypeError(
+            "annotations must be a description such as 'blink', a list of them, or "
+            f"None, got {type(value).__name__}. Attach Annotations to the recording "
+            "with set_annotations, and name them here."
+        )
+    if not texts:
+        raise ValueError("annotations is empty; pass None to detect blinks.")
+    if bad := [text for text in texts if text.casefold().startswith("bad")]:
+        raise ValueError(
+            f"Spans marked {listing(bad)} stay out of every fit. To train on them, "
+            f"rename them first, as in raw.annotations.rename({{{bad[0]!r}: 'artifact'}})."
+        )
+    return tuple(map(str, texts))
+
+
+def annotated_spans(view: View, descriptions: Sequence[str]) -> list[Span]:
+    """Return the spans of the annotations with these descriptions."""
+    found = list(annotated(view.recording.inst, view.recording.names))
+    spans = [span for span, text in found if text in descriptions and span.size]
+    if not spans:
+        present = sorted({text for span, text in found if span.size})
+        raise ValueError(
+            f"The recording has no annotation {listing(descriptions)} with a duration; "
+            f"it has {listing(present) or 'none'}. Pass annotations=None to detect blinks."
+        )
+    return spans
+
+
+def merge(spans: Iterable[Span]) -> list[Span]:
+    """Return the same samples as disjoint spans, in order."""
+    merged: list[Span] = []
+    for span in sorted(spans):
+        if merged and merged[-1].epoch == span.epoch and span.start <= merged[-1].stop:
+            merged[-1] = merged[-1]._replace(stop=max(merged[-1].stop, span.stop))
+        else:
+            merged.append(span)
+    return merged
+
+
+def marked_moments(view: View, spans: Sequence[Span], reach: int) -> Moments:
+    """Accumulate the covariances inside and outside merged spans, in one pass."""
+
+    def chunks() -> Iterator[tuple[Array, list[tuple[int, int]]]]:
+        for (epoch, start, stop), data in view.chunks(2 * reach):
+            first = bisect_right(spans, (epoch, start), key=lambda s: (s.epoch, s.stop))
+            last = bisect_left(spans, (epoch, stop), key=lambda s: (s.epoch, s.start))
+            yield data, [(s.start - start, s.stop - start) for s in spans[first:last]]
+
+    moments = split_moments(chunks(), reach)
+    for count, side in ((moments.n_marked, "inside"), (moments.n_clean, "outside")):
+        if not count:
+            raise ValueError(
+                f"No good sample lies {side} the artifact spans"
+                + (f" and {reach} samples (the delay) from an edge" if reach else "")
+                + ". A Wiener filter needs data both with and without the artifact."
+            )
+    if not moments.total.any():
+        raise ValueError("Every EEG channel is flat; there is nothing to fit.")
+    return moments
