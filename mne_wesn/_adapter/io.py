@@ -26,13 +26,16 @@ def read_recording(path: Path, montage: str | None = None) -> mne.io.BaseRaw:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
     try:
-        with warnings.catch_warnings(), log_level("warning"):
+        with warnings.catch_warnings(record=True) as doubts, log_level("warning"):
+            warnings.simplefilter("always")
             warnings.filterwarnings("ignore", _NAMING_ADVICE)
             raw = mne.io.read_raw(path)
             raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
     except Exception as error:  # each reader fails in its own way on a damaged file
-        reason = str(error) or type(error).__name__
+        reason = "; ".join([*(str(doubt.message) for doubt in doubts), str(error)])
         raise ValueError(f"Cannot read {path} as a recording: {reason}") from error
+    for doubt in doubts:  # held back, since an error makes them moot
+        warnings.warn(doubt.message, stacklevel=2)
     if montage is not None:
         set_montage(raw, montage)
     return raw

@@ -83,14 +83,8 @@ def replace_channels(
         if getattr(out, "annotations", None):
             _inherit_annotations(out.annotations, origins, keep)
         dropped = set(eeg_names(out.info)).difference(origins, keep)
-        stale = [
-            index
-            for index, proj in enumerate(out.info["projs"])
-            if dropped.intersection(proj["data"]["col_names"])
-        ]
-        out.pick([*origins, *keep])
-        for index in reversed(stale):
-            del out.info["projs"][index]
+        projs = out.pick([*origins, *keep]).info["projs"]
+        projs[:] = [proj for proj in projs if dropped.isdisjoint(proj["data"]["col_names"])]
     return out
 
 

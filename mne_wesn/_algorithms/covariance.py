@@ -98,6 +98,12 @@ def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array
     return values[::-1], white @ rotation[:, ::-1]
 
 
+def peak_signs(vectors: Array) -> Array:
+    """Return the signs that make each column's largest entry positive."""
+    peaks = np.take_along_axis(vectors, np.abs(vectors).argmax(0)[None], 0)[0]
+    return np.where(peaks < 0, -1.0, 1.0)
+
+
 def regression(covariance: Array, filters: Array) -> Array:
     """Return the least-squares weights that predict all channels from ``filters @ x``.
 

@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._typing import Array, Indices
+from .covariance import peak_signs
 
 Links: TypeAlias = Sequence[tuple[int, int]]
 
@@ -97,7 +98,8 @@ def round_robin(
         members = [np.isin(owner, branch) for branch in find_branches(links, int(node))]
         branches = np.array(members, float).reshape(-1, len(owner)).T
         seats.append((np.eye(len(owner))[:, owner == node], branches))
-    weights = np.sum([update(own) for own, _ in seats], axis=0)  # each starts alone
+    # Each node starts from the solution for its own channels alone.
+    weights = np.sum([peak_signs(w) * w for w in (update(own) for own, _ in seats)], axis=0)
 
     changes: list[Array] = []
     converged = False

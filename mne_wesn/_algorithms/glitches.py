@@ -28,8 +28,11 @@ def repair_glitches(data: Array) -> Array:
         jump = np.minimum(np.abs(rise), np.abs(fall))
         at = np.flatnonzero((jump > screen) & (np.abs(rise - fall) < 0.2 * jump))
         if at.size:
-            around = np.abs(at[:, None] + np.arange(-GLITCH_CONTEXT, GLITCH_CONTEXT))
-            around = step[np.minimum(around, n_times - 2)]
-            at = at[jump[at] > _RATIO * np.quantile(np.abs(around), 0.75, axis=1)]
+            sizes = np.pad(np.abs(step), GLITCH_CONTEXT, "reflect")
+            around = sizes[at[:, None] + np.arange(2 * GLITCH_CONTEXT)]
+            flanks = around[:, [GLITCH_CONTEXT - 2, GLITCH_CONTEXT + 1]]
+            flanks[at <= 1, 0] = flanks[at >= n_times - 2, 1] = 0
+            ordinary = np.quantile(around, 0.75, axis=1)
+            at = at[jump[at] > np.maximum(_RATIO * ordinary, 5 * flanks.max(1))]
             row[at] -= (rise[at] + fall[at]) / 2
     return data

@@ -82,10 +82,9 @@ def record_settings(info: mne.Info, remover: Remover) -> None:
 def describe(remover: Remover) -> list[str]:
     """Say what a remover removes and, if it is distributed, what that costs."""
     name = type(remover).__name__
-    if remover.exclude:
-        lines = [f"{name} removed {len(remover.exclude)} component(s) from the EEG."]
-    else:
-        lines = [f"{name} found no artifact; nothing was removed."]
+    if not remover.exclude:
+        return [f"{name} found no artifact; nothing was removed."]
+    lines = [f"{name} removed {len(remover.exclude)} component(s) from the EEG."]
     if (traffic := getattr(remover, "traffic_", None)) is not None:
         rate = 1e-3 / traffic.duration
         lines += [

@@ -1,6 +1,6 @@
 """One sensor of a network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .._checks import listing
@@ -27,6 +27,8 @@ class Node:
     electrodes: tuple[str, ...]
 
     def __init__(self, reference: str, electrodes: Iterable[str]) -> None:
+        if not isinstance(electrodes, Iterable) or isinstance(electrodes, Mapping):
+            raise TypeError(f"The electrodes at {reference!r} must be a list of names.")
         others = (electrodes,) if isinstance(electrodes, str) else tuple(electrodes)
         names = (reference, *others)
         for name in names:

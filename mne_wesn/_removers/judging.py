@@ -1,9 +1,8 @@
 """Deciding which components are blinks."""
 
-import numpy as np
-
 from .._adapter.positions import Sensors
 from .._algorithms.blinks import BLINK_BAND, Pulses, find_pulses, is_blink, is_focal
+from .._algorithms.covariance import peak_signs
 from .._algorithms.scalp import is_frontal, scalp_field
 from .._typing import Array
 from .view import View
@@ -44,7 +43,6 @@ def find_blink_components(
 
 def orientation(patterns: Array, blinks: list[int], pulses: list[Pulses]) -> Array:
     """Return the signs that make blinks point up, and other patterns peak above zero."""
-    peaks = np.take_along_axis(patterns, np.abs(patterns).argmax(0)[None], 0)[0]
-    signs = np.where(peaks < 0, -1.0, 1.0)
+    signs = peak_signs(patterns)
     signs[blinks] = [pulses[index].sign for index in blinks]
     return signs
