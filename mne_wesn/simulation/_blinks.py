@@ -1,18 +1,24 @@
 """Blinks: one source with a fixed pattern, as in section III-C of Somers and Bertrand."""
 
+from collections.abc import Mapping
+
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._adapter.positions import standard_positions
-from .._checks import check_positive
+from .._adapter.names import find_names
+from .._adapter.positions import require_positions, standard_positions
+from .._checks import check_positive, listing
 from .._typing import Array
 from ._fields import dipole_fields
-from ._mixture import Mixture, locate_scalp, mix, scale_to_snr
+from ._mixture import Mixture, find_scalp, mix, snr_gain
 
 # The eyes in head coordinates, in metres.
 EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _PEAK = 180e-6
 _LENGTH = 0.4
+# The least seconds from the start of one blink to the start of the next.
+_GAP = 0.6
 
 
 def blink_field(electrodes: Array) -> Array:
@@ -24,11 +30,70 @@ def blink_field(electrodes: Array) -> Array:
     return field[1:] / field[0]
 
 
+def blink_train(
+    raw: mne.io.BaseRaw,
+    interval: float,
+    rng: np.random.Generator,
+    template: Array | None = None,
+) -> tuple[Array, mne.Annotations]:
+    """Return a source with blinks at random times, and when they occur."""
+    sfreq = raw.info["sfreq"]
+    gap = _GAP if template is None else max(_GAP, len(template) / sfreq)
+    if interval <= gap:
+        raise ValueError(f"The template lasts {gap:g} s; interval must be longer.")
+    source, onsets, lengths = np.zeros(raw.n_times), [], []
+    start = round(sfreq * rng.uniform(0.1, 0.3) * min(interval, raw.n_times / sfreq))
+    while True:
+        blink = _draw_blink(sfreq, rng) if template is None else template
+        if start + len(blink) > raw.n_times:
+            break
+        source[start : start + len(blink)] = blink
+        onsets.append(start / sfreq)
+        lengths.append(len(blink) / sfreq)
+        start += round(sfreq * (gap + rng.gamma(3, (interval - gap) / 3)))
+    if not onsets:
+        raise ValueError("The recording is too short to hold a blink.")
+    return source, mne.Annotations(onsets, lengths, "blink")
+
+
+def check_interval(name: str, value: float) -> float:
+    """Return the mean seconds between blinks, which must leave room for them."""
+    if check_positive(name, value) < 1:
+        raise ValueError(f"{name} must be at least 1 s, got {value}.")
+    return value
+
+
+def _draw_blink(sfreq: float, rng: np.random.Generator) -> Array:
+    size = round(sfreq * _LENGTH * rng.uniform(0.8, 1.2))
+    shape = np.sin(np.pi * np.linspace(0, 1, size) ** 0.65) ** 3
+    return _PEAK * rng.uniform(0.75, 1.25) * shape
+
+
+def _check_values(name: str, values: ArrayLike) -> Array:
+    array = np.asarray(values, float)
+    if array.ndim != 1 or not np.isfinite(array).all() or not array.any():
+        raise ValueError(f"{name} must be one row of finite numbers, not all zero.")
+    return array
+
+
+def _given_field(pattern: Mapping[str, float], names: list[str]) -> Array:
+    if not isinstance(pattern, Mapping):
+        raise TypeError(
+            f"pattern must map channel names to weights, got {type(pattern).__name__}."
+        )
+    found = find_names(names, pattern)
+    if missing := [name for name in names if name not in found]:
+        raise ValueError(f"pattern has no weight for {listing(missing)}.")
+    return _check_values("pattern", [pattern[found[name]] for name in names])
+
+
 def add_blinks(
     raw: mne.io.BaseRaw,
     *,
     interval: float = 5.0,
     snr: float | None = None,
+    template: ArrayLike | None = None,
+    pattern: Mapping[str, float] | None = None,
     rng: int | np.random.Generator | None = None,
 ) -> Mixture:
     """Add blinks at random times to the good scalp channels of a recording.
@@ -44,6 +109,13 @@ def add_blinks(
     snr : float | None
         Blink power over EEG variance in dB, over the whole recording, on the channel
         where blinks are largest. By default they peak near 180 µV at Fp1.
+    template : array-like, shape (n_times,) | None
+        A blink to repeat unchanged instead, in volts at the recording's rate. It
+        should start and end at zero.
+    pattern : mapping | None
+        The weight of the blink on each good scalp channel, by name. By default the
+        field of two dipoles at the eyes, which is one at Fp1. With a pattern, the
+        channels need no positions.
     rng : int | Generator | None
         The seed or random generator.
 
@@ -52,19 +124,17 @@ def add_blinks(
     mixture : Mixture
         The recording with blinks, the truth, and a ``blink`` annotation for each.
     """
-    names, electrodes = locate_scalp(raw)
-    if check_positive("interval", interval) < 1:
-        raise ValueError(f"interval must be at least 1 s, got {interval}.")
-    rng, sfreq = np.random.default_rng(rng), raw.info["sfreq"]
-    source, onsets, lengths = np.zeros(raw.n_times), [], []
-    start = round(sfreq * rng.uniform(0.1, 0.3) * min(interval, raw.n_times / sfreq))
-    while start + (size := round(sfreq * _LENGTH * rng.uniform(0.8, 1.2))) <= raw.n_times:
-        shape = np.sin(np.pi * np.linspace(0, 1, size) ** 0.65) ** 3
-        source[start : start + size] = _PEAK * rng.uniform(0.75, 1.25) * shape
-        onsets.append(start / sfreq)
-        lengths.append(size / sfreq)
-        start += round(sfreq * (0.6 + rng.gamma(3, (interval - 0.6) / 3)))
-    if not onsets:
-        raise ValueError("The recording is too short to hold a blink.")
-    artifact = scale_to_snr(raw, names, np.outer(blink_field(electrodes), source), snr)
-    return mix(raw, names, artifact, mne.Annotations(onsets, lengths, "blink"))
+    names = find_scalp(raw)
+    if pattern is None:
+        field = blink_field(require_positions(raw.info, names))
+    else:
+        field = _given_field(pattern, names)
+    source, annotations = blink_train(
+        raw,
+        check_interval("interval", interval),
+        np.random.default_rng(rng),
+        None if template is None else _check_values("template", template),
+    )
+    artifact = np.outer(field, source)
+    artifact *= snr_gain(raw, names, artifact, snr)
+    return mix(raw, names, artifact, annotations)

@@ -32,21 +32,26 @@ class Mixture:
     annotations: mne.Annotations
 
 
-def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
-    """Return the channels that get an artifact, and their positions."""
+def find_scalp(raw: mne.io.BaseRaw) -> list[str]:
+    """Return the channels that get an artifact."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
     with quiet():
-        names = scalp_names(raw.info)
+        return scalp_names(raw.info)
+
+
+def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
+    """Return the channels that get an artifact, and their positions."""
+    names = find_scalp(raw)
     return names, require_positions(raw.info, names)
 
 
-def scale_to_snr(
+def snr_gain(
     raw: mne.io.BaseRaw, names: list[str], artifact: Array, snr: float | None
-) -> Array:
-    """Give an artifact ``snr`` dB over the EEG on the channel where it is largest."""
+) -> float:
+    """Return the factor that puts an artifact ``snr`` dB over the EEG where it peaks."""
     if snr is None:
-        return artifact
+        return 1.0
     if not np.isfinite(snr):
         raise ValueError(f"snr must be finite, got {snr}.")
     power = np.mean(artifact**2, axis=1)
@@ -56,7 +61,7 @@ def scale_to_snr(
         raise ValueError(
             f"Cannot set snr: {name!r}, where the artifact is largest, is flat."
         )
-    return artifact * np.sqrt(10 ** (snr / 10) * variance / power.max())
+    return float(np.sqrt(10 ** (snr / 10) * variance / power.max()))
 
 
 def mix(

@@ -7,7 +7,7 @@ from scipy.signal.windows import tukey
 from .._adapter.positions import standard_positions
 from .._checks import check_positive
 from .._typing import Array
-from ._mixture import Mixture, locate_scalp, mix, scale_to_snr
+from ._mixture import Mixture, locate_scalp, mix, snr_gain
 
 # Each muscle lies under the first site, and the second is the nearest on a 10-20 cap.
 _SITES = {"F9": "F7", "F10": "F8", "T9": "T7", "T10": "T8", "I1": "O1", "I2": "O2"}
@@ -97,5 +97,5 @@ def add_muscle(
     if not onsets:
         raise ValueError("The recording is too short to hold a burst of muscle.")
     artifact = muscle_fields(electrodes) @ (envelopes * _activity(raw.n_times, sfreq, rng))
-    artifact = scale_to_snr(raw, names, artifact, snr)
+    artifact *= snr_gain(raw, names, artifact, snr)
     return mix(raw, names, artifact, mne.Annotations(onsets, lengths, "muscle"))
