@@ -1,0 +1,134 @@
+"""SER and ARR: equations 23 to 26 of Somers and Bertrand (2016)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._adapter.channels import Instance
+from .._typing import Array, Mask
+from ._marks import Marks, marked_samples, nonzero_samples
+from ._reading import Picks, decibels, read_versions
+
+
+class Ratios(NamedTuple):
+    """The two ratios, in dB."""
+
+    ser: float
+    arr: float
+
+
+def signal_to_error(
+    before: Instance,
+    after: Instance,
+    *,
+    annotations: Marks | None = None,
+    truth: Instance | None = None,
+    picks: Picks = None,
+) -> float:
+    """Measure how little the EEG between artifacts was changed (SER).
+
+    It is the power of the EEG over that of the change, outside the artifacts, averaged
+    in dB over channels with weights that follow their artifact power. Doing nothing
+    scores infinity, so read it together with :func:`artifact_to_residue`.
+
+    Parameters
+    ----------
+    before, after : Raw | Epochs
+        The recording and its cleaned version.
+    annotations : Annotations | str | sequence of str | None
+        When artifacts occur: annotations as ``before.set_annotations`` would take them,
+        or descriptions among its own. By default, wherever ``before`` differs from
+        ``truth`` by over a thousandth of the largest difference.
+    truth : Raw | Epochs | None
+        The recording without artifacts, if it is known. It makes the weights exact;
+        otherwise they are each channel's power within the annotations less that outside.
+    picks : str | sequence of str | None
+        Channel names; by default the good scalp EEG channels.
+
+    Returns
+    -------
+    ser : float
+        The signal-to-error ratio in dB. Higher is better.
+    """
+    return ratios(before, after, annotations, truth, picks).ser
+
+
+def artifact_to_residue(
+    before: Instance,
+    after: Instance,
+    *,
+    annotations: Marks | None = None,
+    truth: Instance | None = None,
+    picks: Picks = None,
+) -> float:
+    """Measure how much of the artifact was removed (ARR).
+
+    It is the power of the artifact over that of what remains of it, within the
+    artifacts, averaged over channels as in :func:`signal_to_error`. Doing nothing
+    scores zero.
+
+    Parameters
+    ----------
+    before, after : Raw | Epochs
+        The recording and its cleaned version.
+    annotations : Annotations | str | sequence of str | None
+        When artifacts occur, as in :func:`signal_to_error`.
+    truth : Raw | Epochs | None
+        The recording without artifacts. If it is unknown, all the signal within the
+        annotations counts as artifact: perfect cleaning then has a finite score, and
+        removing the EEG as well raises it.
+    picks : str | sequence of str | None
+        Channel names; by default the good scalp EEG channels.
+
+    Returns
+    -------
+    arr : float
+        The artifact-to-residue ratio in dB. Higher is better.
+    """
+    return ratios(before, after, annotations, truth, picks).arr
+
+
+def ratios(
+    before: Instance,
+    after: Instance,
+    annotations: Marks | None,
+    truth: Instance | None,
+    picks: Picks = None,
+) -> Ratios:
+    """Return both ratios from one reading of the data."""
+    if annotations is None and truth is None:
+        raise ValueError("Pass annotations or truth, to tell when the artifacts occur.")
+    known = {} if truth is None else {"truth": truth}
+    versions = read_versions(picks, before=before, after=after, **known)
+    old, new, *pure = versions.data
+    if annotations is None:
+        within = nonzero_samples(old - pure[0])
+    else:
+        within = marked_samples(versions, annotations)
+    if not within.any():
+        raise ValueError(
+            "No good sample holds an artifact. Spans whose description starts with BAD "
+            "are not measured."
+        )
+    if within.all():
+        raise ValueError(
+            "Every sample holds an artifact; pass annotations that leave clean EEG between."
+        )
+
+    signal, total = _powers(old, within)
+    change = _powers(old - new, within)[0]
+    artifact, residue = (_powers(x - pure[0] if pure else x, within)[1] for x in (old, new))
+    weights = artifact if pure else total - signal
+    used = (weights > 0) & (signal > 0)
+    if not used.any():
+        raise ValueError("No channel has more power within the annotations than outside.")
+    pairs = (signal, change), (artifact, residue)
+    means = (np.average(decibels(*pair)[used], weights=weights[used]) for pair in pairs)
+    return Ratios(*map(float, means))
+
+
+def _powers(data: Array, within: Mask) -> tuple[Array, Array]:
+    """Return the power outside and within the artifacts, from the mean outside them."""
+    data = data - data[:, [within.argmin()]]
+    squares = (data - data[:, ~within].mean(1, keepdims=True)) ** 2
+    return squares[:, ~within].mean(1), squares[:, within].mean(1)

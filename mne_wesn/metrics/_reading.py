@@ -1,0 +1,92 @@
+"""The same channels and samples from several versions of one recording."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._adapter.channels import Instance, check_instance, scalp_names
+from .._adapter.log import quiet
+from .._adapter.names import match_names
+from .._adapter.recording import Recording
+from .._adapter.spans import Span
+from .._checks import listing
+from .._typing import Array
+
+Picks: TypeAlias = str | Sequence[str] | None
+
+
+class Versions(NamedTuple):
+    """The good ``spans`` of each version, joined to arrays of (n_names, n_times)."""
+
+    data: list[Array]
+    names: list[str]
+    spans: list[Span]
+    recording: Recording  # the first version
+
+    def split(self, data: Array) -> list[Array]:
+        """Cut joined data into its continuous spans again."""
+        return np.split(data, np.cumsum([span.size for span in self.spans])[:-1], axis=-1)
+
+
+def read_versions(picks: Picks, **versions: Instance) -> Versions:
+    """Read the versions, named as the caller's arguments, where the first is good."""
+    for inst in versions.values():
+        check_instance(inst)
+    (leader, model), *_ = versions.items()
+    if picks is None:
+        with quiet():
+            picks = scalp_names(model.info)
+    wanted = [picks] if isinstance(picks, str) else list(picks)
+    if not wanted or not all(isinstance(name, str) for name in wanted):
+        raise ValueError(f"picks must be one or more channel names, got {picks!r}.")
+    wanted = list(dict.fromkeys(wanted))
+    recordings = [
+        Recording(inst, match_names(wanted, inst.ch_names, f"the measure of {label}"))
+        for label, inst in versions.items()
+    ]
+    first = recordings[0]
+    if not first.good:
+        raise ValueError(f"All of {leader} is marked as BAD; there is nothing to measure.")
+    arrays = []
+    for label, recording in zip(versions, recordings, strict=True):
+        if _extent(recording) != _extent(first):
+            raise ValueError(
+                f"{leader} and {label} must have the same length and sampling rate, got "
+                f"{_extent(first)} and {_extent(recording)}."
+            )
+        arrays.append(np.hstack([recording.get(span) for span in first.good]))
+        if (gaps := ~np.isfinite(arrays[-1]).all(1)).any():
+            raise ValueError(
+                f"{label} is not finite on {listing(np.array(recording.names)[gaps])}. In "
+                f"{leader}, mark those channels as bad, or the spans as BAD."
+            )
+    return Versions(arrays, first.names, first.good, first)
+
+
+def _extent(recording: Recording) -> str:
+    last = recording.pieces[-1].span
+    epochs = f"{last.epoch + 1} epochs of " if last.epoch else ""
+    return f"{epochs}{last.stop} samples at {recording.sfreq:.7g} Hz"
+
+
+def read_against_truth(truth: Instance, after: Instance, picks: Picks) -> Versions:
+    """Read both less their means, leaving out channels on which the truth is flat."""
+    versions = read_versions(picks, truth=truth, after=after)
+    live = np.ptp(versions.data[0], axis=1) > 0
+    if not live.any():
+        raise ValueError("truth is flat on every channel; there is nothing to measure.")
+    names = [name for name, keep in zip(versions.names, live, strict=True) if keep]
+    return versions._replace(data=[centre(x[live]) for x in versions.data], names=names)
+
+
+def centre(data: Array) -> Array:
+    """Subtract each row's mean, so that a flat row becomes exactly zero."""
+    data = data - data[:, :1]
+    return data - data.mean(1, keepdims=True)
+
+
+def decibels(top: Array, bottom: Array) -> Array:
+    """Return the ratio of powers in dB, which is infinite where ``bottom`` is zero."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(np.where(bottom > 0, top, 1) / bottom)
