@@ -1,8 +1,23 @@
-"""The arguments of ``mne-wesn select``."""
+"""``mne-wesn select``: from a recording and a target to a montage and a figure."""
+
+from __future__ import annotations
 
 import argparse
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from .._files import atomic_write, check_destination, read_text
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+    from .._selection.selector import NodeSelector
+    from .._selection.targets import Target
+    from ..decoding._result import CrossValidation
+
+_MAX_TEXT_BYTES = 2**30
+_TRIALS, _FOLDS = 10, 5
 
 
 def register(subparsers: Any) -> argparse.ArgumentParser:
@@ -68,6 +83,118 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from .._selection.command import select_file
+    from .. import EnvelopeDecoder, NodeSelector, decoding, make_candidates
+    from .._adapter.io import read_recording
 
-    print("\n".join(select_file(args)))
+    raw = read_recording(args.input.expanduser(), args.montage)
+    output = args.output.expanduser()
+    figure = (args.figure or output.with_suffix(".png")).expanduser()
+    inputs = [args.input, args.target, args.montage, *raw.filenames]
+    _check_outputs(output, figure, inputs, args.overwrite)
+    low, high = args.band
+    raw, target = decoding.preprocess(
+        raw, _read_target(args.target, raw), l_freq=low, h_freq=high, sfreq=args.sfreq
+    )
+    candidates = make_candidates(
+        raw.info,
+        n_electrodes=args.electrodes,
+        max_distance=args.max_distance,
+        near=args.near,
+        exclude=args.exclude,
+    )
+    selector = NodeSelector(
+        candidates,
+        args.nodes,
+        tmin=args.tmin,
+        tmax=args.tmax,
+        method=args.method,
+        disjoint=args.disjoint,
+    ).fit(raw, target)
+    seconds = raw.n_times / raw.info["sfreq"]
+    split: dict[str, Any] = {"cv": _FOLDS, "trial_duration": seconds / _TRIALS}
+    path = decoding.cross_validate_path(raw, target, selector=selector, **split)
+    decoder = EnvelopeDecoder(tmin=args.tmin, tmax=args.tmax)
+    cap = decoding.cross_validate(raw, target, decoder=decoder, **split)
+
+    selector.montage_.save(output, overwrite=args.overwrite)
+    print(f"Chose {args.nodes} of {len(candidates)} candidates from {seconds:.1f} s:")
+    for node in selector.montage_:
+        print(f"  {', '.join(node.ch_names)}")
+    print(
+        f"Held-out r: {path[args.nodes].scores[0]:.3f}; with all channels, "
+        f"{cap.scores[0]:.3f}.\nWrote {output}."
+    )
+    try:
+        _write_figure(figure, selector, path, cap, args.overwrite)
+    except ValueError as error:  # too few electrodes for a map
+        warnings.warn(f"No figure: {error}", RuntimeWarning, stacklevel=1)
+    else:
+        print(f"Wrote {figure}.")
+
+
+def _check_outputs(output: Path, figure: Path, inputs: list[Any], overwrite: bool) -> None:
+    if figure.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"Cannot draw {figure.name}: it must end in .png, .pdf or .svg.")
+    if figure.resolve() == output.resolve():
+        raise ValueError(f"The montage and the figure would both be {output}.")
+    read = [Path(name).expanduser() for name in inputs if name is not None]
+    for file in (output, figure):
+        if file.exists() and any(one.exists() and file.samefile(one) for one in read):
+            raise ValueError(f"{file} is an input, which is never overwritten.")
+        check_destination(file, overwrite)
+
+
+def _read_target(name: str, raw: BaseRaw) -> Target:
+    """Return a channel's name, or the values in a file."""
+    import numpy as np
+
+    from .._adapter.names import find_names
+    from ..decoding import speech_envelope
+
+    path, sfreq = Path(name).expanduser(), raw.info["sfreq"]
+    if find_names([name], raw.ch_names):
+        return name
+    if not path.is_file():
+        raise ValueError(f"The target {name!r} is neither a file nor a channel of IN.")
+    if (kind := path.suffix.lower()) == ".wav":
+        envelope = speech_envelope(path, sfreq=sfreq)
+        if abs(len(envelope) - raw.n_times) > 0.1 * sfreq:
+            raise ValueError(
+                f"{path} lasts {len(envelope) / sfreq:.2f} s and the recording "
+                f"{raw.n_times / sfreq:.2f} s. Crop them to start and end together."
+            )
+        return np.pad(envelope, (0, raw.n_times), "edge")[: raw.n_times]
+    if kind not in (".npy", ".txt", ".csv"):
+        raise ValueError(f"Cannot read {path}: it must end in .wav, .npy, .txt or .csv.")
+    try:
+        if kind == ".npy":
+            return np.squeeze(np.load(path, mmap_mode="r", allow_pickle=False))
+        return np.loadtxt(read_text(path, _MAX_TEXT_BYTES).splitlines(), delimiter=",")
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"Cannot read {path} as a list of numbers: {error}") from None
+
+
+def _write_figure(
+    fname: Path,
+    selector: NodeSelector,
+    path: dict[int, CrossValidation],
+    cap: CrossValidation,
+    overwrite: bool,
+) -> None:
+    import matplotlib.pyplot as plt
+
+    from .. import viz
+
+    plt.switch_backend("agg")
+    fig, (nodes, utility, curve) = plt.subplots(
+        1, 3, figsize=(14, 4.6), layout="constrained"
+    )
+    try:
+        selector.montage_.plot(axes=nodes, show=False)
+        viz.plot_utility(selector, axes=utility, show=False)
+        curve.axhline(cap.scores[0], color="0.5", linestyle="--", label="All channels")
+        viz.plot_accuracy({"Chosen nodes": path}, axes=curve, show=False)
+        with atomic_write(fname, overwrite) as scratch:
+            fig.savefig(scratch, dpi=150)
+    finally:
+        plt.close(fig)

@@ -1,3 +1,12 @@
 from ._cleaning import plot_blink_topomap, plot_overlay
+from ._decoding import plot_accuracy, plot_window_accuracy
+from ._selection import plot_electrode_counts, plot_utility
 
-__all__ = ["plot_blink_topomap", "plot_overlay"]
+__all__ = [
+    "plot_accuracy",
+    "plot_blink_topomap",
+    "plot_electrode_counts",
+    "plot_overlay",
+    "plot_utility",
+    "plot_window_accuracy",
+]

@@ -1,0 +1,150 @@
+"""Greedy removal of nodes, by group utility or by the size of their weights.
+
+The ridge that Narayanan and Bertrand (2019) add to redundant candidates is taken to
+its limit of zero. With M the matrix from electrodes to node channels and v the decoder
+on the electrodes, the minimum-norm decoder on the nodes is ``M pinv(M.T M) v``.
+Removing a redundant node leaves v as it is; removing any other confines v to a
+smaller subspace. No matrix is larger than the covariance of the electrodes.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._typing import Array, Indices, Mask
+from .pool import Pool, quadratic
+
+# One minus a channel's leverage is zero, or at least one over the length of a loop.
+_NO_SLACK = 1e-7
+
+
+class Elimination:
+    """The least-squares decoder on the nodes that remain.
+
+    Parameters
+    ----------
+    pool : Pool
+        The nodes to start from.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self.alive = np.ones(len(pool), bool)
+        self._identity = np.eye(len(pool.cross))
+        self._refit()
+
+    def _refit(self) -> None:
+        nodes = np.flatnonzero(self.alive)
+        span, white = self.pool.span(nodes), self.pool.whitener(nodes)
+        self._rank = self._refitted_rank = span.shape[1]
+        self._precision = white.T @ white
+        self._decoder = self._precision @ self.pool.cross.ravel()
+        # Filling its null space makes the Laplacian invertible and changes nothing else.
+        self._laplacian = self.pool.laplacian(nodes) + self._identity - span @ span.T
+        self._inverse = np.linalg.inv(self._laplacian)
+
+    def cost(self) -> float:
+        """Return the share of the target's variance that is left unexplained."""
+        return 1 - float(self._decoder @ self.pool.cross.ravel())
+
+    def weights(self, nodes: Indices) -> Array:
+        """Return the minimum-norm weights, of shape (n_nodes, n_channels, n_lags)."""
+        decoder = self._decoder.reshape(self.pool.cross.shape)
+        return self.pool.across(self._inverse @ decoder, nodes)
+
+    def _slack(self, nodes: Indices) -> tuple[Array, Array]:
+        """Diagonalise one minus each node's leverage; a zero marks what only it sees."""
+        leverage = self.pool.within(self._inverse, nodes)
+        if leverage.shape[1] == 1:
+            return 1 - leverage[:, 0], np.ones_like(leverage)
+        values, axes = np.linalg.eigh(leverage)
+        return 1 - values, axes.swapaxes(1, 2)
+
+    def norm_increase(self, nodes: Indices) -> Array:
+        """Return what removing each node adds to the squared norm; inf if it is needed."""
+        slack, axes = self._slack(nodes)
+        weights = self.weights(nodes)
+        weights = weights if slack.shape[1] == 1 else axes @ weights
+        squares = np.einsum("ncl,ncl->nc", weights, weights)
+        needed = np.full_like(slack, np.inf)
+        return np.divide(squares, slack, out=needed, where=slack > _NO_SLACK).sum(1)
+
+    def utility(self, nodes: Indices) -> Array:
+        """Return what removing each node and refitting adds to the cost (Eq. 13)."""
+        slack, axes = self._slack(nodes)
+        unique = slack <= _NO_SLACK
+        lost = unique[..., None] * (axes @ self.pool.across(self._inverse, nodes))
+        (n_electrodes, n_lags), n_nodes = self.pool.cross.shape, len(nodes)
+        size = slack.shape[1] * n_lags
+        half = lost.reshape(-1, n_electrodes) @ self._precision.reshape(n_electrodes, -1)
+        blocks = lost[:, None] @ half.reshape(n_nodes, size, n_electrodes, n_lags)
+        filling = np.repeat(~unique, n_lags, axis=1)[..., None] * np.eye(size)
+        weights = lost @ self._decoder.reshape(n_electrodes, n_lags)
+        return quadratic(
+            blocks.reshape(-1, size, size) + filling, weights.reshape(-1, size)
+        )
+
+    def remove(self, node: int) -> None:
+        """Take a node away, and update the decoder."""
+        nodes = np.array([node])
+        (slack,), (axes,) = self._slack(nodes)
+        (rows,) = self.pool.across(self._identity, nodes)
+        self.alive[node] = False
+        self._laplacian -= rows.T @ rows
+        if (unique := slack <= _NO_SLACK).any():
+            self._rank -= unique.sum()
+            if 0 < 2 * self._rank <= self._refitted_rank:  # sheds the updates' round-off
+                return self._refit()
+            lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
+            self._laplacian += lost @ lost.T
+            self._confine(lost)
+        self._inverse = np.linalg.inv(self._laplacian)
+
+    def _confine(self, lost: Array) -> None:
+        """Make the decoder orthogonal to some spatial filters at every lag."""
+        constraint = np.kron(lost.T, np.eye(self.pool.cross.shape[1]))
+        shared = constraint @ self._precision
+        gain = np.linalg.solve(shared @ constraint.T, shared).T
+        self._decoder = self._decoder - gain @ (constraint @ self._decoder)
+        self._precision -= gain @ shared
+
+
+# Scores some of the remaining nodes; the one with the lowest score goes next.
+Rule: TypeAlias = Callable[[Elimination, Indices], Array]
+
+
+def by_utility(state: Elimination, nodes: Indices) -> Array:
+    """Score by utility or, while some nodes have none, by the growth of the norm."""
+    increase = state.norm_increase(nodes)
+    return increase if np.isfinite(increase.min()) else state.utility(nodes)
+
+
+def by_magnitude(state: Elimination, nodes: Indices) -> Array:
+    """Score by the squared norm of the weights."""
+    return np.sum(state.weights(nodes) ** 2, axis=(1, 2))
+
+
+def eliminate(pool: Pool, rule: Rule, keep: Mask) -> tuple[Indices, Array]:
+    """Remove all nodes one by one, those in ``keep`` last.
+
+    Returns
+    -------
+    ranking : ndarray of int, shape (n_nodes,)
+        The nodes, starting with the last to go.
+    costs : ndarray, shape (n_nodes,)
+        The cost with the first 1, 2, ... nodes of the ranking.
+    """
+    state, order, costs = Elimination(pool), [], []
+    for group in (~keep, keep):
+        while (nodes := np.flatnonzero(state.alive & group)).size:
+            costs.append(state.cost())
+            order.append(nodes[first_lowest(rule(state, nodes))])
+            state.remove(order[-1])
+    return np.array(order[::-1]), np.minimum.accumulate(np.clip(costs[::-1], 0, 1))
+
+
+def first_lowest(scores: Array) -> int:
+    """Return the index of the lowest score, without letting round-off break a tie."""
+    lowest = scores.min()
+    return int(np.argmax(scores <= lowest + 1e-7 * abs(lowest)))

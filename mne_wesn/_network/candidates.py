@@ -1,0 +1,170 @@
+"""Every place on a cap where a mini-EEG node could sit."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import mne
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._adapter.channels import check_info, scalp_names
+from .._adapter.log import log_level, logger
+from .._adapter.names import canonical, find_names, match_names
+from .._adapter.positions import get_positions, require_positions, standard_positions
+from .._checks import check_int, check_positive, listing
+from .._typing import Array, Mask, Verbose
+from .montage import NodeMontage
+from .node import Node
+
+MAX_CANDIDATES = 50_000
+# Limits are widened by this much, so that a trip through a single-precision file
+# does not move a node across one.
+_METRES, _DEGREES = 1e-7, 1e-3
+
+
+def make_candidates(
+    info: mne.Info,
+    *,
+    n_electrodes: int = 2,
+    max_distance: float | None = 0.05,
+    angles: tuple[float, float] = (60.0, 120.0),
+    reference: str | None = None,
+    exclude: Iterable[str] = (),
+    near: Iterable[str] | None = None,
+    avoid: Iterable[str] = (),
+    radius: float = 0.06,
+    verbose: Verbose = None,
+) -> NodeMontage:
+    """List the nodes that the good electrodes of a cap can emulate.
+
+    Parameters
+    ----------
+    info : Info
+        The recording's info. Channels without a position are looked up by their
+        10-20 names.
+    n_electrodes : 2 | 3
+        The electrodes in a node, its reference included.
+    max_distance : float | None
+        The longest straight line from a reference to an electrode, in metres.
+        None allows any, which gives the long-distance baselines.
+    angles : tuple of float
+        For three electrodes, the least and greatest angle at the reference, in degrees.
+    reference : str | None
+        Allow only this reference. ``max_distance`` still applies.
+    exclude : iterable of str
+        Electrodes to leave out.
+    near : iterable of str | None
+        Use only electrodes within ``radius`` of one of these sites. A site is a
+        channel of the recording or a name in the 10-05 system.
+    avoid : iterable of str
+        Leave out the electrodes within ``radius`` of these sites.
+    radius : float
+        The size of the regions of ``near`` and ``avoid``, in metres.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    candidates : NodeMontage
+        The nodes, in an order that does not depend on that of the channels.
+
+    See Also
+    --------
+    NodeSelector
+    """
+    check_info(info)
+    check_int("n_electrodes", n_electrodes, 2, 3)
+    check_positive("radius", radius)
+    if max_distance is not None:
+        check_positive("max_distance", max_distance)
+    if np.shape(angles) != (2,) or not 0 <= angles[0] <= angles[1] <= 180:
+        raise ValueError(f"angles must be two increasing values in 0-180, got {angles!r}.")
+    with log_level(verbose):
+        left_out = match_names(_unique(exclude), info.ch_names, "exclude")
+        names = [name for name in scalp_names(info) if name not in left_out]
+        names.sort(key=lambda name: (canonical(name), name))
+        avoid = _unique(avoid)
+        if max_distance or n_electrodes == 3 or avoid or near is not None:
+            require_positions(info, names)
+        positions = get_positions(info, names)
+        usable = ~_within(info, avoid, positions, radius)
+        if near is not None:
+            usable &= _within(info, _unique(near), positions, radius)
+        if usable.sum() < n_electrodes:
+            raise ValueError(
+                f"The pool is empty: {usable.sum()} good electrode(s) remain after "
+                f"exclude, near and avoid, and a node needs {n_electrodes}."
+            )
+        names, positions = [names[i] for i in np.flatnonzero(usable)], positions[usable]
+
+        distances = cdist(positions, positions)
+        np.fill_diagonal(distances, np.inf)
+        reach = ~np.eye(len(names), dtype=bool)
+        if max_distance is not None:
+            reach &= distances <= max_distance + _METRES
+        if reference is not None:
+            reach &= _find_reference(reference, names)[:, None]
+        elif n_electrodes == 2:
+            reach = np.tril(reach)  # a pair and its reverse differ only in sign
+        found = (
+            np.argwhere(reach) if n_electrodes == 2 else _corners(reach, positions, angles)
+        )
+        members = list(islice(found, MAX_CANDIDATES + 1))
+        if len(members) > MAX_CANDIDATES:
+            raise ValueError(
+                f"There are more than {MAX_CANDIDATES} candidates, which is the limit. "
+                "Lower max_distance, or leave electrodes out."
+            )
+        if not members:
+            raise ValueError(
+                f"The pool is empty: no {n_electrodes} electrodes fit max_distance="
+                f"{max_distance}{f' and angles={angles}' if n_electrodes == 3 else ''}. "
+                f"The closest two are {distances.min():.3g} m apart."
+            )
+        nodes = [Node(names[hub], [names[i] for i in ends]) for hub, *ends in members]
+        logger.info(f"Made {len(nodes)} candidate nodes from {len(names)} electrodes.")
+    return NodeMontage(nodes, positions=dict(zip(names, positions, strict=True)))
+
+
+def _unique(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def _within(info: mne.Info, sites: Sequence[str], positions: Array, radius: float) -> Mask:
+    """Tell which positions lie within ``radius`` of any of the named sites."""
+    centres = standard_positions(sites)
+    for site, name in find_names(sites, info.ch_names).items():
+        centres[sites.index(site)] = get_positions(info, info.ch_names)[
+            info.ch_names.index(name)
+        ]
+    if lost := [site for site, xyz in zip(sites, centres, strict=True) if np.isnan(xyz[0])]:
+        raise ValueError(
+            f"No position for the site(s) {listing(lost)}. Name channels of the "
+            "recording, or sites of the 10-05 system."
+        )
+    return np.any(cdist(positions, centres) <= radius + _METRES, axis=1)
+
+
+def _find_reference(reference: str, names: list[str]) -> Mask:
+    found = find_names([reference], names)
+    if not found:
+        raise ValueError(
+            f"The reference {reference!r} is not among the usable electrodes. If the "
+            "recording was made against it, add it with mne.add_reference_channels."
+        )
+    return np.array(names) == found[reference]
+
+
+def _corners(
+    reach: Mask, positions: Array, angles: tuple[float, float]
+) -> Iterator[tuple[int, int, int]]:
+    """Yield each reference with two electrodes in its reach at an allowed angle."""
+    for hub, row in enumerate(reach):
+        arms = positions - positions[hub]
+        lengths = np.linalg.norm(arms, axis=1)
+        ends = np.flatnonzero(row & (lengths > 0))
+        unit = arms[ends] / lengths[ends, None]
+        between = np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
+        fits = (between >= angles[0] - _DEGREES) & (between <= angles[1] + _DEGREES)
+        for first, second in ends[np.argwhere(np.triu(fits, 1))]:
+            yield hub, first, second

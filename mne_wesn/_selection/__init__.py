@@ -1,0 +1,1 @@
+"""Choosing nodes, and reading the EEG and targets that the choice is learnt from."""

@@ -1,0 +1,227 @@
+"""Choosing where to place nodes."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import mne
+import numpy as np
+
+from .._adapter.log import log_level, logger
+from .._algorithms.backward import Moments
+from .._checks import check_int, check_option, listing
+from .._network.candidates import MAX_CANDIDATES
+from .._network.montage import NodeMontage
+from .._network.node import Node
+from .._typing import Array, Indices, Verbose
+from .reading import check_times, read_training
+from .search import Search, find_inputs
+from .targets import Continuous, Target
+
+METHODS = ("utility", "magnitude", "lasso")
+
+
+class NodeSelector:
+    """Choose the nodes from which a continuous target is best decoded.
+
+    This follows Narayanan and Bertrand (2019). The cost is the share of the target's
+    variance that a least-squares decoder leaves unexplained in the training data.
+
+    Parameters
+    ----------
+    candidates : NodeMontage
+        The nodes to choose from; see :func:`make_candidates`.
+    n_nodes : int
+        How many to choose.
+    tmin, tmax : float
+        The target at time t is decoded from the EEG from ``t + tmin`` to ``t + tmax``,
+        in seconds.
+    method : "utility" | "magnitude" | "lasso"
+        Repeatedly remove the node whose loss costs least, or the one with the smallest
+        decoder weights (DMB), or tune a group LASSO to ``n_nodes`` nodes.
+    refine : bool | None
+        Whether to go on exchanging one node for another while that lowers the cost.
+        By default only for ``"utility"``.
+    disjoint : bool
+        Whether to forbid two nodes to share an electrode, as galvanic separation does.
+    keep : iterable of Node
+        Nodes that must be among the ``n_nodes``. They need not be candidates.
+
+    Attributes
+    ----------
+    montage_ : NodeMontage
+        The chosen nodes.
+    cost_ : float
+        Their cost.
+    candidates_ : NodeMontage
+        The candidates that could be used: those without a bad channel and, if
+        ``disjoint``, without an electrode of a node to keep.
+    ranking_ : ndarray of int, shape (n_candidates,)
+        Indices into ``candidates_``, best first, before ``disjoint`` and ``refine``.
+    costs_ : ndarray, shape (n_candidates,)
+        ``costs_[n - 1]`` is the cost of the first n nodes of ``ranking_``.
+    utilities_ : ndarray, shape (n_candidates,)
+        For each of ``candidates_``, how far it lowers the cost of the nodes ranked
+        above it; zero if they make it redundant.
+
+    See Also
+    --------
+    EnvelopeDecoder, mne_wesn.decoding.cross_validate, mne_wesn.decoding.preprocess
+    """
+
+    montage_: NodeMontage
+    cost_: float
+    candidates_: NodeMontage
+    ranking_: Indices
+    costs_: Array
+    utilities_: Array
+
+    def __init__(
+        self,
+        candidates: NodeMontage,
+        n_nodes: int,
+        *,
+        tmin: float = 0.0,
+        tmax: float = 0.2,
+        method: str = "utility",
+        refine: bool | None = None,
+        disjoint: bool = False,
+        keep: Iterable[Node] = (),
+    ) -> None:
+        if not isinstance(candidates, NodeMontage):
+            raise TypeError(
+                f"candidates must be a NodeMontage, got {type(candidates).__name__}. "
+                "See make_candidates."
+            )
+        if len(candidates) > MAX_CANDIDATES:
+            raise ValueError(
+                f"Got {len(candidates)} candidates; the limit is {MAX_CANDIDATES}."
+            )
+        self.candidates = candidates
+        self.n_nodes = check_int("n_nodes", n_nodes)
+        self.tmin, self.tmax = check_times(tmin, tmax)
+        self.method = check_option("method", method, METHODS)
+        self.refine, self.disjoint = refine, disjoint
+        self.keep = tuple(dict.fromkeys([keep] if isinstance(keep, Node | str) else keep))
+        self._positions = keep.positions if isinstance(keep, NodeMontage) else {}
+        self._check_counts()
+
+    def _check_counts(self) -> None:
+        if (size := len(self._pool())) < self.n_nodes:
+            raise ValueError(f"n_nodes={self.n_nodes} is more than the {size} candidates.")
+        if self.n_nodes < len(self.keep):
+            raise ValueError(
+                f"n_nodes={self.n_nodes} is fewer than the {len(self.keep)} nodes to keep."
+            )
+        names = [name for node in self.keep for name in (node.reference, *node.electrodes)]
+        if self.disjoint and (shared := sorted({n for n in names if names.count(n) > 1})):
+            raise ValueError(
+                f"The nodes to keep share {listing(shared)}, which disjoint=True forbids."
+            )
+
+    def __repr__(self) -> str:
+        state = f"cost {self.cost_:.4f}" if hasattr(self, "cost_") else "not fitted"
+        return (
+            f"<NodeSelector | {self.n_nodes} of {len(self.candidates)} nodes by "
+            f"{self.method}, {state}>"
+        )
+
+    def _pool(self) -> NodeMontage:
+        """Return the nodes to keep, and the candidates on other sets of electrodes."""
+        if not self.keep:
+            return self.candidates
+        kept = [{node.reference, *node.electrodes} for node in NodeMontage(self.keep)]
+        rest = (n for n in self.candidates if {n.reference, *n.electrodes} not in kept)
+        positions = self._positions | self.candidates.positions
+        return NodeMontage([*self.keep, *rest], positions=positions)
+
+    def _pick(self, info: mne.Info) -> dict[str, str]:
+        return find_inputs(self._pool(), info)
+
+    def _start(self, names: Sequence[str], moments: Moments) -> Search:
+        return Search(
+            self._pool(),
+            names,
+            moments,
+            method=self.method,
+            refine=self.method == "utility" if self.refine is None else self.refine,
+            disjoint=self.disjoint,
+            keep=self.keep,
+        )
+
+    def fit(
+        self,
+        inst: Continuous | Iterable[Continuous],
+        target: Target | Iterable[Target],
+        *,
+        verbose: Verbose = None,
+    ) -> Self:
+        """Rank the candidates, and choose the nodes.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | iterable of these
+            The EEG, band-passed like the target; it is not changed. ``BAD`` spans are
+            left out. Several subjects give one universal selection; they are read one
+            at a time, so a generator will do.
+        target : ndarray | str | Raw | Epochs | iterable of these
+            Of shape (n_times,) for Raw and (n_epochs, n_times) for Epochs, or the name
+            of a channel of ``inst``, or a recording with one channel. For several
+            subjects, one for each.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        self : NodeSelector
+            The fitted selector.
+        """
+        with log_level(verbose):
+            training = read_training(inst, target, self._pick, self.tmin, self.tmax)
+            (moments,) = training.folds
+            _warn_of_flat(training.names, moments)
+            search = self._start(training.names, moments)
+            chosen = search.choose(self.n_nodes)
+            self._search, self.candidates_ = search, search.candidates
+            self.montage_, self.cost_ = search.montage(chosen), search.cost(chosen)
+            self.ranking_, self.costs_ = map(np.copy, search.path(self.n_nodes))
+            self.utilities_ = np.empty(len(self.ranking_))
+            self.utilities_[self.ranking_] = np.r_[1, self.costs_[:-1]] - self.costs_
+            logger.info(
+                f"Chose {self.n_nodes} of {len(self.candidates_)} usable candidates: "
+                f"{listing(self.montage_.ch_names, 32)}."
+            )
+        return self
+
+    def get_montage(self, n_nodes: int) -> NodeMontage:
+        """Return what a fit with another ``n_nodes`` would choose, without refitting.
+
+        Parameters
+        ----------
+        n_nodes : int
+            How many nodes to choose.
+
+        Returns
+        -------
+        montage : NodeMontage
+            The chosen nodes.
+        """
+        self._check_fitted()
+        return self._search.montage(self._search.choose(n_nodes))
+
+    def _check_fitted(self) -> None:
+        if not hasattr(self, "montage_"):
+            raise RuntimeError("This NodeSelector is not fitted yet; call fit first.")
+
+
+def _warn_of_flat(names: Sequence[str], moments: Moments) -> None:
+    """One flat electrode may be the recording's reference, but two cannot both be."""
+    squares = np.diag(moments.gram)[: len(names)]
+    flat = [names[i] for i in np.flatnonzero(squares <= 1e-12 * np.median(squares))]
+    if len(flat) > 1:
+        warnings.warn(
+            f"{listing(flat)} are flat, so a node that uses one measures against the "
+            "recording's own reference. Mark all but that reference as bad.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
