@@ -61,7 +61,7 @@ def test_doing_nothing_and_doing_everything():
     before, _, truth = worked_example()
     assert both(before, before, annotations=MARKS) == (np.inf, 0)
     assert both(before, before, truth=truth) == (np.inf, 0)
-    assert both(before, truth, truth=truth) == (np.inf, np.inf)
+    assert both(before, truth, annotations=MARKS, truth=truth) == (np.inf, np.inf)
 
 
 def test_a_channel_that_is_quieter_in_the_spans_has_no_weight():
