@@ -78,9 +78,8 @@ def two_gaussian_threshold(values: Array) -> float:
         weights = np.array([1 - upper, upper]) + 1e-12
         sizes = weights.sum(1, keepdims=True)
         means = np.sum(weights * values, 1, keepdims=True) / sizes
-        variances = (
-            np.sum(weights * (values - means) ** 2, 1, keepdims=True) / sizes + floor
-        )
+        spread = np.sum(weights * (values - means) ** 2, 1, keepdims=True)
+        variances = np.maximum(spread / sizes, floor)
         upper = (1 + np.tanh(log_odds(values) / 2)) / 2
     between = np.linspace(means[0, 0], means[1, 0], 1001)
     return float(between[np.abs(log_odds(between)).argmin()])
@@ -115,8 +114,9 @@ def ocular_maps(fields: Array, areas: Areas, kurtosis: Array, variance: Array) -
     frontal = _is_high(np.abs(front.mean(0)) - np.abs(back.mean(0)), 0.8, 1.2)
     if len(front) > 2:  # the spread of a symmetric pair says nothing
         frontal &= front.var(0) > back.var(0)
-    bursts = _is_high(variance, 1.2, 2.0)
-    vertical = frontal & (_is_high(kurtosis, 1.0, 3.0) | bursts)
+    # Glances that come regularly raise the kurtosis but no epoch's variance.
+    bursts = _is_high(kurtosis, 1.0, 3.0) | _is_high(variance, 1.2, 2.0)
+    vertical = frontal & bursts
     if not areas.left.any() or not areas.right.any():
         return vertical
     left, right = fields[areas.left].mean(0), fields[areas.right].mean(0)

@@ -1,5 +1,7 @@
 """Splitting an ocular source by empirical mode decomposition, one event at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -14,13 +16,30 @@ _SPACING, _HALF_WINDOW, _MARGIN = 0.5, 1.25, 0.25
 EMD_CONTEXT = 2 * _HALF_WINDOW + 0.2
 # A fixed number of sifts bounds the time, and does not depend on the unit.
 _SIFTS = 5
-# Modes slower than this many Hz always count as artifact.
-_SLOW = 3.0
-# How many background standard deviations make a mode part of the artifact.
-_HEIGHT = 3.0
+_SLOW = 3.0  # Hz; slower modes are always artifact
 
 
-def slow_modes(window: Array, sfreq: float, level: float, first_imf: int | None) -> Array:
+class Background(NamedTuple):
+    """The standard deviation of a source between events, whole and in its slow part."""
+
+    whole: float
+    slow: float
+
+
+def _is_artifact(mode: Array, sfreq: float, background: Background) -> bool:
+    """Tell whether a mode is slow, or larger than the background could make it."""
+    frequency = np.count_nonzero(np.diff(mode > 0)) / 2 * sfreq / len(mode)
+    # The flank of a blink can hide the extrema of a fast mode, which then takes it up.
+    return bool(
+        frequency < _SLOW
+        or np.abs(slow_part(mode, sfreq)).max() > 2 * background.slow
+        or np.abs(mode).max() > 5 * background.whole
+    )
+
+
+def slow_modes(
+    window: Array, sfreq: float, background: Background, first_imf: int | None
+) -> Array:
     """Return a window less its intrinsic mode functions before the first artifact one.
 
     Parameters
@@ -29,31 +48,34 @@ def slow_modes(window: Array, sfreq: float, level: float, first_imf: int | None)
         Part of a source.
     sfreq : float
         The sampling rate.
-    level : float
-        The standard deviation of the source's background.
+    background : Background
+        Of the source; above zero.
     first_imf : int | None
         The first artifact mode, counted from one. If None, it is the first that is
         slow, or larger than the background could make it.
     """
     from PyEMD import EMD
 
-    sifter, rest = EMD(FIXE=_SIFTS), window / level
+    sifter, unit = EMD(FIXE=_SIFTS), background.whole
     # Each mode is about half as fast as the one before.
     n_fast = int(np.log2(sfreq)) if first_imf is None else first_imf - 1
     for _ in range(n_fast if len(window) > 4 else 0):
-        sifter.emd(rest, max_imf=1)
-        modes = sifter.get_imfs_and_residue()[0]
-        if not len(modes):
+        sifter.emd(window / unit, max_imf=1)
+        modes = unit * sifter.get_imfs_and_residue()[0]
+        if not len(modes) or (
+            first_imf is None and _is_artifact(modes[0], sfreq, background)
+        ):
             break
-        frequency = np.count_nonzero(np.diff(modes[0] > 0)) / 2 * sfreq / len(rest)
-        if first_imf is None and (frequency < _SLOW or np.abs(modes[0]).max() > _HEIGHT):
-            break
-        rest = rest - modes[0]
-    return rest * level
+        window = window - modes[0]
+    return window
 
 
 def ocular_part(
-    source: Array, sfreq: float, level: float, height: float, first_imf: int | None
+    source: Array,
+    sfreq: float,
+    background: Background,
+    threshold: float,
+    first_imf: int | None,
 ) -> Array:
     """Return the slow modes of a source around its excursions, and zero elsewhere.
 
@@ -64,12 +86,13 @@ def ocular_part(
     ----------
     source : ndarray, shape (n_times,)
         One continuous segment, without offset or drift.
-    sfreq, level, first_imf
+    sfreq, background, first_imf
         As in :func:`slow_modes`.
-    height : float
-        What the slow part of the source must exceed to be an excursion.
+    threshold : float
+        The background standard deviations that make a slow swing an excursion.
     """
     slow = slow_part(source, sfreq)
+    height = max(threshold, 1e-6) * background.slow
     size = np.abs(slow)
     tallest = ndimage.maximum_filter1d(size, 2 * round(_SPACING * sfreq) + 1)
     half = round(_HALF_WINDOW * sfreq)
@@ -78,12 +101,12 @@ def ocular_part(
     weights = np.full(len(source), 1e-3)
     total = weights * slow
     last = -np.inf
-    for peak in np.flatnonzero((size == tallest) & (size > max(height, 1e-6 * level))):
+    for peak in np.flatnonzero((size == tallest) & (size > height)):
         if peak - last > _SPACING * sfreq:  # a plateau is one peak
             start, stop = max(peak - half, 0), min(peak + half + 1, len(source))
             weight = taper[start - peak + half : stop - peak + half]
             total[start:stop] += weight * slow_modes(
-                source[start:stop], sfreq, level, first_imf
+                source[start:stop], sfreq, background, first_imf
             )
             weights[start:stop] += weight
             last = peak

@@ -5,6 +5,9 @@ import numpy as np
 from .._typing import Array
 from .covariance import regression, whitener
 
+# A direction with less of its variance left than this was all in the shared signals.
+_EXPLAINED = 1e-8
+
 
 def canonical_pairs(
     covariance: Array, first: Array, second: Array
@@ -23,21 +26,29 @@ def canonical_pairs(
     return np.minimum(values, 1), u.T @ first, vt @ second
 
 
+def _beyond(covariance: Array, filters: Array, rest: Array) -> Array:
+    """Apply ``rest`` to a set, and drop the directions that it leaves nothing of."""
+    filters = whitener(filters @ covariance @ filters.T).T @ filters @ rest
+    power, axes = np.linalg.eigh(filters @ covariance @ filters.T)
+    return np.asarray(axes[:, power > _EXPLAINED].T @ filters)
+
+
 def common_components(
     covariance: Array, left: Array, right: Array, shared: Array
 ) -> tuple[Array, Array]:
-    """Return what two sets have in common when both also hold the shared channels.
+    """Return what two sets have in common when both also hold some shared signals.
 
-    The shared channels themselves come first, with a correlation of one. That tie is
-    broken by their correlation with the other channels. The remaining pairs are those
-    of the two sets with the shared channels regressed out.
+    The shared signals themselves come first, with a correlation of one. The remaining
+    pairs are those of the two sets with the shared signals regressed out.
 
     Parameters
     ----------
     covariance : ndarray, shape (n_channels, n_channels)
         Of all channels.
-    left, right, shared : ndarray, shape (n_set, n_channels)
-        The rows of the identity that pick each set. ``shared`` may have none.
+    left, right : ndarray, shape (n_set, n_channels)
+        The filters that give each set.
+    shared : ndarray, shape (n_shared, n_channels)
+        Filters that give uncorrelated signals. There may be none.
 
     Returns
     -------
@@ -47,10 +58,9 @@ def common_components(
         The sum of each pair of variates, at unit variance. They are uncorrelated.
     """
     if len(shared):
-        shared = canonical_pairs(covariance, shared, np.vstack([left, right]))[1]
-    if len(shared):
+        shared = shared / np.sqrt(np.sum(shared @ covariance * shared, 1))[:, None]
         rest = np.eye(len(covariance)) - regression(covariance, shared) @ shared
-        left, right = left @ rest, right @ rest
+        left, right = (_beyond(covariance, side, rest) for side in (left, right))
     values, first, second = canonical_pairs(covariance, left, right)
     filters = (first + second) / np.sqrt(2 + 2 * values)[:, None]
     return np.r_[np.ones(len(shared)), values], np.vstack([shared, filters])

@@ -1,6 +1,7 @@
 """What the removers share that separate sources and then pick the ocular ones."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +48,15 @@ def ocular_subspace(view: View, n_components: int | None) -> tuple[Array, Array]
     return covariance, principal_filters(covariance, n_components)
 
 
+def windows(view: View, filters: Array, seconds: float) -> Iterator[Array]:
+    """Yield all good data of some sources in windows of nearly equal length."""
+    size = view.recording.samples(seconds)
+    for good in view.recording.good:
+        for part in good.cut(size * max(1, round(60 / seconds))):
+            data = view.read(part, good, OCULAR_BAND, filters)
+            yield from np.array_split(data, max(1, round(part.size / size)), axis=1)
+
+
 def transients(view: View, filters: Array, seconds: float = 180.0) -> Iterator[list[Array]]:
     """Yield, for each source, evenly spread segments of it less offset and drift."""
     recording = view.recording
@@ -63,6 +73,9 @@ def transients(view: View, filters: Array, seconds: float = 180.0) -> Iterator[l
 
 class SeparatingRemover(Remover):
     """A remover that finds blinks and eye movements among blindly separated sources."""
+
+    # The share of its energy that an eye-movement component must have in excursions.
+    _min_share: ClassVar[float] = MIN_SHARE
 
     def _adopt(self, view: View, filters: Array, covariance: Array) -> None:
         """Keep the components at unit variance, and exclude the ocular ones."""
@@ -89,6 +102,7 @@ class SeparatingRemover(Remover):
         return [
             int(index)
             for index in np.flatnonzero(ocular)
-            if excursion_share([data[index] for data in segments], view.sfreq) >= MIN_SHARE
+            if excursion_share([data[index] for data in segments], view.sfreq)
+            >= self._min_share
             and not is_focal(self.patterns_[:, index])
         ]

@@ -34,9 +34,10 @@ class SOBI(SeparatingRemover):
     """
 
     _method = "sobi"
+    _min_share = 1 / 3  # the rest of a component is lost with it
 
     def __init__(
-        self, *, n_components: int | None = 20, max_lag: float = 0.3, n_lags: int = 20
+        self, *, n_components: int | None = 12, max_lag: float = 0.1, n_lags: int = 16
     ) -> None:
         self.n_components = check_count("n_components", n_components)
         self.max_lag = check_positive("max_lag", max_lag)
@@ -50,8 +51,8 @@ class SOBI(SeparatingRemover):
         lags = sorted(set(map(view.recording.samples, seconds)))
         if max(span.size for span in view.recording.good) <= lags[-1]:
             raise ValueError(
-                f"No continuous stretch of good data is longer than max_lag={self.max_lag:g}"
-                " s. Use a shorter lag, or longer epochs."
+                "No continuous stretch of good data is longer than max_lag, "
+                f"{self.max_lag:g} s. Use a shorter lag, or longer epochs."
             )
         rotation = joint_diagonalizer(
             symmetric_lagged(_chunks(view, white, lags[-1]), lags)

@@ -1,26 +1,22 @@
 """Ocular artifact removal by stationary subspace analysis and mode decomposition."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._algorithms.blinks import background_level
-from .._algorithms.emd import EMD_CONTEXT, ocular_part
+from .._algorithms.emd import EMD_CONTEXT, Background, ocular_part
 from .._algorithms.excursions import quiet_parts, slow_level
 from .._algorithms.stationary import nonstationary_directions
 from .._checks import check_positive
 from .._typing import Array
 from .separation import (
-    OCULAR_BAND,
     SeparatingRemover,
     check_count,
     check_flag,
     ocular_subspace,
     transients,
+    windows,
 )
 from .view import View
-
-_WINDOWS_A_READ = 120
 
 
 class SSAEMD(SeparatingRemover):
@@ -87,7 +83,7 @@ class SSAEMD(SeparatingRemover):
             )
         covariance, white = ocular_subspace(view, self.n_components)
         self.nonstationarity_, vectors = nonstationary_directions(
-            self._windows(view, white)
+            windows(view, white, self.window)
         )
         self._adopt(view, vectors.T @ white, covariance)
         self._levels = np.array(
@@ -100,14 +96,6 @@ class SSAEMD(SeparatingRemover):
             ]
         )
 
-    def _windows(self, view: View, filters: Array) -> Iterator[Array]:
-        """Cut each good span into windows of nearly equal length."""
-        size = view.recording.samples(self.window)
-        for good in view.recording.good:
-            for part in good.cut(_WINDOWS_A_READ * size):
-                data = view.read(part, good, OCULAR_BAND, filters)
-                yield from np.array_split(data, max(1, round(part.size / size)), axis=1)
-
     def _context(self) -> float:
         return super()._context() + EMD_CONTEXT
 
@@ -115,10 +103,13 @@ class SSAEMD(SeparatingRemover):
         sources = super()._artifact_sources(sources)
         if not self.denoise:
             return sources
-        for source, (level, slow) in zip(
-            sources, self._levels[self._excluded()], strict=True
-        ):
-            if level:  # a source with no background is all artifact
-                height = (self.threshold or 0) * slow
-                source[:] = ocular_part(source, self.sfreq_, level, height, self.first_imf)
+        for source, levels in zip(sources, self._levels[self._excluded()], strict=True):
+            if levels.all():  # a source with no background is all artifact
+                source[:] = ocular_part(
+                    source,
+                    self.sfreq_,
+                    Background(*levels),
+                    self.threshold or 0,
+                    self.first_imf,
+                )
         return sources

@@ -9,12 +9,20 @@ from .._adapter.log import logger
 from .._adapter.names import match_names
 from .._adapter.positions import Sensors, get_sensors
 from .._adapter.sides import eog_names, hemispheres
+from .._algorithms.blinks import background_level
+from .._algorithms.covariance import regression, stacked_covariance, whitener
+from .._algorithms.stationary import nonstationary_directions
 from .._algorithms.two_set_cca import common_components
+from .._algorithms.virtual_eog import virtual_eog
 from .._checks import check_option, listing
 from .._typing import Array
-from .separation import check_count, ocular_covariance
+from .separation import OCULAR_BAND, check_count, check_flag, ocular_covariance, windows
 from .thresholding import WaveletRemover
 from .view import View
+
+_WINDOW = 0.5  # seconds over which stationarity is judged
+# Patterns are fitted beyond this many background deviations, given this many seconds.
+_HEIGHT, _MIN_SECONDS = 4.0, 0.2
 
 
 class WaveletCCA(WaveletRemover):
@@ -31,6 +39,9 @@ class WaveletCCA(WaveletRemover):
         The EOG channels that join both hemispheres. By default the good channels
         typed or named as EOG, if there are any. They are read but never changed, and
         the data to clean must have them too.
+    virtual_eog : bool
+        Whether bipolar derivations of the electrodes nearest the eyes join both
+        hemispheres as well. If False, the two sets are those of the paper.
     n_components : int | None
         How many canonical pairs to keep and examine; None for all.
     select : "auto" | "first"
@@ -68,6 +79,7 @@ class WaveletCCA(WaveletRemover):
         self,
         *,
         eog: str | Sequence[str] | None = "auto",
+        virtual_eog: bool = True,
         n_components: int | None = 10,
         select: str = "auto",
         denoise: bool = True,
@@ -80,6 +92,7 @@ class WaveletCCA(WaveletRemover):
         ):
             raise TypeError(f"eog must be 'auto', channel names or None, got {eog!r}.")
         self.eog = eog if eog is None or isinstance(eog, str) else list(eog)
+        self.virtual_eog = check_flag("virtual_eog", virtual_eog)
         self.n_components = check_count("n_components", n_components)
         self.select = check_option("select", select, ("auto", "first"))
         self._set_options(denoise, wavelet, n_levels, threshold)
@@ -107,6 +120,23 @@ class WaveletCCA(WaveletRemover):
     def _references(self) -> list[int]:
         return [self.ch_names_.index(name) for name in self.eog_names_]
 
+    def _shared(self, view: View, covariance: Array) -> Array:
+        """Return the EOG that joins both sets, as uncorrelated signals.
+
+        Any mixture of it has a canonical correlation of one. The least stationary
+        mixtures are put first, since they hold the least brain activity.
+        """
+        filters = np.eye(len(covariance))[self._references()]
+        if self.virtual_eog:
+            virtual = virtual_eog(self._sensors.electrodes, self._sensors.references)
+            filters = np.vstack([filters, virtual])
+        filters = whitener(filters @ covariance @ filters.T).T @ filters
+        if len(filters) < 2:
+            return filters
+        rotation = nonstationary_directions(windows(view, filters, _WINDOW))[1]
+        # The windows' means are small, so this is all but orthogonal already.
+        return np.linalg.qr(rotation)[0].T @ filters
+
     def _fit(self, view: View) -> None:
         sides = hemispheres(self.ch_names_, self._sensors)
         sides[self._references()] = 0
@@ -114,11 +144,12 @@ class WaveletCCA(WaveletRemover):
             raise ValueError(
                 "WaveletCCA needs a channel over each hemisphere, and found "
                 f"{np.sum(sides < 0)} on the left and {np.sum(sides > 0)} on the right. "
-                "Set a montage (raw.set_montage), use 10-20 names, or choose another method."
+                "Set a montage (raw.set_montage), use 10-20 names, or choose another "
+                "method."
             )
         covariance, rows = ocular_covariance(view), np.eye(len(sides))
         correlations, filters = common_components(
-            covariance, rows[sides < 0], rows[sides > 0], rows[self._references()]
+            covariance, rows[sides < 0], rows[sides > 0], self._shared(view, covariance)
         )
         if not len(filters):
             raise ValueError("Every channel over one of the hemispheres is flat.")
@@ -126,3 +157,25 @@ class WaveletCCA(WaveletRemover):
         self._adopt(view, filters[: self.n_components], covariance)
         if self.select == "first":
             self.exclude = [0]
+        if self.exclude:
+            self._sharpen(view)
+
+    def _sharpen(self, view: View) -> None:
+        """Fit the excluded patterns again, on the samples where the eyes dominate.
+
+        An EOG holds brain activity too, whose field a regression on all samples would
+        mix into the pattern.
+        """
+        filters = self.filters_[self.exclude]
+        sources = np.hstack([data for _, data in view.sample(OCULAR_BAND, filters)])
+        heights = _HEIGHT * np.array([[background_level(source)] for source in sources])
+        if np.sum(np.abs(sources) > heights, axis=1).min() < _MIN_SECONDS * view.sfreq:
+            return
+        chunks = (
+            data[:, (np.abs(filters @ data) > heights).any(0)]
+            for _, data in view.sample(OCULAR_BAND)
+        )
+        self.patterns_[:, self.exclude] = regression(
+            stacked_covariance(chunks, [0]), filters
+        )
+        self.patterns_[self._references()] = 0
