@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 
-from mne_wesn.decoding import preprocess
+import mne_wesn as wesn
+from mne_wesn.decoding import cross_validate, preprocess
 
 
 def biosemi(sfreq):
@@ -40,6 +41,14 @@ def dtu_blocks(data_dir, n_blocks=5):
         out["target"].append(cut(envelopes))
         out["competitors"].append(cut(shifted))
     return {**out, "groups": np.repeat(np.arange(n_blocks), len(envelopes))}
+
+
+def random_nodes(data, candidates, n_nodes, rng):
+    """Cross-validate nodes that are drawn anew for each listener."""
+    picks = (rng.choice(len(candidates), n_nodes, replace=False) for _ in data["inst"])
+    montages = (wesn.NodeMontage(candidates[index] for index in pick) for pick in picks)
+    nodes = [one.apply(epochs) for one, epochs in zip(montages, data["inst"], strict=True)]
+    return cross_validate(**{**data, "inst": nodes})
 
 
 def design(trials, lags):

@@ -86,7 +86,8 @@ def lasso_ranking(pool: Pool, count: int) -> Indices:
     """
     pull = _pull(pool, pool.cross)
     top = high = pull.max()
-    low, scales = 0.0, np.zeros(len(pool))
+    low = 0.0
+    scales: Array = np.zeros(len(pool))
     best = scales, pull
     while count and high - low > 1e-6 * high:
         penalty = np.sqrt(low * high) if low else 0.8 * high

@@ -72,7 +72,7 @@ def swap(pool: Pool, chosen: Indices, keep: Mask, sites: Mask | None) -> Indices
         others = np.delete(chosen, slot)
         free = np.ones(len(pool), bool)
         if sites is not None:
-            free = ~sites[:, sites[others].any(0)].any(1)
+            free &= ~sites[:, sites[others].any(0)].any(1)
         free[others] = False
         options, trial = np.flatnonzero(free), chosen.copy()
         trial[slot] = options[first_lowest(-pool.given(others).gains(options))]

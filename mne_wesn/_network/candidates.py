@@ -106,7 +106,7 @@ def make_candidates(
             reach &= _find_reference(reference, names)[:, None]
         elif n_electrodes == 2:
             reach = np.tril(reach)  # a pair and its reverse differ only in sign
-        found = (
+        found: Iterable[Iterable[int]] = (
             np.argwhere(reach) if n_electrodes == 2 else _corners(reach, positions, angles)
         )
         members = list(islice(found, MAX_CANDIDATES + 1))
@@ -134,9 +134,8 @@ def _within(info: mne.Info, sites: Sequence[str], positions: Array, radius: floa
     """Tell which positions lie within ``radius`` of any of the named sites."""
     centres = standard_positions(sites)
     for site, name in find_names(sites, info.ch_names).items():
-        centres[sites.index(site)] = get_positions(info, info.ch_names)[
-            info.ch_names.index(name)
-        ]
+        everywhere = get_positions(info, info.ch_names)  # the others help to fill a gap
+        centres[sites.index(site)] = everywhere[info.ch_names.index(name)]
     if lost := [site for site, xyz in zip(sites, centres, strict=True) if np.isnan(xyz[0])]:
         raise ValueError(
             f"No position for the site(s) {listing(lost)}. Name channels of the "

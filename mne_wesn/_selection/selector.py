@@ -184,7 +184,8 @@ class NodeSelector:
             chosen = search.choose(self.n_nodes)
             self._search, self.candidates_ = search, search.candidates
             self.montage_, self.cost_ = search.montage(chosen), search.cost(chosen)
-            self.ranking_, self.costs_ = map(np.copy, search.path(self.n_nodes))
+            ranking, costs = search.path(self.n_nodes)
+            self.ranking_, self.costs_ = ranking.copy(), costs.copy()
             self.utilities_ = np.empty(len(self.ranking_))
             self.utilities_[self.ranking_] = np.r_[1, self.costs_[:-1]] - self.costs_
             logger.info(
@@ -217,7 +218,7 @@ class NodeSelector:
 def _warn_of_flat(names: Sequence[str], moments: Moments) -> None:
     """One flat electrode may be the recording's reference, but two cannot both be."""
     squares = np.diag(moments.gram)[: len(names)]
-    flat = [names[i] for i in np.flatnonzero(squares <= 1e-12 * np.median(squares))]
+    flat = np.array(names)[squares <= 1e-12 * np.median(squares)]
     if len(flat) > 1:
         warnings.warn(
             f"{listing(flat)} are flat, so a node that uses one measures against the "

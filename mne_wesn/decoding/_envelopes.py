@@ -77,7 +77,7 @@ def speech_envelope(
         samples, rate = _resample(samples, rate, _WORKING_RATE)
     # The ERB number of a frequency f grows as log(f + 228.8 Hz).
     edges = np.minimum(_BAND, 0.45 * rate) + 228.8
-    envelope = np.zeros(len(samples))
+    envelope: Array = np.zeros(len(samples))
     for centre in np.geomspace(edges[0], edges[1], n_bands) - 228.8:
         taps, _ = signal.gammatone(centre, "fir", numtaps=round(_RING * rate), fs=rate)
         envelope += np.abs(signal.oaconvolve(samples, taps)[: len(samples)]) ** power

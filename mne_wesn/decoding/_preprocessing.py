@@ -1,5 +1,7 @@
 """Band-passing and resampling EEG and its targets alike."""
 
+import math
+from fractions import Fraction
 from typing import Any
 
 import mne
@@ -102,7 +104,9 @@ def preprocess(
 
         out.apply_function(fill, np.arange(edges[-1]), channel_wise=False)
         if new != old:
-            out.resample(new)
+            # Padding by whole samples of both rates keeps the first sample at its time.
+            step = Fraction(old / new).limit_denominator(100).numerator or 1
+            out.resample(new, npad=step * math.ceil(2 * old / step))
         results = []
         for target, start, stop in zip(targets, edges, edges[1:], strict=False):
             values = out.get_data(np.arange(start, stop))

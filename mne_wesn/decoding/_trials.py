@@ -52,6 +52,12 @@ def read_trials(
     competitors: Target | None,
 ) -> dict[int, Trial]:
     """Read the trials that have good data, by their index."""
+    values = as_target(recording, target)
+    if (shortest := min(span.size for span in spans)) <= max(len(lags), -lags[0], lags[-1]):
+        raise ValueError(
+            f"Trials of {shortest / recording.sfreq:g} s are too short for the lags. Use a "
+            "longer recording, or longer trials."
+        )
     n_channels = len(recording.names)
     needed = 8 * sum(n_channels * (n_channels * len(lags) ** 2 + s.size) for s in spans)
     if needed > MAX_BYTES:
@@ -60,7 +66,6 @@ def read_trials(
             f"{needed / 2**30:.1f} GiB; the limit is {MAX_BYTES / 2**30:g} GiB. Resample, "
             "or use fewer and longer trials."
         )
-    values = as_target(recording, target)
     talkers = values[:, None]
     if competitors is not None:
         talkers = np.concatenate([talkers, as_signals(recording, competitors)], axis=1)

@@ -232,8 +232,8 @@ class _Study:
         """Return the result for each number of nodes; 0 stands for no selection."""
         if isinstance(cv, str):
             check_option("cv", cv, ("trial", "subject"))
-            if cv == "subject" and self.scenario != "universal":
-                raise ValueError("cv='subject' needs scenario='universal'.")
+            if cv == "subject" and (self.scenario != "universal" or groups is not None):
+                raise ValueError("cv='subject' needs scenario='universal', and no groups.")
         elif isinstance(cv, Iterator):
             cv = list(cv)  # every subject needs the splits
         everyone = {} if self.scenario == "specific" else self._pool_subjects()

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable
 
+import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from scipy.spatial import KDTree
 
 from .._network.montage import NodeMontage
 from .._selection.selector import NodeSelector
@@ -14,7 +16,7 @@ from .._typing import Array
 from ._figure import finish, get_axes, plain
 from ._head import draw_head
 from ._network import flat_positions
-from ._topomaps import draw_topomap
+from ._topomaps import _RADIUS
 
 
 def plot_utility(
@@ -48,9 +50,24 @@ def plot_utility(
             best[name] = max(best[name], 100 * utility)
     (ax,) = get_axes(axes, 1, (5, 4))
     values = np.array(list(best.values()))
-    image = draw_topomap(
-        ax, np.array(list(flat.values())), values, (0, values.max() or 1), "Reds"
+    points = _RADIUS * np.array(list(flat.values()))
+    image, _ = mne.viz.plot_topomap(
+        values,
+        points,
+        sphere=(0, 0, 0, _RADIUS),
+        vlim=(0, values.max() or 1),
+        cmap="Reds",
+        contours=0,
+        res=256,
+        axes=ax,
+        show=False,
     )
+    # Where there were no candidates, nothing is known.
+    field, (left, right, bottom, top) = image.get_array(), image.get_extent()
+    pixels = np.meshgrid(np.linspace(left, right, 256), np.linspace(bottom, top, 256))
+    tree = KDTree(points)
+    spacing = np.median(tree.query(points, 2)[0][:, 1])
+    image.set_data(np.ma.masked_where(tree.query(np.stack(pixels, -1))[0] > spacing, field))
     ax.figure.colorbar(
         image, ax=ax, shrink=0.6, label="Utility (% of the target's variance)"
     )
@@ -92,7 +109,7 @@ def plot_electrode_counts(
     for montage in drawn:
         positions |= montage.positions
     every = dict.fromkeys(node for montage in drawn for node in montage)
-    flat = flat_positions(NodeMontage(every, positions=positions))
+    flat = flat_positions(NodeMontage(list(every), positions=positions))
 
     (ax,) = get_axes(axes, 1, (6, 5))
     points = np.array(list(flat.values()))

@@ -1,0 +1,122 @@
+"""The select command, and the figures of selection and decoding."""
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import wavfile
+
+import mne_wesn as wesn
+from mne_wesn import decoding, viz
+from mne_wesn._cli.main import main
+from mne_wesn.simulation import make_listener
+
+
+@pytest.fixture(scope="module")
+def listener():
+    return make_listener(n_trials=3, duration=15, sfreq=40, snr=-10, rng=0)
+
+
+@pytest.fixture
+def folder(listener, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    target = listener.attended.ravel()
+    types = ["eeg"] * 64 + ["misc"]
+    info = mne.create_info([*listener.epochs.ch_names, "Audio"], 40, types)
+    data = np.vstack([np.hstack(listener.epochs.get_data()), target])
+    mne.io.RawArray(data, info).save("in_raw.fif")
+    np.save("target.npy", target)
+    np.savetxt("short.csv", target[1:], encoding="utf-8-sig", newline="\r\n")
+    times = np.arange(45 * 2000) / 2000
+    speech = np.interp(times, np.arange(len(target)) / 40, target) ** (1 / 0.6)
+    wavfile.write("speech.wav", 2000, speech * np.sin(2 * np.pi * 600 * times))
+    wavfile.write("short.wav", 2000, speech[:4000])
+    return tmp_path
+
+
+def select(*args):
+    return main(["select", "in_raw.fif", *args, "--nodes", "2", "--near", "T7", "T8"])
+
+
+@pytest.mark.parametrize("target", ["Audio", "target.npy", "speech.wav"])
+def test_select_writes_the_montage_and_the_figure(folder, capsys, target):
+    assert select(target, "-o", "my nodes.json", "--disjoint") == 0
+    raw, values = decoding.preprocess(mne.io.read_raw("in_raw.fif"), "Audio")
+    candidates = wesn.make_candidates(raw.info, near=["T7", "T8"])
+    expected = wesn.NodeSelector(candidates, 2, disjoint=True).fit(raw, values).montage_
+    assert set(wesn.read_montage("my nodes.json")) == set(expected)
+    assert plt.imread("my nodes.png").std() > 0.05
+    assert float(capsys.readouterr().out.split("Held-out r: ")[1][:5]) > 0.3
+
+
+def test_select_names_the_cause_and_writes_nothing(folder, capsys):
+    (folder / "empty.npy").touch()
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    for args, message in (
+        (["short.csv", "-o", "out.json"], "shape (1799,), but the EEG needs (1800,)"),
+        (["short.wav", "-o", "out.json"], "lasts 2.00 s and the recording 45.00 s"),
+        (["empty.npy", "-o", "out.json"], "as a list of numbers"),
+        (["Sound", "-o", "out.json"], "neither a file nor a channel"),
+        (["Audio", "-o", "out.png"], "would both be"),
+        (["Audio", "-o", "short.csv"], "--overwrite"),
+        (["target.npy", "-o", "target.npy", "--overwrite"], "never overwritten"),
+        (["Audio", "-o", "out.json", "--max-distance", "0.001"], "pool is empty"),
+    ):
+        assert select(*args) == 1
+        assert message in capsys.readouterr().err
+    assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_utility_map_peaks_over_the_useful_node(listener):
+    epochs = listener.epochs
+    target = np.diff(epochs.get_data(["C4", "C6"]), axis=1)[:, 0]
+    selector = wesn.NodeSelector(wesn.make_candidates(epochs.info), 1, tmax=0)
+    with pytest.raises(RuntimeError, match="not fitted"):
+        viz.plot_utility(selector)
+    image = viz.plot_utility(selector.fit(epochs, target)).axes[0].images[0]
+    values = image.get_array()
+    row, column = np.divide(
+        np.unravel_index(np.nanargmax(values), values.shape), len(values)
+    )
+    assert_allclose([row, column], [0.5, 0.77], atol=0.1)
+    assert_allclose(image.get_clim(), [0, 100], atol=0.01)
+    ears = wesn.NodeSelector(
+        wesn.make_candidates(epochs.info, near=["T7", "T8"]), 1, tmax=0
+    )
+    blank = viz.plot_utility(ears.fit(epochs, target)).axes[0].images[0].get_array().mask
+    assert blank[128, 128]
+    assert not values.mask[128, 128]
+
+
+def test_electrode_counts():
+    montages = [wesn.NodeMontage({"T7": [name]}) for name in ("C5", "C5", "C5", "TP7")]
+    ax = viz.plot_electrode_counts(montages).axes[0]
+    labels = [text.get_text() for text in ax.texts]
+    shares = dict(zip(labels, ax.collections[0].get_array(), strict=True))
+    assert shares == {"T7": 100, "C5": 75, "TP7": 25}
+    with pytest.raises(TypeError, match="list of one or more"):
+        viz.plot_electrode_counts(montages[0])
+
+
+def test_accuracy_curves(listener):
+    selector = wesn.NodeSelector(wesn.make_candidates(listener.epochs.info, near="T7"), 3)
+    data = listener.epochs, listener.attended
+    path = decoding.cross_validate_path(
+        *data, selector=selector, competitors=listener.unattended
+    )
+    ax = viz.plot_accuracy({"Left": path}, window=1).axes[0]
+    assert_allclose(
+        ax.lines[0].get_xydata(), [(n, 100 * path[n].accuracy(1).mean) for n in path]
+    )
+    assert ax.get_legend().get_texts()[0].get_text() == "Left"
+    ax = viz.plot_window_accuracy(path[2], [5, 1]).axes[0]
+    assert_allclose(
+        ax.lines[0].get_ydata(), [100 * path[2].accuracy(w).mean for w in (1, 5)]
+    )
+    assert_allclose(ax.lines[-1].get_ydata(), 50)
+    alone = decoding.cross_validate_path(*data, selector=selector)
+    ax = viz.plot_accuracy(alone).axes[0]
+    assert_allclose(ax.lines[0].get_ydata(), [one.scores[0] for one in path.values()])
+    with pytest.raises(TypeError, match="cross_validate_path"):
+        viz.plot_accuracy(path[1])
