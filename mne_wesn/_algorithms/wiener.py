@@ -85,6 +85,11 @@ def wiener_terms(moments: Moments, filters: Array) -> tuple[Array, Array, Array]
     return ratios[keep], filters[keep], patterns
 
 
+def no_terms(n_stacked: int) -> tuple[Array, Array, Array]:
+    """Return the `wiener_terms` of a filter that finds nothing."""
+    return np.zeros(0), np.zeros((0, n_stacked)), np.zeros((n_stacked, 0))
+
+
 def chance_ratio(n_dimensions: int, marked: float, clean: float) -> float:
     """Return about the largest eigenvalue that EEG gives in spans of these seconds.
 

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from .._algorithms.cca import leading_directions
-from .._algorithms.wiener import wiener_terms
+from .._algorithms.covariance import peak_signs
+from .._algorithms.wiener import no_terms, wiener_terms
 from .._checks import check_int
 from .._network.montage import NodeMontage
 from .._typing import Array, Indices
 from .detection import detect_blinks
 from .distributed import DistributedRemover
-from .judging import orientation
 from .marks import annotated_spans, check_descriptions, marked_moments, merge
 from .view import View
 
@@ -90,13 +90,14 @@ class DANSE(DistributedRemover):
 
     def _fit(self, view: View) -> None:
         owner = self._owner()
+        proposals: list[tuple[int, int]] = []
         if self.annotations:
-            spans, proposals = annotated_spans(view, self.annotations), []
+            spans = annotated_spans(view, self.annotations)
         else:
             spans, proposals = detect_blinks(view, self._node_sensors, self._mixing, owner)
         spans = merge(spans)
-        ratios, filters = np.zeros(0), np.zeros((0, len(self.ch_names_)))
-        patterns, marker = filters.T, 0
+        ratios, filters, patterns = no_terms(len(self.ch_names_))
+        marker = 0
         if spans:
             moments = marked_moments(view, spans, 0)
             solve = partial(leading_directions, n_components=self.rank)
@@ -111,7 +112,7 @@ class DANSE(DistributedRemover):
         else:
             self._n_times, self._training = view.n_times, np.zeros(len(self.network), int)
             self.history_, self.converged_ = np.zeros((0, 0)), True
-        signs = orientation(patterns, [], [])
+        signs = peak_signs(patterns)
         self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
         self.eigenvalues_, self.exclude = ratios, list(range(len(ratios)))
         self.n_spans_ = len(spans)

@@ -107,9 +107,10 @@ def detect_blinks(
     pulses = [find_pulses([row @ data for data in sample], rate) for row in filters]
 
     proposals = []
-    for index in np.argsort([-found.share for found in pulses], kind="stable"):
+    # Blinks recur, which puts them ahead of a few large movements.
+    for index in np.argsort([-p.share * p.n_pulses for p in pulses], kind="stable"):
         if pulses[index].share < MIN_SHARE:
-            break
+            continue
         weights = pulses[index].sign * filters[index]
         sources = [weights @ data for data in sample]
         height = blink_threshold(sources, rate)

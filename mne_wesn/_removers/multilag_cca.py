@@ -12,8 +12,8 @@ from .._algorithms.filtering import bandpass, settling_time
 from .._algorithms.multilag import crossfade, multilag_cca
 from .._algorithms.muscle import (
     FRAME,
+    find_muscle,
     frame_powers,
-    is_muscle,
     loudest_first,
     resting_power,
 )
@@ -23,7 +23,7 @@ from .base import Remover
 from .route import Route
 from .view import FIT_BAND, View
 
-_MIN_SFREQ = 64.0
+_MIN_SFREQ = 100.0
 
 
 class MultiLagCCA(Remover):
@@ -54,7 +54,7 @@ class MultiLagCCA(Remover):
         above 20 Hz is this many times ``baseline_``.
     n_remove : int | None
         Instead of judging sources, remove this many of the least autocorrelated from
-        every window.
+        every window, whole, as the paper does.
 
     Attributes
     ----------
@@ -77,7 +77,7 @@ class MultiLagCCA(Remover):
         n_lags: int = 10,
         lag: float = 0.004,
         window: float = 10.0,
-        threshold: float = 4.0,
+        threshold: float = 3.0,
         n_remove: int | None = None,
     ) -> None:
         self.n_lags = check_int("n_lags", n_lags, 1, 100)
@@ -168,19 +168,19 @@ class MultiLagCCA(Remover):
             data.shape[1], self._hop(), offset, block.core
         ):
             if (found := self._separate(data[:, window])) is not None:
-                filters, patterns = found
-                muscle[:, part] += patterns @ (filters @ data[:, part] * weights)
+                patterns, sources = found
+                inside = slice(part.start - window.start, part.stop - window.start)
+                muscle[:, part] += patterns @ (sources[:, inside] * weights)
         return muscle[:, block.core]
 
     def _separate(self, data: Array) -> tuple[Array, Array] | None:
-        """Return the filters and patterns of the muscle in one window, if it has any."""
+        """Return the patterns and sources of the muscle in one window, if it has any."""
         if data.shape[1] < self._shortest():
             return None
-        if not self.n_remove and frame_powers(data, self.sfreq_)[1].max() <= self._limit():
+        if self.n_remove:
+            filters, patterns, _ = multilag_cca(data, self._lags())
+            return patterns[:, -self.n_remove :], filters[-self.n_remove :] @ data
+        if frame_powers(data, self.sfreq_)[1].max() <= self._limit():
             return None
         found = multilag_cca(data, self._lags())
-        if self.n_remove:
-            muscle = np.arange(len(found.filters))[::-1] < self.n_remove
-        else:
-            muscle = is_muscle(found, found.filters @ data, self.sfreq_, self._limit())
-        return found.filters[muscle], found.patterns[:, muscle]
+        return find_muscle(found, data, self.sfreq_, self.baseline_, self.threshold)

@@ -5,13 +5,12 @@ from numbers import Real
 
 import numpy as np
 
-from .._algorithms.covariance import generalized_eigh
-from .._algorithms.wiener import chance_ratio, filter_and_sum, wiener_terms
+from .._algorithms.covariance import generalized_eigh, peak_signs
+from .._algorithms.wiener import chance_ratio, filter_and_sum, no_terms, wiener_terms
 from .._checks import check_int, check_option, check_positive
 from .._typing import Array
 from .base import Remover
 from .detection import detect_blinks
-from .judging import orientation
 from .marks import annotated_spans, check_descriptions, marked_moments, merge
 from .view import View
 
@@ -96,8 +95,7 @@ class MWF(Remover):
             else detect_blinks(view, self._sensors).spans
         )
         self.n_spans_, self.exclude = len(spans), []
-        ratios, filters = np.zeros(0), np.zeros((0, n_delays * n_channels))
-        patterns = filters.T
+        ratios, filters, patterns = no_terms(n_delays * n_channels)
         if spans:
             moments = marked_moments(view, spans, reach)
             vectors = generalized_eigh(moments.marked, moments.total)[1]
@@ -105,7 +103,7 @@ class MWF(Remover):
             seconds = moments.n_marked / view.sfreq, moments.n_clean / view.sfreq
             self.exclude = self._select(ratios, chance_ratio(vectors.shape[1], *seconds))
         patterns = patterns[reach * n_channels : (reach + 1) * n_channels]
-        signs = orientation(patterns, [], [])
+        signs = peak_signs(patterns)
         self.kernels_ = (signs[:, None] * filters).reshape(-1, n_delays, n_channels)
         self.filters_, self.patterns_ = self.kernels_[:, reach].copy(), patterns * signs
         self.eigenvalues_ = ratios
