@@ -30,8 +30,8 @@ def find_areas(points: Array) -> Areas | None:
     """
     x, y, z = (points - _CENTRE).T
     azimuth = np.degrees(np.arctan2(x, y))
-    low = np.degrees(np.arctan2(np.hypot(x, y), z)) > 63
-    front = low & (np.abs(azimuth) < 62)
+    low = np.degrees(np.arctan2(np.hypot(x, y), z)) > 55
+    front = low & (np.abs(azimuth) < 66)
     back = np.abs(azimuth) > 110
     back = back if back.any() else ~front & (y < 0.03)
     if not front.any() or not back.any():

@@ -101,7 +101,7 @@ def ocular_part(
     weights = np.full(len(source), 1e-3)
     total = weights * slow
     last = -np.inf
-    for peak in np.flatnonzero((size == tallest) & (size > height)):
+    for peak in np.flatnonzero((size == tallest) & (size > height)).tolist():
         if peak - last > _SPACING * sfreq:  # a plateau is one peak
             start, stop = max(peak - half, 0), min(peak + half + 1, len(source))
             weight = taper[start - peak + half : stop - peak + half]
