@@ -168,9 +168,7 @@ def compare_removers(
                 raise
             quality = ratios(inst, clean, annotations, truth)._asdict()
             if truth is not None:
-                with quiet():
-                    picks = scalp_names(inst.info)
-                quality["correlation"] = correlation(truth, clean, picks=picks)["all"]
+                quality["correlation"] = correlation(truth, clean)["all"]
             scores[label] = quality | costs
     return Comparison(scores, entries)
 
@@ -262,9 +260,15 @@ def _fit_ica(ica: ICA, inst: Instance, kinds: list[str]) -> None:
     with quiet():
         if "ocular" in kinds:
             few = ica.n_components_ < _FEW_COMPONENTS
+            guides = eog if eog and not few else eog + _near_eyes(names, sensors.electrodes)
+            if not guides:
+                raise ValueError(
+                    "Picking the ocular components of an ICA needs an EOG channel, "
+                    "positions or 10-20 names. Set a montage, or pass a fitted ICA."
+                )
             found += ica.find_bads_eog(
                 view,
-                ch_name=eog or _near_eyes(names, sensors.electrodes),
+                ch_name=guides,
                 measure="correlation" if few else "zscore",
                 threshold=0.5**0.5 if few else 3.0,
             )[0]
@@ -277,10 +281,7 @@ def _fit_ica(ica: ICA, inst: Instance, kinds: list[str]) -> None:
 def _near_eyes(names: list[str], electrodes: Array) -> list[str]:
     """Return the channels nearest to Fp1 and Fp2, which stand in for EOG."""
     if np.isnan(electrodes).all():
-        raise ValueError(
-            "Picking the ocular components of an ICA needs an EOG channel, positions or "
-            "10-20 names. Set a montage, or pass an ICA that is fitted, with its exclude."
-        )
+        return []
     offsets = electrodes[:, None] - standard_positions(["Fp1", "Fp2"])
     nearest = np.nanargmin(np.linalg.norm(offsets, axis=-1), axis=0)
     return [names[index] for index in np.unique(nearest)]

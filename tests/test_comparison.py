@@ -108,6 +108,19 @@ def test_an_ica_gets_its_muscle_picked_without_a_montage(mixture):
     assert suppression(noisy.raw, result.removers["ICA"].apply(noisy.raw.copy()), bare) > 3
 
 
+def test_an_ica_finds_real_blinks_beside_eog_channels_typed_as_eeg(data_dir):
+    raw = mne.io.read_raw_eeglab(next(data_dir.rglob("eeglab_data.set")), verbose="error")
+    result = wesn.compare_removers(raw.crop(0, 100), [infomax(8)])
+    assert result.scores["ICA"]["arr"] > 3
+    assert result.scores["ICA"]["traffic"] == 30 * 128
+
+
+def test_a_gap_that_the_truth_does_not_share(raw, mixture):
+    raw.set_annotations(mne.Annotations(8, 1, "BAD_gap"))[:, 8 * 128 : 9 * 128] = np.nan
+    result = wesn.compare_removers(raw, ["cca", infomax(6)], truth=mixture.truth)
+    assert min(scores["correlation"] for scores in result.scores.values()) > 0.9
+
+
 def test_epochs_with_a_baseline(raw, mixture):
     events = mne.make_fixed_length_events(raw, start=1, stop=37, duration=4)
     raw.set_annotations(mixture.annotations)

@@ -136,6 +136,17 @@ def test_regions_follow_the_rows_of_the_cap_by_name_or_by_position():
     assert list(metrics.signal_to_artifact(truth, after).values())[:3] == expected
 
 
+def test_what_is_bad_in_either_recording_is_skipped():
+    truth, after = make([WAVE, WAVE]), make([WAVE + OTHER, THIRD])
+    truth.set_annotations(mne.Annotations([1, 5], [2, 1], "BAD"))[:, 100:300] = np.nan
+    after.set_annotations(mne.Annotations([2, 8], [2, 2], "BAD"))[:, 800:] = np.nan
+    after[:, 300:400] = after[:, 500:600] = 1.0
+    after.info["bads"] = ["Cz"]
+    assert metrics.correlation(truth, after) == approx(
+        {"anterior": 0.5**0.5, "all": 0.5**0.5}
+    )
+
+
 def test_flat_channels():
     truth, after = make([WAVE, WAVE, 0 * WAVE]), make([WAVE, 0 * WAVE + 3, OTHER])
     assert metrics.correlation(truth, after) == approx(

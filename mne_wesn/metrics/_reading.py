@@ -1,13 +1,14 @@
 """The same channels and samples from several versions of one recording."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._adapter.channels import Instance, check_instance, scalp_names
 from .._adapter.log import quiet
-from .._adapter.names import match_names
+from .._adapter.names import find_names, match_names
 from .._adapter.recording import Recording
 from .._adapter.spans import Span
 from .._checks import listing
@@ -30,38 +31,58 @@ class Versions(NamedTuple):
 
 
 def read_versions(picks: Picks, **versions: Instance) -> Versions:
-    """Read the versions, named as the caller's arguments, where the first is good."""
+    """Read the versions, named as the caller's arguments, where all of them are good."""
     for inst in versions.values():
         check_instance(inst)
-    (leader, model), *_ = versions.items()
-    if picks is None:
-        with quiet():
-            picks = scalp_names(model.info)
-    wanted = [picks] if isinstance(picks, str) else list(picks)
-    if not wanted or not all(isinstance(name, str) for name in wanted):
-        raise ValueError(f"picks must be one or more channel names, got {picks!r}.")
-    wanted = list(dict.fromkeys(wanted))
-    recordings = [
-        Recording(inst, match_names(wanted, inst.ch_names, f"the measure of {label}"))
+    wanted = _choose(picks, list(versions.values()))
+    recordings = {
+        label: Recording(
+            inst, match_names(wanted, inst.ch_names, f"the measure of {label}")
+        )
         for label, inst in versions.items()
-    ]
-    first = recordings[0]
-    if not first.good:
-        raise ValueError(f"All of {leader} is marked as BAD; there is nothing to measure.")
-    arrays = []
-    for label, recording in zip(versions, recordings, strict=True):
+    }
+    leader, first = next(iter(recordings.items()))
+    spans = first.good
+    for label, recording in recordings.items():
         if _extent(recording) != _extent(first):
             raise ValueError(
                 f"{leader} and {label} must have the same length and sampling rate, got "
                 f"{_extent(first)} and {_extent(recording)}."
             )
-        arrays.append(np.hstack([recording.get(span) for span in first.good]))
+        spans = list(_overlaps(spans, recording.good))
+    if not spans:
+        raise ValueError("Every sample is marked as BAD; there is nothing to measure.")
+    arrays = []
+    for label, recording in recordings.items():
+        arrays.append(np.hstack([recording.get(span) for span in spans]))
         if (gaps := ~np.isfinite(arrays[-1]).all(1)).any():
             raise ValueError(
-                f"{label} is not finite on {listing(np.array(recording.names)[gaps])}. In "
-                f"{leader}, mark those channels as bad, or the spans as BAD."
+                f"{label} is not finite on {listing(np.array(recording.names)[gaps])}. "
+                "Mark those channels as bad, or the spans as BAD."
             )
-    return Versions(arrays, first.names, first.good, first)
+    return Versions(arrays, first.names, spans, first)
+
+
+def _choose(picks: Picks, versions: list[Instance]) -> list[str]:
+    """Return the picked names, or else the scalp channels that no version marks as bad."""
+    if picks is None:
+        info = versions[0].info.copy()
+        bads = [name for inst in versions for name in inst.info["bads"]]
+        info["bads"] = list(find_names(dict.fromkeys(bads), info.ch_names).values())
+        with quiet():
+            return scalp_names(info)
+    wanted = [picks] if isinstance(picks, str) else list(picks)
+    if not wanted or not all(isinstance(name, str) for name in wanted):
+        raise ValueError(f"picks must be one or more channel names, got {picks!r}.")
+    return list(dict.fromkeys(wanted))
+
+
+def _overlaps(spans: list[Span], others: list[Span]) -> Iterator[Span]:
+    """Yield the parts that two ordered lists of disjoint spans have in common."""
+    for span in spans:
+        first = bisect_right(others, span[:2], key=lambda other: other[::2])
+        last = bisect_left(others, span[::2], key=lambda other: other[:2])
+        yield from (span.widen(0, other) for other in others[first:last])
 
 
 def _extent(recording: Recording) -> str:
