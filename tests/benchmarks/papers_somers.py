@@ -151,6 +151,7 @@ def snr_sweep(network, backgrounds, blinks):
         "DCCA, first": wesn.DCCA(network, n_components=1, select="first"),
         "DCCA, auto": wesn.DCCA(network),
         "DANSE": wesn.DANSE(network, annotations="blink"),
+        "DANSE, own detector": wesn.DANSE(network),
     }
     rows = []
     for gain in GAINS:

@@ -34,7 +34,8 @@ def run():
         "ICA": mne.preprocessing.ICA(method="infomax", rng=0),
         "wICA": wesn.WaveletICA(),
         "SSA": wesn.SSAEMD(denoise=False),
-        "SSA-EMD": wesn.SSAEMD(),
+        "SSA-EMD": wesn.SSAEMD(threshold=None),  # the paper's: it cleans everywhere
+        "SSA-EMD, default": wesn.SSAEMD(),
     }
     results, counts = defaultdict(list), defaultdict(list)
     for seed, (eeg, _) in enumerate(product(backgrounds, range(N_DRAWS))):
@@ -56,8 +57,9 @@ def run():
         return mean_sd(information), *(f"{band.mean():.2f}" for band in bands)
 
     rows = [["Uncorrected", "ours", "0", *cells(results["none"])]]
-    for name, published in PAPER.items():
-        rows.append([name, "paper", "", *(f"{value:.2f}" for value in published)])
+    for name in entries:
+        if name in PAPER:
+            rows.append([name, "paper", "", *(f"{value:.2f}" for value in PAPER[name])])
         for choice in ("auto", "true EOG"):
             count = f"{np.mean(counts[name, choice]):.1f}"
             rows.append([name, choice, count, *cells(results[name, choice])])
