@@ -46,11 +46,12 @@ def multilag_cca(data: Array, lags: Sequence[int]) -> Separation:
         white = axes @ whitener(axes.T @ covariance @ axes)
     data = white.T @ data
     now, total = data[:, longest:], np.zeros((len(data), len(data)))
+    # The ridge is for a dimension that shows only in the last few samples.
+    undelayed = now @ now.T + 1e-9 * np.eye(len(data))
     for lag in lags:
-        past = data[:, longest - lag : n_times - lag]
-        cross = now @ past.T
-        # The ridge is for a dimension that shows only in the last few samples.
-        gram = past @ past.T + 1e-9 * np.eye(len(data))
+        cross = now @ data[:, longest - lag : n_times - lag].T
+        gained, lost = data[:, longest - lag : longest], data[:, n_times - lag :]
+        gram = undelayed + gained @ gained.T - lost @ lost.T
         total += cross @ np.linalg.solve(gram, cross.T) / now.shape[1]
     values, rotation = np.linalg.eigh(total / len(lags))
     filters = (white @ rotation[:, ::-1]).T
