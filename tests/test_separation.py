@@ -269,3 +269,15 @@ def test_wcca_with_real_eog(data_dir, virtual_eog):
     assert remover.eog_names_ == eog
     assert_array_equal(out.get_data(eog), raw.get_data(eog))
     assert blink_locked_drop(raw.drop_channels(eog), out.drop_channels(eog), ["FPz"]) > 7
+
+
+@pytest.mark.parametrize("cls", [wesn.SSAEMD, wesn.SOBI, wesn.WaveletICA])
+def test_real_unnamed_channels_lose_blinks_and_not_jolts(data_dir, cls):
+    path = next((data_dir / "openbci").glob("*.txt"))
+    data = 1e-6 * np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9)).T
+    raw = mne.io.RawArray(data, mne.create_info([f"E{i}" for i in range(8)], 250, "eeg"))
+    before, after = (band(x, 250, 1, 15) for x in (data, clean(cls(), raw).get_data()))
+    blinks = np.s_[:2, 15 * 250 : 17 * 250]
+    assert decibels(before[blinks], after[blinks]) > 7
+    rest = np.s_[6:, 30 * 250 : 70 * 250]
+    assert decibels(before[rest], (after - before)[rest]) > 15

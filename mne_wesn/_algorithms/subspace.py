@@ -3,13 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from .covariance import whitener
-
-
-def peak_signs(columns: Array) -> Array:
-    """Return the sign of the largest entry of each column."""
-    peaks = np.take_along_axis(columns, np.abs(columns).argmax(0)[None], 0)[0]
-    return np.where(peaks < 0, -1.0, 1.0)
+from .covariance import peak_signs, whitener
 
 
 def principal_filters(covariance: Array, n_components: int | None) -> Array:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._algorithms.adjust import find_areas, ocular_maps, temporal_features
+from .._algorithms.adjust import Areas, find_areas, ocular_maps, temporal_features
 from .._algorithms.blinks import MIN_SHARE, is_focal
 from .._algorithms.covariance import regression, stacked_covariance
 from .._algorithms.excursions import excursion_share
@@ -59,13 +59,9 @@ def windows(view: View, filters: Array, seconds: float) -> Iterator[Array]:
 
 def transients(view: View, filters: Array, seconds: float = 180.0) -> Iterator[list[Array]]:
     """Yield, for each source, evenly spread segments of it less offset and drift."""
-    recording = view.recording
-    size = recording.samples(30.0)
-    parts = [(part, good) for good in recording.good for part in good.cut(size)]
-    wanted = int(np.ceil(len(parts) * min(1, seconds * view.sfreq / view.n_times)))
     segments = []
-    for index in np.linspace(0, len(parts) - 1, wanted).round().astype(int):
-        block = recording.read(*parts[index])
+    for span, good in view.sample_spans(seconds):
+        block = view.recording.read(span, good)
         segments.append(remove_baseline(filters @ block.data, view.sfreq)[:, block.core])
     for index in range(len(filters)):
         yield [data[index] for data in segments]
@@ -85,18 +81,19 @@ class SeparatingRemover(Remover):
         blinks, pulses = find_blink_components(view, filters, patterns, self._sensors)
         signs = orientation(patterns, blinks, pulses)
         self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
-        self.exclude = sorted({*blinks, *self._adjust(view)})
+        sensors = self._sensors
+        points, fields = scalp_field(self.patterns_, sensors.electrodes, sensors.references)
+        if (areas := find_areas(points)) is not None:
+            self.exclude = sorted({*blinks, *self._adjust(view, fields, areas)})
+        else:  # with no map to go by, jolts pass for blinks, but blinks are one source
+            self.exclude = sorted(blinks, key=lambda index: -pulses[index].n_pulses)[:1]
 
     def _references(self) -> list[int]:
         """Return the indices of the channels that are read, but never changed."""
         return []
 
-    def _adjust(self, view: View) -> list[int]:
+    def _adjust(self, view: View, fields: Array, areas: Areas) -> list[int]:
         """Return the components that meet ADJUST's rules and hold large excursions."""
-        sensors = self._sensors
-        points, fields = scalp_field(self.patterns_, sensors.electrodes, sensors.references)
-        if (areas := find_areas(points)) is None:
-            return []
         segments = [data for _, data in view.sample(OCULAR_BAND, self.filters_)]
         ocular = ocular_maps(fields, areas, *temporal_features(segments, view.sfreq))
         return [
