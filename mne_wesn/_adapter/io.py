@@ -7,9 +7,8 @@ import mne
 
 from .._checks import listing
 from .._files import atomic_write, check_destination
-from .channels import eeg_names
-from .log import log_level, quiet
-from .names import find_names
+from .log import log_level
+from .montages import set_montage
 
 _FORMATS = {
     ".fif": "fif",
@@ -39,24 +38,6 @@ def read_recording(path: Path, montage: str | None = None) -> mne.io.BaseRaw:
     if montage is not None:
         set_montage(raw, montage)
     return raw
-
-
-def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
-    """Give a recording the positions of a standard montage or of a montage file."""
-    if Path(name).is_file():
-        montage = mne.channels.read_custom_montage(name)
-    elif name in (builtin := mne.channels.get_builtin_montages()):
-        montage = mne.channels.make_standard_montage(name)
-    else:
-        raise ValueError(
-            f"The montage {name!r} is neither a file nor one of {listing(builtin, 99)}."
-        )
-    spelling = find_names(eeg_names(raw.info), montage.ch_names)
-    if not spelling:
-        raise ValueError(f"No channel of the recording is in the montage {name!r}.")
-    with quiet():
-        montage.rename_channels({theirs: ours for ours, theirs in spelling.items()})
-        raw.set_montage(montage, on_missing="ignore")
 
 
 def output_format(path: Path) -> str:

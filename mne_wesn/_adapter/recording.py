@@ -6,11 +6,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from .._algorithms.filtering import stretches
 from .._algorithms.glitches import GLITCH_CONTEXT, repair_glitches
 from .._typing import Array
 from .channels import Instance
 from .log import quiet
-from .spans import Span, find_pieces, stretches
+from .spans import Span, find_pieces
 
 # Values (channels times samples) to hold at once. No result depends on it.
 CHUNK_VALUES = 2**22
@@ -33,6 +34,9 @@ class Recording:
         The data.
     names : sequence of str
         The channels to read, in this order.
+    dropouts : bool
+        Whether to treat stretches of a Raw in which no channel changes, such as
+        padding or a lost connection, as ``BAD`` spans with a join on each side.
 
     Attributes
     ----------
@@ -42,7 +46,9 @@ class Recording:
         The pieces that are not ``BAD``.
     """
 
-    def __init__(self, inst: Instance, names: Sequence[str]) -> None:
+    def __init__(
+        self, inst: Instance, names: Sequence[str], *, dropouts: bool = False
+    ) -> None:
         if isinstance(inst, mne.BaseEpochs) and not inst.preload:
             with quiet():  # loading drops the rejected epochs, so work on a copy
                 inst = inst.copy().load_data()
@@ -50,7 +56,10 @@ class Recording:
         self.names = list(names)
         self.sfreq = float(inst.info["sfreq"])
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
-        self.pieces = find_pieces(inst, names)
+        gaps = (
+            self._find_dropouts() if dropouts and isinstance(inst, mne.io.BaseRaw) else []
+        )
+        self.pieces = find_pieces(inst, names, gaps)
         self.good = [piece.span for piece in self.pieces if piece.good]
 
     def samples(self, seconds: float) -> int:
@@ -106,6 +115,25 @@ class Recording:
                     yield self.read(span, piece.span, context)
                 else:
                     yield from self._finite_blocks(span, piece.run, context)
+
+    def _find_dropouts(self) -> list[Span]:
+        whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
+        scouts = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
+        found: list[Span] = []
+        for part in whole.cut(self.chunk_size()):
+            span = part.widen(least, whole)
+            with quiet():
+                steps = np.diff(self.inst.get_data(scouts, span.start, span.stop))
+            still = ~(steps != 0).any(0)
+            if all(stop - start < least for start, stop in stretches(still)):
+                continue
+            for start, stop in stretches(~(np.diff(self.get(span)) != 0).any(0)):
+                if stop - start >= least:
+                    gap = Span(0, span.start + start, span.start + stop + 1)
+                    if found and found[-1].stop > gap.start:
+                        gap = gap._replace(start=found.pop().start)
+                    found.append(gap)
+        return [] if found == [whole] else found
 
     def _finite_blocks(self, span: Span, run: Span, context: int) -> Iterator[Block]:
         outer = span.widen(context + GLITCH_CONTEXT, run)

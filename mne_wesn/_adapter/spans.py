@@ -7,11 +7,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._typing import Mask
 from .channels import Instance
 
 # How MNE, EEGLAB and BrainVision mark a join between recordings.
 _JOINS = ("edge", "bad boundary", "boundary", "new segment")
+# How MNE marks a stretch in which nothing was recorded.
+_GAP = "bad_acq_skip"
 
 
 class Span(NamedTuple):
@@ -47,12 +48,6 @@ class Piece(NamedTuple):
     span: Span
     run: Span
     good: bool
-
-
-def stretches(mask: Mask) -> list[tuple[int, int]]:
-    """Return the (start, stop) of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
 def annotated(
@@ -94,19 +89,21 @@ def annotated(
             yield Span(int(epoch), int(start), int(stop)), str(text)
 
 
-def find_pieces(inst: Instance, names: Sequence[str]) -> list[Piece]:
-    """Cut an instance at epoch edges, joins and the edges of ``BAD`` spans."""
+def find_pieces(
+    inst: Instance, names: Sequence[str], gaps: Sequence[Span] = ()
+) -> list[Piece]:
+    """Cut an instance at epoch edges, joins, the edges of ``BAD`` spans and of ``gaps``."""
     n_times = int(inst.n_times) if isinstance(inst, mne.io.BaseRaw) else len(inst.times)
     n_epochs = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
     joins: list[set[int]] = [{0, n_times} for _ in range(n_epochs)]
     bads: list[list[Span]] = [[] for _ in range(n_epochs)]
-    for span, text in annotated(inst, names):
+    for span, text in [*annotated(inst, names), *((gap, _GAP) for gap in gaps)]:
         label = text.casefold()
         if label.startswith(_JOINS):
             joins[span.epoch].add(span.start)
         elif label.startswith("bad") and span.size:
             bads[span.epoch].append(span)
-            if label.startswith("bad_acq_skip"):  # nothing was recorded in between
+            if label.startswith(_GAP):
                 joins[span.epoch].update((span.start, span.stop))
 
     pieces = []

@@ -1,0 +1,37 @@
+"""Giving a recording the positions of a named montage, with its own names kept."""
+
+from pathlib import Path
+
+import mne
+
+from .._checks import listing
+from .channels import eeg_names
+from .log import quiet
+from .names import find_names
+
+
+def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
+    """Give a recording the positions of a standard montage or of a montage file."""
+    builtin = mne.channels.get_builtin_montages()
+    if name in builtin:
+        montage = mne.channels.make_standard_montage(name)
+    elif Path(name).is_file():
+        montage = mne.channels.read_custom_montage(name)
+    else:
+        raise ValueError(
+            f"The montage {name!r} is neither a file nor one of {listing(builtin, 99)}."
+        )
+    ours = eeg_names(raw.info)
+    spelling = find_names(montage.ch_names, ours)
+    if name in ("biosemi16", "biosemi32", "biosemi64"):
+        # The amplifier numbers the holes of these caps A1 to A32, then B1 to B32.
+        pins = [f"{'AB'[i // 32]}{i % 32 + 1}" for i in range(len(montage.ch_names))]
+        if len(numbered := find_names(pins, ours)) > max(len(spelling), 2):
+            sites = dict(zip(pins, montage.ch_names, strict=True))
+            spelling = {sites[pin]: channel for pin, channel in numbered.items()}
+    if not spelling:
+        raise ValueError(f"No channel of the recording is in the montage {name!r}.")
+    where = montage.get_positions()
+    where["ch_pos"] = {ours: where["ch_pos"][theirs] for theirs, ours in spelling.items()}
+    with quiet():
+        raw.set_montage(mne.channels.make_dig_montage(**where), on_missing="ignore")
