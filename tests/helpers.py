@@ -57,3 +57,10 @@ def blink_locked_drop(before, after, front=("Fp1.", "Fp2.")):
     window = peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
     data = (inst.get_data("eeg") for inst in (before, after))
     return decibels(*(band(x, sfreq, 1, 15)[:, window].mean(1) for x in data))
+
+
+def read_openbci(data_dir):
+    """Eight unnamed channels with large offsets, mains, blink trains and jaw clenches."""
+    path = next((data_dir / "openbci").glob("*.txt"))
+    data = np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9)).T
+    return mne.io.RawArray(1e-6 * data, mne.create_info(8, 250.0, "eeg"), verbose="error")

@@ -15,6 +15,7 @@ from helpers import (
     decibels,
     like,
     read_eegbci,
+    read_openbci,
     suppression,
 )
 from mne_wesn._adapter import recording
@@ -197,9 +198,8 @@ def test_real_eyes_closed_runs(data_dir):
 
 
 def test_real_jaw_clenches(data_dir):
-    path = next((data_dir / "openbci").glob("*.txt"))
-    data = 1e-6 * np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9)).T
-    raw = mne.io.RawArray(data, mne.create_info(8, 250.0, "eeg"))
+    raw = read_openbci(data_dir)
+    data = raw.get_data()
     clean = wesn.remove_artifacts(raw, method="mcca").get_data()
 
     def during(start, stop, *edges):

@@ -19,6 +19,7 @@ from helpers import (
     decibels,
     like,
     read_eegbci,
+    read_openbci,
     suppression,
 )
 from mne_wesn._adapter import ica
@@ -273,9 +274,8 @@ def test_wcca_with_real_eog(data_dir, virtual_eog):
 
 @pytest.mark.parametrize("cls", [wesn.SSAEMD, wesn.SOBI, wesn.WaveletICA])
 def test_real_unnamed_channels_lose_blinks_and_not_jolts(data_dir, cls):
-    path = next((data_dir / "openbci").glob("*.txt"))
-    data = 1e-6 * np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9)).T
-    raw = mne.io.RawArray(data, mne.create_info([f"E{i}" for i in range(8)], 250, "eeg"))
+    raw = read_openbci(data_dir)
+    data = raw.get_data()
     before, after = (band(x, 250, 1, 15) for x in (data, clean(cls(), raw).get_data()))
     blinks = np.s_[:2, 15 * 250 : 17 * 250]
     assert decibels(before[blinks], after[blinks]) > 7

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from .._typing import Array, Indices
-from .blinks import _HEIGHT, _WIDTH, background_level
+from .blinks import BLINK_HEIGHT, BLINK_WIDTH, background_level
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
 BLINK_CONTEXT = 2.0
@@ -28,7 +28,7 @@ def locate_blinks(source: Array, sfreq: float, height: float) -> Blinks:
     peaks, _ = signal.find_peaks(source, height=height, distance=max(1, 0.2 * sfreq))
     lobes = np.r_[0, np.maximum(source, 0), 0]
     widths, _, left, right = signal.peak_widths(lobes, peaks + 1)
-    fits = (widths >= _WIDTH[0] * sfreq) & (widths <= _WIDTH[1] * sfreq)
+    fits = (widths >= BLINK_WIDTH[0] * sfreq) & (widths <= BLINK_WIDTH[1] * sfreq)
     # The lids open more slowly than they close.
     starts, stops = np.round([left - 1 - widths, right + 1.5 * widths]).astype(int)
     return Blinks(peaks[fits], starts[fits], stops[fits])
@@ -36,7 +36,7 @@ def locate_blinks(source: Array, sfreq: float, height: float) -> Blinks:
 
 def blink_threshold(segments: Sequence[Array], sfreq: float) -> float:
     """Return the height that a blink must reach in these stretches of a source."""
-    floor = _HEIGHT * background_level(np.concatenate(segments))
+    floor = BLINK_HEIGHT * background_level(np.concatenate(segments))
     heights = np.sort(
         np.concatenate([x[locate_blinks(x, sfreq, floor).peaks] for x in segments])
     )

@@ -11,9 +11,9 @@ from .._typing import Array
 # The band in which blinks are judged, in Hz.
 BLINK_BAND = (1.0, 10.0)
 # A blink's width at half its height in that band, in seconds.
-_WIDTH = (0.04, 0.5)
+BLINK_WIDTH = (0.04, 0.5)
 # How many background standard deviations a blink must reach.
-_HEIGHT = 5.0
+BLINK_HEIGHT = 5.0
 # The share of a source's energy that blinks must hold; in noise they hold none.
 MIN_SHARE = 0.2
 
@@ -55,12 +55,12 @@ def find_pulses(segments: Sequence[Array], sfreq: float) -> Pulses:
         count, energy = 0, 0.0
         for segment in segments:
             peaks, _ = signal.find_peaks(
-                sign * segment, height=_HEIGHT * level, distance=max(1, 0.2 * sfreq)
+                sign * segment, height=BLINK_HEIGHT * level, distance=max(1, 0.2 * sfreq)
             )
             # Widths are measured from zero, not from the troughs that the filter digs.
             lobes = np.r_[0, np.maximum(sign * segment, 0), 0]
             widths, _, starts, stops = signal.peak_widths(lobes, peaks + 1)
-            fits = (widths >= _WIDTH[0] * sfreq) & (widths <= _WIDTH[1] * sfreq)
+            fits = (widths >= BLINK_WIDTH[0] * sfreq) & (widths <= BLINK_WIDTH[1] * sfreq)
             inside = np.zeros(len(lobes), bool)
             for start, stop in zip(starts[fits], stops[fits], strict=True):
                 inside[round(start) : round(stop) + 1] = True

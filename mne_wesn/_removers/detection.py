@@ -65,7 +65,7 @@ def find_blinks(
         raise TypeError(f"description must be a string, got {description!r}.")
     with log_level(verbose):
         names = scalp_names(raw.info)
-        view = View(Recording(raw, names))
+        view = View(Recording(raw, names, dropouts=True))
         if view.sfreq < 32:
             raise ValueError(f"find_blinks needs at least 32 Hz, got {view.sfreq:g} Hz.")
         if (seconds := view.n_times / view.sfreq) < 4:

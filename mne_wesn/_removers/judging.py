@@ -33,11 +33,15 @@ def find_blink_components(
     """
     segments = [data for _, data in view.sample(BLINK_BAND, filters)]
     points, fields = scalp_field(patterns, sensors.electrodes, sensors.references)
-    blinks, pulses = [], []
+    blinks, pulses, placed = [], [], True
     for index, (pattern, field) in enumerate(zip(patterns.T, fields.T, strict=True)):
         pulses.append(find_pulses([data[index] for data in segments], view.sfreq))
-        if is_blink(pulses[-1], is_frontal(points, field), is_focal(pattern)):
+        frontal = is_frontal(points, field)
+        placed = frontal is not None
+        if is_blink(pulses[-1], frontal, is_focal(pattern)):
             blinks.append(index)
+    if not placed:  # with no map to go by, jolts pass for blinks, but are rarer
+        blinks = sorted(blinks, key=lambda index: -pulses[index].n_pulses)[:1]
     return blinks, pulses
 
 

@@ -83,10 +83,9 @@ class SeparatingRemover(Remover):
         self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
         sensors = self._sensors
         points, fields = scalp_field(self.patterns_, sensors.electrodes, sensors.references)
+        self.exclude = blinks
         if (areas := find_areas(points)) is not None:
             self.exclude = sorted({*blinks, *self._adjust(view, fields, areas)})
-        else:  # with no map to go by, jolts pass for blinks, but blinks are one source
-            self.exclude = sorted(blinks, key=lambda index: -pulses[index].n_pulses)[:1]
 
     def _references(self) -> list[int]:
         """Return the indices of the channels that are read, but never changed."""
