@@ -1,24 +1,53 @@
-from . import simulation, viz
+from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
+from ._comparison import Comparison, compare_removers
+from ._network.candidates import make_candidates
 from ._network.layout import make_network
 from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
 from ._network.traffic import Traffic
+from ._removers.auto import AutoRemover
 from ._removers.base import Remover
 from ._removers.cca import CCA
+from ._removers.danse import DANSE
 from ._removers.dcca import DCCA
+from ._removers.detection import find_blinks
+from ._removers.multilag_cca import MultiLagCCA
+from ._removers.mwf import MWF
+from ._removers.sobi import SOBI
+from ._removers.ssa_emd import SSAEMD
 from ._removers.storage import read_remover
+from ._removers.wavelet_cca import WaveletCCA
+from ._removers.wavelet_ica import WaveletICA
+from ._selection.selector import NodeSelector
+from .decoding._decoder import EnvelopeDecoder
 
 __version__: str
 
 __all__ = [
     "CCA",
+    "DANSE",
     "DCCA",
+    "MWF",
+    "SOBI",
+    "SSAEMD",
+    "AutoRemover",
+    "Comparison",
+    "EnvelopeDecoder",
+    "MultiLagCCA",
     "Node",
     "NodeMontage",
+    "NodeSelector",
     "Remover",
     "Traffic",
+    "WaveletCCA",
+    "WaveletICA",
+    "compare_removers",
+    "decoding",
+    "find_blinks",
+    "make_candidates",
     "make_network",
+    "metrics",
     "read_montage",
     "read_remover",
     "remove_artifacts",

@@ -8,10 +8,10 @@ import mne
 
 from ._adapter.channels import InstanceT, check_instance
 from ._adapter.log import log_level
-from ._checks import check_option, listing
+from ._checks import listing
 from ._network.layout import make_network
 from ._removers.base import Remover
-from ._removers.registry import KINDS, METHODS, remover_class
+from ._removers.registry import check_kinds, remover_class
 from ._typing import Verbose
 
 
@@ -30,7 +30,8 @@ def remove_artifacts(
     inst : Raw | Epochs
         The recording, loaded or not. It is not changed.
     method : str
-        ``"auto"``, or the name of a remover, such as ``"cca"`` or ``"dcca"``.
+        The remover: ``"auto"``, ``"cca"``, ``"dcca"``, ``"mwf"``, ``"danse"``,
+        ``"wcca"``, ``"ssa-emd"``, ``"mcca"``, ``"sobi"`` or ``"wica"``.
     kinds : "ocular" | "muscle" | sequence of them | None
         What to remove. By default ``"ocular"``, or ``"muscle"`` for a method that
         removes only that.
@@ -57,8 +58,7 @@ def make_remover(
     options: dict[str, Any],
 ) -> Remover:
     """Build the unfitted remover that a method name stands for."""
-    check_option("method", method, {"auto": None, **METHODS})
-    cls = remover_class("cca" if method == "auto" else method)
+    cls = remover_class(method)
     parameters = inspect.signature(cls).parameters
     if unknown := sorted(options.keys() - parameters.keys()):
         raise TypeError(
@@ -66,17 +66,14 @@ def make_remover(
             f"{listing(parameters, 20)}."
         )
     if kinds is not None:
-        wanted = [kinds] if isinstance(kinds, str) else list(kinds)
-        if not wanted:
-            raise ValueError(f"kinds is empty; choose from {listing(KINDS)}.")
-        for kind in wanted:
-            if check_option("kinds", kind, KINDS) not in cls._kinds:
-                raise ValueError(
-                    f"Method {method!r} does not remove {kind} artifacts, only "
-                    f"{listing(cls._kinds)}."
-                )
+        kinds = check_kinds(kinds)
+        if beyond := [kind for kind in kinds if kind not in cls._kinds]:
+            raise ValueError(
+                f"Method {method!r} does not remove {beyond[0]} artifacts, only "
+                f"{listing(cls._kinds)}."
+            )
         if "kinds" in parameters:
-            options = options | {"kinds": tuple(wanted)}
+            options = options | {"kinds": kinds}
     if needs_network(cls) and "network" not in options:
         options = options | {"network": make_network(info)}
     return cls(**options)

@@ -67,6 +67,23 @@ def stacked_covariance(chunks: Iterable[Array], lags: Sequence[int]) -> Array:
     return total / n_times
 
 
+def weighted_covariance(data: Array, weights: Array) -> Array:
+    """Return the weighted second moments of the rows of ``data``."""
+    used = np.flatnonzero(weights)
+    scaled = data[:, used] * np.sqrt(weights[used])
+    return scaled @ scaled.T / (weights.sum() or 1)
+
+
+def trimmed_covariance(data: Array, weights: Array) -> Array:
+    """Return `weighted_covariance` without the samples that lie far out."""
+    limit = len(data) + 4 * np.sqrt(2 * len(data))  # four deviations of a chi-squared
+    covariance = weighted_covariance(data, weights)
+    for _ in range(3):
+        distance = np.sum((whitener(covariance).T @ data) ** 2, axis=0)
+        covariance = weighted_covariance(data, weights * (distance < limit))
+    return covariance
+
+
 def whitener(covariance: Array) -> Array:
     """Return W of shape (n_channels, rank) with ``W.T @ covariance @ W = I``.
 

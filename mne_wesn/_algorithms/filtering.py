@@ -1,11 +1,12 @@
 """Zero-phase filters that work on segments of any length."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, signal
 
-from .._typing import Array
+from .._typing import Array, Mask
 
 # Seconds of context on each side beyond which `remove_baseline` sees nothing.
 BASELINE_CONTEXT = 4.0
@@ -47,6 +48,19 @@ def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -
     )
 
 
+def notch(data: Array, sfreq: float, lines: Iterable[float], width: float) -> Array:
+    """Take out bands of ``width`` Hz around those ``lines`` that the rate can hold."""
+    sections = [
+        np.concatenate(signal.iirnotch(line, line / width, sfreq))
+        for line in lines
+        if line + width / 2 < sfreq / 2
+    ]
+    if not sections:
+        return data
+    padding = min(data.shape[-1] - 1, round(2 * sfreq / width))
+    return signal.sosfiltfilt(sections, data, padtype="even", padlen=padding)
+
+
 def running_median(data: Array, size: int) -> Array:
     """Return each row's centred running median, or its plain median if it is shorter."""
     if data.shape[-1] <= size:
@@ -59,6 +73,27 @@ def smooth(data: Array, size: int) -> Array:
     """Average the last axis under a centred triangle of about ``2 * size`` samples."""
     once = ndimage.uniform_filter1d(data, size | 1, mode="reflect")
     return ndimage.uniform_filter1d(once, size | 1, mode="reflect")
+
+
+def dilate(data: Array, reach: int) -> Array:
+    """Return the largest value within ``reach`` samples, along the last axis."""
+    return ndimage.maximum_filter1d(data, 2 * reach + 1)
+
+
+def stretches(mask: Mask) -> list[tuple[int, int]]:
+    """Return the (start, stop) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def remove_drift(sources: Array, sfreq: float, seconds: float) -> Array:
+    """Take out the median slope in a running window, which steps and pulses do not move."""
+    half = min(round(0.25 * sfreq), sources.shape[1] // 8)
+    if not half:
+        return sources
+    rise = sources[:, 2 * half :] - sources[:, : -2 * half]
+    slope = running_median(rise, round(seconds * sfreq)) / (2 * half)
+    return sources - np.cumsum(np.pad(slope, [(0, 0), (half, half)], "edge"), 1)
 
 
 def remove_baseline(sources: Array, sfreq: float) -> Array:
@@ -80,10 +115,6 @@ def remove_baseline(sources: Array, sfreq: float) -> Array:
     transients : ndarray, shape (n_sources, n_times)
         The sources less their baseline.
     """
-    half = min(round(0.25 * sfreq), sources.shape[1] // 8)
-    if half:
-        rise = sources[:, 2 * half :] - sources[:, : -2 * half]
-        slope = running_median(rise, round(4 * sfreq)) / (2 * half)
-        sources = sources - np.cumsum(np.pad(slope, [(0, 0), (half, half)], "edge"), 1)
+    sources = remove_drift(sources, sfreq, 4.0)
     level = running_median(sources, round(2 * sfreq))
     return sources - smooth(level, round(0.5 * sfreq))

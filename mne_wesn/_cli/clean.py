@@ -23,8 +23,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         metavar="OUT",
         help="the cleaned recording: .fif, .fif.gz, .edf, .bdf or .vhdr",
     )
-    methods = list(dict.fromkeys(["auto", *METHODS]))
-    add("--method", default="auto", choices=methods, help="the remover (default: auto)")
+    add("--method", default="auto", choices=METHODS, help="the remover (default: auto)")
     add("--kinds", nargs="+", choices=KINDS, help="what to remove (default: ocular)")
     add("--montage", help="electrode positions: one of MNE's montages, or a file")
     add("--figures", type=Path, metavar="DIR", help="draw what was removed into DIR")

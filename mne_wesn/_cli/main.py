@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import clean, demo
+from . import clean, demo, select
 
 # Each has `register(subparsers)`, and imports what is heavy only when it runs.
-_COMMANDS = (clean, demo)
+_COMMANDS = (clean, select, demo)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,7 +29,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = _Parser(prog="mne-wesn", description="Clean EEG, on a cap or over a network.")
+    parser = _Parser(prog="mne-wesn", description="Clean EEG, and place wireless sensors.")
     parser.add_argument("--version", action="version", version=f"mne-wesn {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in _COMMANDS:

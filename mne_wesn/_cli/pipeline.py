@@ -57,13 +57,14 @@ def _plan_network(
     args: argparse.Namespace, info: mne.Info
 ) -> tuple[NodeMontage | None, dict[str, Any]]:
     """Return the network, if one is called for, and the remover's options."""
-    cls = remover_class("cca" if args.method == "auto" else args.method)
+    cls = remover_class(args.method)
     distributed = "network" in inspect.signature(cls).parameters
     laid_out = args.nodes is not None or args.network is not None
     if not distributed and (args.topology or (laid_out and not args.node_channels)):
         raise ValueError(
-            f"Method {args.method!r} does not run over a network. Use --method dcca, or "
-            "give --node-channels without --topology to clean the nodes centrally."
+            f"Method {args.method!r} does not run over a network. Use auto, dcca or "
+            "danse, or give --node-channels without --topology to clean the nodes "
+            "centrally."
         )
     if not (laid_out or args.topology or args.node_channels or needs_network(cls)):
         return None, {}

@@ -39,7 +39,7 @@ class Remover(ABC):
     A remover learns from a high-passed view of the good spans of a recording, and
     subtracts its estimate of the artifact from the data as they are: the result is
     not filtered or re-referenced. Only good scalp EEG channels are read or changed,
-    and they are matched by name.
+    and they are matched by name. (:class:`WaveletCCA` also reads EOG.)
 
     Attributes
     ----------
@@ -99,7 +99,7 @@ class Remover(ABC):
 
     def _fit_instance(self, inst: Instance) -> None:
         self.ch_names_, self._sensors = self._choose_channels(inst.info)
-        view = View(Recording(inst, self.ch_names_))
+        view = View(Recording(inst, self.ch_names_, dropouts=True))
         self.sfreq_, name = view.sfreq, type(self).__name__
         seconds = view.n_times / view.sfreq
         if not seconds or seconds < self._min_seconds:
@@ -146,7 +146,7 @@ class Remover(ABC):
             # Where the output is also the input, all is read before any is written.
             apart = copy and getattr(inst, "preload", True)
             artifacts = self._artifacts(
-                Recording(inst if apart else out, route.names), route
+                Recording(inst if apart else out, route.names, dropouts=True), route
             )
             subtract(out, route.names, artifacts if apart else list(artifacts))
             logger.info(f"Removed {len(self._excluded())} component(s).")
@@ -166,9 +166,8 @@ class Remover(ABC):
             One ``misc`` channel for each component, with the input's timing.
         """
         route = self._check_and_route(inst)
-        if not len(self.filters_):
-            raise ValueError("The remover has no components, and so no sources.")
-        recording = Recording(inst, route.names)
+        self._check_components()
+        recording = Recording(inst, route.names, dropouts=True)
         last = recording.pieces[-1].span
         sources = np.full((last.epoch + 1, len(self.filters_), last.stop), np.nan)
         for span, data, core in recording.blocks(recording.samples(settling_time(1.0))):
@@ -177,6 +176,40 @@ class Remover(ABC):
         sources = sources if isinstance(inst, mne.BaseEpochs) else sources[0]
         origins = dict.fromkeys(self._component_names(), route.names)
         return replace_channels(recording.inst, sources, origins, ch_type="misc")
+
+    def get_variance_removed(self, inst: Instance) -> dict[str, float]:
+        """Return how much of each channel's variance the cleaning takes away.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | Evoked
+            Data before cleaning, with the channels and sampling rate of the fit.
+
+        Returns
+        -------
+        removed : dict of float
+            By channel name, one minus the variance after over that before. Both are
+            taken above 1 Hz and outside ``BAD`` spans.
+        """
+        route = self._check_and_route(inst)
+        recording = Recording(inst, route.names, dropouts=True)
+        before, after = np.zeros((2, len(route.names)))
+        margin = recording.samples(settling_time(FIT_BAND[0]))
+        for good in recording.good if self._excluded() else ():
+            for part in good.cut(recording.chunk_size(margin)):
+                outer = part.widen(margin, good)
+                _, data, core = recording.read(outer, good)
+                artifact = np.hstack(
+                    [a for _, a in self._artifacts(recording, route, outer)]
+                )
+                for total, x in (
+                    (before, data[:, core]),
+                    (after, data[:, core] - artifact),
+                ):
+                    x = bandpass(x, self.sfreq_, *FIT_BAND)[:, part.inside(outer)]
+                    total += np.sum(x**2, axis=1)
+        kept = np.divide(after, before, out=np.ones_like(before), where=before > 0)
+        return dict(zip(route.names, (1 - kept).tolist(), strict=True))
 
     def plot_patterns(
         self,
@@ -204,6 +237,7 @@ class Remover(ABC):
         from ..viz._topomaps import plot_patterns
 
         self._check_fitted()
+        self._check_components()
         default = self._excluded() or [0]
         chosen = self._components(default if picks is None else picks, "picks")
         titles = [
@@ -292,6 +326,10 @@ class Remover(ABC):
     def _check_fitted(self) -> None:
         if not hasattr(self, "filters_"):
             raise RuntimeError(f"This {type(self).__name__} is not fitted; call fit first.")
+
+    def _check_components(self) -> None:
+        if not len(self.filters_):
+            raise ValueError("The remover found no artifact, and so has no components.")
 
     def _check_and_route(self, inst: Instance) -> Route:
         self._check_fitted()

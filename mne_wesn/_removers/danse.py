@@ -89,6 +89,7 @@ class DANSE(DistributedRemover):
         self.rank = check_int("rank", rank, 1, 64)
 
     def _fit(self, view: View) -> None:
+        self._start_training(view)
         owner = self._owner()
         proposals: list[tuple[int, int]] = []
         if self.annotations:
@@ -101,7 +102,7 @@ class DANSE(DistributedRemover):
         if spans:
             moments = marked_moments(view, spans, 0)
             solve = partial(leading_directions, n_components=self.rank)
-            filters = self._train(view, solve, (moments.marked, moments.total))
+            filters = self._train(solve, (moments.marked, moments.total), view.n_times)
             ratios, filters, patterns = wiener_terms(moments, filters)
             self.history_ = self.history_[:, : len(ratios)]
             # Annotations are taken to come from the node where the artifact is largest.
@@ -109,9 +110,6 @@ class DANSE(DistributedRemover):
                 self._mixing @ (moments.marked - moments.clean) * self._mixing, 1
             )
             marker = proposals[-1][0] if proposals else int(owner[excess.argmax()])
-        else:
-            self._n_times, self._training = view.n_times, np.zeros(len(self.network), int)
-            self.history_, self.converged_ = np.zeros((0, 0)), True
         signs = peak_signs(patterns)
         self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
         self.eigenvalues_, self.exclude = ratios, list(range(len(ratios)))

@@ -83,9 +83,9 @@ class DCCA(DistributedRemover, LaggedRemover):
     def _fit(self, view: View) -> None:
         lagged, covariance = self._moments(view)
         solve = partial(leading_directions, n_components=self.n_components)
-        self._adopt(
-            view, self._train(view, solve, (lagged, covariance)), lagged, covariance
-        )
+        self._start_training(view)
+        filters = self._train(solve, (lagged, covariance), view.n_times)
+        self._adopt(view, filters, lagged, covariance)
 
     def _observed(self, patterns: Array) -> tuple[Array, Sensors]:
         return self._mixing @ patterns, self._node_sensors

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import mne
 import numpy as np
@@ -46,6 +46,7 @@ class DistributedRemover(Remover):
         "_training",
     )
 
+    network: NodeMontage
     history_: Array
     converged_: bool
     _on_cap: bool
@@ -57,18 +58,19 @@ class DistributedRemover(Remover):
 
     def _set_network(
         self,
-        network: NodeMontage,
+        network: NodeMontage | None,
         topology: str,
         max_iter: int,
         tol: float,
         bits_per_sample: int,
+        optional: bool = False,
     ) -> None:
-        if not isinstance(network, NodeMontage):
+        if not isinstance(network, NodeMontage) and not (optional and network is None):
             raise TypeError(
                 f"network must be a NodeMontage, got {type(network).__name__}. "
                 "See make_network."
             )
-        self.network = network
+        self.network = cast(NodeMontage, network)  # None only where it is never read
         self.topology = check_option("topology", topology, TOPOLOGIES)
         self.max_iter = check_int("max_iter", max_iter)
         self.tol = check_positive("tol", tol)
@@ -77,12 +79,11 @@ class DistributedRemover(Remover):
     @property
     def traffic_(self) -> Traffic:
         """What each node transmits; the steady state follows ``exclude``."""
-        if not hasattr(self, "filters_"):
-            raise AttributeError("traffic_ is known only after fit.")
-        signals = steady_signals(self._sizes(), self._links(), self._n_steady_sources())
+        if not hasattr(self, "_training"):
+            raise AttributeError("traffic_ is known only after a fit over a network.")
         return Traffic(
             self._training.copy(),
-            signals * self._n_times,
+            self._steady_signals() * self._n_times,
             self._sizes() * self._n_times,
             self._n_times / self.sfreq_,
             self.bits_per_sample,
@@ -106,14 +107,18 @@ class DistributedRemover(Remover):
         from ..viz._convergence import plot_convergence
 
         self._check_fitted()
+        if not np.size(getattr(self, "history_", [])):
+            raise ValueError(
+                "No filter was learned over a network; there is nothing to plot."
+            )
         names = self._component_names()
         return plot_convergence(
             self.history_, names, self._excluded(), self.tol, axes, show
         )
 
-    def _n_steady_sources(self) -> int:
-        """Return how many sources the nodes need in order to clean."""
-        return len(self._excluded())
+    def _steady_signals(self) -> Indices:
+        """Return how many signals each node sends in order to clean."""
+        return steady_signals(self._sizes(), self._links(), len(self._excluded()))
 
     def _links(self) -> list[tuple[int, int]]:
         return find_links(self.network, self.topology)
@@ -125,34 +130,39 @@ class DistributedRemover(Remover):
     def _sizes(self) -> Indices:
         return np.bincount(self._owner(), minlength=len(self.network))
 
+    def _start_training(self, view: View) -> None:
+        """Set the record of a fit to that of a network that has not spoken yet."""
+        self._n_times, self._training = view.n_times, np.zeros(len(self.network), int)
+        self.history_, self.converged_ = np.zeros((0, 0)), True
+
     def _train(
-        self, view: View, solve: Callable[..., Array], statistics: Sequence[Array]
+        self, solve: Callable[..., Array], statistics: Sequence[Array], n_times: int
     ) -> Array:
-        """Run `round_robin` on the node channels, and return filters on the fitted ones."""
+        """Run `round_robin` on the node channels, and return filters on the fitted ones.
+
+        ``n_times`` is the number of samples behind the statistics, which is what the
+        nodes are charged for in each round.
+        """
         on_nodes = [self._mixing @ moment @ self._mixing.T for moment in statistics]
         if np.trace(on_nodes[-1]) <= 1e-12 * np.trace(statistics[-1]):
             raise ValueError("Every node channel is flat; there is nothing to fit.")
-        weights, history, self.converged_ = round_robin(
-            solve,
-            on_nodes,
-            self._owner(),
-            self._links(),
-            max_rounds=self.max_iter,
-            tol=self.tol,
+        sizes, links = self._sizes(), self._links()
+        weights, history, converged = round_robin(
+            solve, on_nodes, self._owner(), links, max_rounds=self.max_iter, tol=self.tol
         )
-        self._n_times = view.n_times
-        self._training = training_samples(
-            self._sizes(), self._links(), weights.shape[1], len(history), view.n_times
+        self._training = self._training + training_samples(
+            sizes, links, weights.shape[1], len(history), n_times
         )
         found = weights.any(0)  # there are no components beyond the rank
         self.history_ = history[:, found]
-        if self.converged_:
+        if converged:
             logger.info(f"The network converged in {len(history)} rounds.")
-        else:
+        elif self.converged_:
+            self.converged_ = False
             warnings.warn(
                 f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
                 f"rounds: the last change was {history[-1].max():.1e}, and tol is "
-                f"{self.tol:.1e}. Raise max_iter, or lower n_components.",
+                f"{self.tol:.1e}. Raise max_iter, or ask for fewer components.",
                 RuntimeWarning,
                 stacklevel=5,
             )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .._checks import check_option
+from .._checks import check_option, listing
 
 if TYPE_CHECKING:
     from .base import Remover
@@ -14,9 +15,26 @@ KINDS = ("ocular", "muscle")
 
 # Method name: (module, class).
 METHODS = {
+    "auto": ("auto", "AutoRemover"),
     "cca": ("cca", "CCA"),
     "dcca": ("dcca", "DCCA"),
+    "mwf": ("mwf", "MWF"),
+    "danse": ("danse", "DANSE"),
+    "wcca": ("wavelet_cca", "WaveletCCA"),
+    "ssa-emd": ("ssa_emd", "SSAEMD"),
+    "mcca": ("multilag_cca", "MultiLagCCA"),
+    "sobi": ("sobi", "SOBI"),
+    "wica": ("wavelet_ica", "WaveletICA"),
 }
+
+
+def check_kinds(kinds: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the kinds of artifact that an argument names, in a fixed order."""
+    named = kinds if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
+    wanted = {check_option("kinds", kind, KINDS) for kind in named}
+    if not wanted:
+        raise ValueError(f"kinds is empty; choose from {listing(KINDS)}.")
+    return tuple(kind for kind in KINDS if kind in wanted)
 
 
 def remover_class(method: str) -> type[Remover]:

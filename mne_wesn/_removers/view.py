@@ -65,12 +65,15 @@ class View:
 
         This serves statistics that cannot be accumulated, such as quantiles.
         """
+        for span, good in self.sample_spans(seconds):
+            yield span, self.read(span, good, band, filters)
+
+    def sample_spans(self, seconds: float = 600.0) -> list[tuple[Span, Span]]:
+        """Return the spans of :meth:`sample`, each with the good span it lies in."""
         size = self.recording.samples(30.0)
         parts = [(part, good) for good in self.recording.good for part in good.cut(size)]
         wanted = int(np.ceil(len(parts) * min(1, seconds * self.sfreq / self.n_times)))
-        for index in np.linspace(0, len(parts) - 1, wanted).round().astype(int):
-            span, good = parts[index]
-            yield span, self.read(span, good, band, filters)
+        return [parts[round(index)] for index in np.linspace(0, len(parts) - 1, wanted)]
 
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
