@@ -1,0 +1,115 @@
+"""What a cleaning changed, measured on a bounded sample for the report's figures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from .._adapter.channels import Instance
+from .._adapter.positions import get_sensors
+from .._adapter.recording import Recording
+from .._adapter.spans import Span
+from .._algorithms.blinks import BLINK_BAND
+from .._removers.detection import detect_blinks
+from .._removers.view import View
+from .._typing import Array
+from ._cleaning import _pair
+
+SAMPLE_SECONDS = 600.0
+# In seconds: a window of the spectra, a step of the time course, and half a blink.
+_WINDOW, _STEP, _REACH = 2.0, 0.1, 0.5
+_MIN_DETECTION = 4.0
+
+
+class Changes(NamedTuple):
+    """The data before and after, above 1 Hz. A leading axis of two holds both."""
+
+    variances: Array  # (2, n_channels)
+    freqs: Array
+    spectra: Array  # (2, n_channels, n_freqs)
+    # For each span, the first sample of each step, and the largest removed value in it.
+    course: list[tuple[Span, Array, Array]]
+
+
+class BlinkAverage(NamedTuple):
+    """The mean of the blinks found before cleaning, and of the same moments after."""
+
+    n_blinks: int
+    times: Array
+    means: Array  # (2, n_channels, n_times)
+
+
+class Excerpt:
+    """The same good samples of a recording and of its cleaned version.
+
+    Attributes
+    ----------
+    seconds, good_seconds : float
+        The length of the excerpt, and that of all good data.
+    """
+
+    def __init__(self, before: Instance, after: Instance, names: Sequence[str]) -> None:
+        first, second = _pair(before, after, names)
+        whole = View(Recording(first.inst, names, dropouts=True))
+        spans: list[Span] = []
+        for span, good in whole.sample_spans(SAMPLE_SECONDS):
+            if spans and span.start > good.start and spans[-1][::2] == span[:2]:
+                span = span._replace(start=spans.pop().start)
+            spans.append(span)
+        first.good = second.good = spans
+        self.recording, self.sfreq = first, first.sfreq
+        self._views = View(first), View(second)
+        self.seconds = self._views[0].n_times / self.sfreq
+        self.good_seconds = whole.n_times / self.sfreq
+
+    def changes(self) -> Changes:
+        """Measure the variances, the spectra and the time course of what was removed."""
+        longest = max(span.size for span in self.recording.good)
+        window = min(self.recording.samples(_WINDOW), longest)
+        freqs = np.fft.rfftfreq(window, 1 / self.sfreq)
+        squares = np.zeros((2, len(self.recording.names)))
+        spectra, weight, course = np.zeros((*squares.shape, len(freqs))), 0, []
+        samples = (view.sample(seconds=np.inf) for view in self._views)
+        for (span, old), (_, new) in zip(*samples, strict=True):
+            both = np.stack([old, new])
+            squares += np.sum(both**2, axis=-1)
+            if span.size >= window:
+                spectra += span.size * signal.welch(both, self.sfreq, nperseg=window)[1]
+                weight += span.size
+            steps = np.arange(0, span.size, self.recording.samples(_STEP))
+            removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)
+            course.append((span, span.start + steps, removed))
+        return Changes(squares / self._views[0].n_times, freqs, spectra / weight, course)
+
+    def blink_average(self) -> BlinkAverage | None:
+        """Average around the blinks, which are found without the remover's help."""
+        if self.seconds < _MIN_DETECTION:
+            return None
+        recording, reach = self.recording, self.recording.samples(_REACH)
+        sensors = get_sensors(recording.inst.info, recording.names)
+        blinks = detect_blinks(self._views[0], sensors).spans
+        total = np.zeros((2, len(recording.names), 2 * reach + 1))
+        counts = np.zeros(2 * reach + 1)
+        for part, good in self._views[0].sample_spans(np.inf):
+            inside = [
+                blink
+                for blink in blinks
+                if blink.epoch == part.epoch and part.start <= blink.start < part.stop
+            ]
+            if not inside:
+                continue
+            wide = part.widen(reach + max(blink.size for blink in inside), good)
+            both = np.stack([view.read(wide, good, BLINK_BAND) for view in self._views])
+            size = np.linalg.norm(both[0], axis=0)
+            for blink in inside:
+                peak = blink.start + int(size[blink.inside(wide)].argmax())
+                window = Span(part.epoch, peak - reach, peak + reach + 1)
+                known = window.widen(0, wide)
+                total[..., known.inside(window)] += both[..., known.inside(wide)]
+                counts[known.inside(window)] += 1
+        if not blinks:
+            return None
+        covered = counts >= len(blinks) / 2
+        times = np.arange(-reach, reach + 1)[covered] / self.sfreq
+        return BlinkAverage(len(blinks), times, total[..., covered] / counts[covered])

@@ -1,0 +1,131 @@
+"""The figures that only the report draws."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._adapter.recording import Recording
+from .._network.traffic import Traffic
+from .._typing import Array
+from ._changes import BlinkAverage, Changes
+from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, plain
+
+_MAX_LABELS = 72
+
+
+def _tidy(panels: Sequence[Axes]) -> Figure:
+    for ax in panels:
+        ax.spines[["top", "right"]].set_visible(False)
+    return finish(panels[0], show=False)
+
+
+def _bars(ax: Axes, values: Array, names: Sequence[str]) -> None:
+    at, step = np.arange(len(names)), -(-len(names) // _MAX_LABELS)
+    ax.bar(at, values, color=PALETTE[0])
+    labels = [plain(name) for name in names[::step]]
+    ax.set_xticks(at[::step], labels, rotation=90, fontsize=7 if len(names) > 32 else 9)
+    ax.margins(x=0.01)
+
+
+def plot_course(changes: Changes, recording: Recording) -> Figure:
+    """Draw the size of what was removed, against the time or the epoch."""
+    (ax,) = get_axes(None, 1, (8, 2.6))
+    last = recording.pieces[-1].span
+    seen: list[tuple[float, float]]
+    if isinstance(recording.inst, mne.BaseEpochs):
+        sizes = np.full(last.epoch + 1, np.nan)
+        for span, _, removed in changes.course:
+            sizes[span.epoch] = np.fmax(sizes[span.epoch], 1e6 * removed.max())
+        edges = np.arange(len(sizes) + 1) - 0.5
+        ax.stairs(sizes, edges, color=BEFORE, fill=True)
+        seen = [(epoch - 0.5, epoch + 0.5) for epoch in np.flatnonzero(sizes >= 0)]
+        ax.set(xlabel="Epoch", xlim=(edges[0], edges[-1]))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        unit, seconds = ("min", 60) if last.stop > 600 * recording.sfreq else ("s", 1)
+        rate = seconds * recording.sfreq
+        for span, starts, removed in changes.course:
+            edges = np.r_[starts, span.stop] / rate
+            ax.stairs(1e6 * removed, edges, color=BEFORE, fill=True, linewidth=0.5)
+        seen = [(span.start / rate, span.stop / rate) for span in recording.good]
+        ax.set(xlabel=f"Time ({unit})", xlim=(0, last.stop / rate))
+    limits = np.r_[ax.get_xlim()[0], np.ravel(seen), ax.get_xlim()[1]].reshape(-1, 2)
+    ax.broken_barh(
+        [(start, stop - start) for start, stop in limits if stop > start],
+        (0, 1),
+        transform=ax.get_xaxis_transform(),
+        facecolor="0.9",
+        zorder=0,
+    )
+    ax.set_ylabel("Largest value\nremoved (µV)")
+    return _tidy([ax])
+
+
+def plot_shares(shares: Array, names: Sequence[str]) -> Figure:
+    """Draw the share of each channel's variance that was removed, largest first."""
+    (ax,) = get_axes(None, 1, (8, 2.9))
+    order = np.argsort(-shares, kind="stable")
+    _bars(ax, 100 * shares[order], [names[index] for index in order])
+    ax.set_ylabel("Variance removed (%)")
+    return _tidy([ax])
+
+
+def plot_weights(patterns: Array, names: Sequence[str], titles: Sequence[str]) -> Figure:
+    """Draw patterns channel by channel, for a recording that has no positions."""
+    (first,) = get_axes(None, 1, (8, 0.4 + 1.9 * len(titles)))
+    fig = finish(first, show=False)
+    first.remove()
+    panels = list(fig.subplots(len(titles), squeeze=False).ravel())
+    for ax, pattern, title in zip(panels, patterns.T, titles, strict=True):
+        _bars(ax, pattern / (np.abs(pattern).max() or 1.0), names)
+        ax.set_ylabel("Relative weight")
+        ax.set_title(title, fontsize="medium")
+    return _tidy(panels)
+
+
+def plot_spectra(changes: Changes, names: Sequence[str]) -> Figure:
+    """Draw the mean spectrum, and that of the channel that lost the most variance."""
+    panels = get_axes(None, 2, (4, 3))
+    most = int(np.argmax(changes.variances[0] - changes.variances[1]))
+    shown = changes.freqs >= 1
+    for ax, spectra, title in (
+        (panels[0], changes.spectra.mean(1), "Mean of the channels"),
+        (panels[1], changes.spectra[:, most], plain(names[most])),
+    ):
+        levels = 10 * np.ma.log10(1e12 * spectra[:, shown])
+        ax.semilogx(changes.freqs[shown], levels[0], color=BEFORE, lw=2, label="Before")
+        ax.semilogx(changes.freqs[shown], levels[1], color=AFTER, lw=1, label="After")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
+        ax.set_title(title, fontsize="medium")
+    panels[0].legend(frameon=False)
+    return _tidy(panels)
+
+
+def plot_blink_average(average: BlinkAverage) -> Figure:
+    """Draw every channel's mean around the blinks, before and after on one scale."""
+    panels = get_axes(None, 2, (4, 2.8))
+    panels[1].sharey(panels[0])
+    for ax, means, color, title in zip(
+        panels, 1e6 * average.means, (BEFORE, AFTER), ("Before", "After"), strict=True
+    ):
+        ax.plot(average.times, means.T, color=color, linewidth=0.6)
+        ax.set(xlabel="Time from the peak (s)", ylabel="µV")
+        ax.set_title(f"{title}: up to {np.abs(means).max():.3g} µV", fontsize="medium")
+    return _tidy(panels)
+
+
+def plot_traffic(traffic: Traffic, names: Sequence[str]) -> Figure:
+    """Draw what each node sends in steady state, beside sending all its channels."""
+    (ax,) = get_axes(None, 1, (8, 2.8))
+    at, rate = np.arange(len(names)), 1e-3 / traffic.duration
+    ax.bar(at - 0.2, traffic.centralized_bits * rate, 0.4, color="0.7", label="Centralised")
+    ax.bar(at + 0.2, traffic.steady_bits * rate, 0.4, color=PALETTE[0], label="Distributed")
+    ax.set_xticks(at, [plain(name) for name in names], rotation=90 * (len(names) > 12))
+    ax.set(xlabel="Node, by its reference", ylabel="Sent (kbit/s)")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    return _tidy([ax])
