@@ -144,7 +144,7 @@ def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterat
         yield _Item(
             "Blink average",
             figures.plot_blink_average(average),
-            f"Every channel's mean over {average.n_blinks} blinks, which were found "
+            f"Every channel's 1–10 Hz mean over {average.n_blinks} blinks, found "
             "before cleaning and without the remover.",
         )
     if isinstance(remover, DistributedRemover) and remover.network is not None:
