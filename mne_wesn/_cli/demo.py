@@ -38,7 +38,8 @@ def _run(args: argparse.Namespace) -> None:
     from .._adapter.io import write_recording
     from .._files import check_destination
     from .figures import check_figures, write_figures
-    from .pipeline import describe, record_settings
+    from .pipeline import describe
+    from .record import add_record, make_record
 
     folder = args.output or _default_folder(args.overwrite)
     check_figures(folder, args.overwrite)
@@ -63,7 +64,7 @@ def _run(args: argparse.Namespace) -> None:
         f"from {1e6 * before**0.5:.1f} to {1e6 * after**0.5:.1f} uV RMS."
     )
 
-    record_settings(clean.info, dcca)
+    add_record(clean.info, make_record(dcca))
     for inst, file in zip((raw, clean), files, strict=True):
         write_recording(inst, file, overwrite=args.overwrite)
     files += write_figures(folder, dcca, raw, clean, args.overwrite)

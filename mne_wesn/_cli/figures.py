@@ -15,13 +15,18 @@ from .._removers.base import Remover
 _NAMES = ("network", "convergence", "traces", "patterns", "scalp")
 
 
+def figure_files(folder: Path) -> list[Path]:
+    """Return the files that may be drawn into a folder."""
+    return [folder / f"{name}.png" for name in _NAMES]
+
+
 def check_figures(folder: Path, overwrite: bool) -> None:
     """Refuse, before any work is done, a folder that the figures cannot go to."""
     if folder.exists():
         if not folder.is_dir():
             raise NotADirectoryError(f"{folder} is not a folder.")
-        for name in _NAMES:
-            check_destination(folder / f"{name}.png", overwrite)
+        for file in figure_files(folder):
+            check_destination(file, overwrite)
 
 
 def write_figures(

@@ -1,6 +1,7 @@
 """Parsing the command line, and turning failures into one line."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from . import clean, demo, select
+from .messages import interruptible, say
 
 # Each has `register(subparsers)`, and imports what is heavy only when it runs.
 _COMMANDS = (clean, select, demo)
@@ -18,13 +20,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"mne-wesn: error: {message} (see {self.prog} --help)\n")
 
 
-def _say(kind: str, message: object) -> None:
-    text = " ".join(str(message).split()).replace("overwrite=True", "--overwrite")
-    print(f"mne-wesn: {kind}: {text}", file=sys.stderr)
-
-
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+    say("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             help="log each step, and show tracebacks",
         )
     args = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file name may be in any script
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     from .._adapter.log import log_level
 
@@ -47,13 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", RuntimeWarning)
         warnings.showwarning = _show_warning
         try:
-            return int(args.run(args) or 0)
+            with interruptible():
+                return int(args.run(args) or 0)
         except KeyboardInterrupt:
-            _say("error", "interrupted")
+            say("error", "interrupted")
             return 130
         except Exception as error:
             if args.verbose:
                 raise
-            expected = isinstance(error, OSError | ValueError | RuntimeError | TypeError)
-            _say("error", error if expected else f"{type(error).__name__}: {error}")
+            say("error", error)
             return 1

@@ -1,83 +1,181 @@
 """Cleaning one file, from reading it to describing what was done."""
 
-import argparse
 import inspect
-import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from .. import __version__
 from .._adapter.io import output_files, read_recording, write_recording
+from .._adapter.lazy import remix_lazily, subtract_lazily
+from .._adapter.recording import Recording
+from .._adapter.spans import Span
+from .._checks import check_int, listing
 from .._cleaning import make_remover, needs_network
-from .._files import check_destination
+from .._files import check_destination, protect_inputs, remove_leftovers
 from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover
 from .._removers.registry import remover_class
-from .._removers.storage import settings
-from .figures import check_figures, write_figures
+from .._typing import Array
+from .figures import check_figures, figure_files, write_figures
+from .job import Job, Options, Outcome
+from .progress import progress_bar
+from .record import Record, add_record, make_record, read_record
+from .report import write_report
 
 
-def clean_file(args: argparse.Namespace) -> list[str]:
-    """Do what the arguments of ``mne-wesn clean`` ask, and return a summary."""
-    output = args.output.expanduser()
-    raw = read_recording(args.input.expanduser(), args.montage)
-    _check_output(output, [args.input.expanduser(), *raw.filenames], args.overwrite)
-    if args.figures is not None:
-        check_figures(args.figures, args.overwrite)
-    lines = [
-        f"Read {args.input}: {len(raw.ch_names)} channels, "
-        f"{raw.n_times / raw.info['sfreq']:.1f} s at {raw.info['sfreq']:g} Hz."
-    ]
-
-    network, options = _plan_network(args, raw.info)
-    if network is not None and args.node_channels:
-        raw = network.apply(raw)
-    remover = make_remover(raw.info, args.method, args.kinds, options).fit(raw)
-    clean = remover.apply(raw)
-    record_settings(clean.info, remover)
-    write_recording(clean, output, overwrite=args.overwrite)
-    lines += [*describe(remover), f"Wrote {args.output}."]
-    if args.figures is not None:
-        count = len(write_figures(args.figures, remover, raw, clean, args.overwrite))
-        lines.append(f"Wrote {count} figure(s) to {args.figures}.")
-    return lines
-
-
-def _check_output(output: Path, inputs: list[Path | None], overwrite: bool) -> None:
-    for file in output_files(output):
-        if file.exists() and any(read and file.samefile(read) for read in inputs):
-            raise ValueError(f"{file} is the input, which is never overwritten.")
-        check_destination(file, overwrite)
-
-
-def _plan_network(
-    args: argparse.Namespace, info: mne.Info
-) -> tuple[NodeMontage | None, dict[str, Any]]:
-    """Return the network, if one is called for, and the remover's options."""
-    cls = remover_class(args.method)
-    distributed = "network" in inspect.signature(cls).parameters
-    laid_out = args.nodes is not None or args.network is not None
-    if not distributed and (args.topology or (laid_out and not args.node_channels)):
+def check_options(job: Job) -> None:
+    """Refuse, before any file is read, what would fail on every one."""
+    options = job.options
+    cls = remover_class(options.method)
+    laid_out = options.nodes is not None or options.network is not None
+    if not _is_distributed(cls) and (
+        options.topology or (laid_out and not options.node_channels)
+    ):
         raise ValueError(
-            f"Method {args.method!r} does not run over a network. Use auto, dcca or "
+            f"Method {options.method!r} does not run over a network. Use auto, dcca or "
             "danse, or give --node-channels without --topology to clean the nodes "
             "centrally."
         )
-    if not (laid_out or args.topology or args.node_channels or needs_network(cls)):
+    if beyond := [kind for kind in options.kinds or () if kind not in cls._kinds]:
+        raise ValueError(
+            f"Method {options.method!r} does not remove {beyond[0]} artifacts, only "
+            f"{listing(cls._kinds)}."
+        )
+    if options.nodes is not None:
+        check_int("--nodes", options.nodes)
+    if options.network is not None:
+        read_montage(options.network)
+    if job.report is not None and job.report.suffix not in (".html", ".htm"):
+        raise ValueError(f"Cannot write {job.report}: a report's name must end in .html.")
+
+
+def destinations(job: Job) -> list[Path]:
+    """Return every file that a job may write."""
+    figures = figure_files(job.figures) if job.figures else []
+    return [*output_files(job.output), *filter(None, [job.report]), *figures]
+
+
+def clean_file(job: Job, *, resume: bool = False, progress: bool = False) -> Outcome:
+    """Clean a recording without loading it.
+
+    Parameters
+    ----------
+    job : Job
+        What to do.
+    resume : bool
+        Whether to make missing folders, and keep an output that the same job wrote.
+    progress : bool
+        Whether to show progress bars.
+    """
+    options = job.options
+    raw = read_recording(job.input, options.montage)
+    files = list(dict.fromkeys([job.input, *map(Path, filter(None, raw.filenames))]))
+    inputs = [*files, *map(Path, filter(None, [options.network, options.montage]))]
+    protect_inputs(destinations(job), inputs)
+    channels, seconds = len(raw.ch_names), float(raw.n_times / raw.info["sfreq"])
+    lines = [
+        f"Read {job.input}: {channels} channels, {seconds:.1f} s at "
+        f"{raw.info['sfreq']:g} Hz."
+    ]
+
+    network, arguments = _plan_network(options, raw.info)
+    if nodes := network if options.node_channels else None:
+        raw = remix_lazily(raw, nodes.apply)
+    remover = make_remover(raw.info, options.method, options.kinds, arguments)
+    record = make_record(remover, files, options.montage, nodes)
+    written = resume and not options.overwrite and _is_written(job.output, record)
+    extras = [job.report, job.figures and job.figures / "traces.png"]
+    if written and all(file.exists() for file in extras if file):
+        return Outcome("skipped", channels=channels, seconds=seconds)
+
+    # A record without its recording shows that the files around it are ours.
+    orphaned = not job.output.exists() and read_record(job.output) is not None
+    overwrite = options.overwrite or written
+    _prepare(job, resume, overwrite, orphaned)
+    with progress_bar("Fitting", seconds, shown=progress, measured=False):
+        remover.fit(raw)
+        clean = _apply_lazily(remover, raw)
+    lines += describe(remover)
+    if not written:
+        with progress_bar("Cleaning", seconds, shown=progress) as advance:
+            write_recording(
+                clean,
+                job.output,
+                overwrite=overwrite or orphaned,
+                sidecar=add_record(clean.info, record),
+                inputs=inputs,
+                advance=advance,
+            )
+        lines.append(f"Wrote {job.output}.")
+    if job.figures is not None:
+        count = len(write_figures(job.figures, remover, raw, clean, overwrite))
+        lines.append(f"Wrote {count} figure(s) to {job.figures}.")
+    if job.report is not None:
+        with progress_bar("Reporting", seconds, shown=progress, measured=False):
+            write_report(job.report, job.input.name, remover, raw, clean, overwrite, inputs)
+        lines.append(f"Wrote {job.report}.")
+    return Outcome("cleaned", lines, (), channels, seconds, len(remover.exclude))
+
+
+def _is_written(output: Path, record: Record) -> bool:
+    """Tell whether an output is there already, and refuse one that was made otherwise."""
+    if not output.exists() or (found := read_record(output)) is None:
+        return False
+    if differing := [key for key, value in record.items() if found.get(key) != value]:
+        raise FileExistsError(
+            f"{output} exists, but its record differs in {listing(differing)}; pass "
+            "--overwrite to replace it."
+        )
+    return all(file.exists() for file in output_files(output))
+
+
+def _prepare(job: Job, make_folders: bool, overwrite: bool, orphaned: bool) -> None:
+    """Refuse, before the work, whatever could not be written after it."""
+    for file in filter(None, [job.output, job.report]) if make_folders else ():
+        file.parent.mkdir(parents=True, exist_ok=True)
+    for file in output_files(job.output):
+        check_destination(file, overwrite or orphaned)
+    if job.report is not None:
+        check_destination(job.report, overwrite)
+    if job.figures is not None:
+        check_figures(job.figures, overwrite)
+    for file in destinations(job):
+        remove_leftovers(file)
+
+
+def _is_distributed(cls: type[Remover]) -> bool:
+    return "network" in inspect.signature(cls).parameters
+
+
+def _plan_network(
+    options: Options, info: mne.Info
+) -> tuple[NodeMontage | None, dict[str, Any]]:
+    """Return the network, if one is called for, and the remover's arguments."""
+    cls = remover_class(options.method)
+    if options.network is not None:
+        network = read_montage(options.network)
+    elif options.nodes or options.topology or options.node_channels or needs_network(cls):
+        network = make_network(info, options.nodes)
+    else:
         return None, {}
-    network = read_montage(args.network) if args.network else make_network(info, args.nodes)
-    options = {"network": network, "topology": args.topology or "full"}
-    return network, options if distributed else {}
+    arguments = {"network": network, "topology": options.topology or "full"}
+    return network, arguments if _is_distributed(cls) else {}
 
 
-def record_settings(info: mne.Info, remover: Remover) -> None:
-    """Add the version, the method and its settings to a recording's description."""
-    made_with = json.dumps(settings(remover), default=repr)
-    note = f"mne-wesn {__version__}: {remover._method} {made_with}"
-    info["description"] = "\n".join(filter(None, [info["description"], note]))
+def _apply_lazily(remover: Remover, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Return what ``remover.apply`` does, as a recording that is cleaned when read."""
+    if not remover.exclude:
+        return subtract_lazily(raw, [], lambda span: ())
+    route = remover._check_and_route(raw)
+    recording = Recording(raw, route.names, dropouts=True)
+
+    def artifacts(span: Span) -> Iterator[tuple[Span, Array]]:
+        return remover._artifacts(recording, route, span)
+
+    return subtract_lazily(raw, route.names, artifacts)
 
 
 def describe(remover: Remover) -> list[str]:

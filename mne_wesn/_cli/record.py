@@ -1,0 +1,82 @@
+"""The record of how an output was made."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import mne
+
+from .. import __version__
+from .._adapter.io import peek, sidecar_file
+from .._files import read_text
+from .._network.montage import NodeMontage, montage_to_dict
+from .._removers.base import Remover
+from .._removers.storage import settings
+
+Record: TypeAlias = dict[str, Any]
+
+_FORMAT, _VERSION = "mne-wesn record", 1
+_MAX_BYTES = 2**26
+_ENDS = 2**20  # the bytes at each end of an input that go into its fingerprint
+
+
+def make_record(
+    remover: Remover,
+    files: Iterable[Path] = (),
+    montage: str | None = None,
+    node_channels: NodeMontage | None = None,
+) -> Record:
+    """Describe a cleaning in plain JSON values. The remover need not be fitted."""
+    record = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "method": remover._method,
+        "settings": settings(remover),
+        "montage": montage and Path(montage).name,
+        "node_channels": node_channels,
+        "input": _fingerprint(files),
+    }
+    return dict(json.loads(json.dumps(record, default=_plain)))
+
+
+def _plain(value: object) -> object:
+    return (
+        montage_to_dict(value)["nodes"] if isinstance(value, NodeMontage) else repr(value)
+    )
+
+
+def _fingerprint(files: Iterable[Path]) -> str:
+    """Tell recordings apart, wherever they lie, without reading them whole."""
+    digest = hashlib.sha256()
+    for file in filter(Path.is_file, files):
+        size = file.stat().st_size
+        with file.open("rb") as stream:
+            digest.update(b"%d " % size + stream.read(_ENDS))
+            stream.seek(max(0, size - _ENDS))
+            digest.update(stream.read())
+    return digest.hexdigest()[:16]
+
+
+def add_record(info: mne.Info, record: Record) -> str:
+    """Add a record to a recording's description, and return it as a sidecar's text."""
+    earlier, record = info["description"], record | {"written_by": __version__}
+    note = f"mne-wesn {__version__}: {record['method']} {json.dumps(record)}"
+    info["description"] = "\n".join(filter(None, [earlier, note]))
+    record |= {"ch_names": info.ch_names, "description": earlier}
+    fields = (f"  {json.dumps(key)}: {json.dumps(item)}" for key, item in record.items())
+    return "{\n" + ",\n".join(fields) + "\n}\n"
+
+
+def read_record(output: Path) -> Record | None:
+    """Return the record of an output, or None if there is none that can be read."""
+    try:
+        if sidecar := sidecar_file(output):
+            text = read_text(sidecar, _MAX_BYTES)
+        else:
+            text = peek(output).info["description"].splitlines()[-1]
+        record = dict(json.loads(text[text.index("{") :]))
+    except Exception:  # each reader fails in its own way on a foreign file
+        return None
+    return record if record.get("format") == _FORMAT else None

@@ -1,0 +1,144 @@
+"""Running jobs here, on local cores or on a Dask cluster.
+
+Each way yields every job with its outcome as soon as it ends, and none lets one file
+stop the rest.
+"""
+
+import multiprocessing
+import os
+import threading
+import traceback
+from collections import deque
+from collections.abc import Generator, Sequence
+from contextlib import AbstractContextManager, suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeAlias
+
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
+
+from .._adapter.log import log_level
+from .job import Job, Outcome
+from .messages import collect_warnings, interruptible, one_line, say
+from .pipeline import clean_file
+
+Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
+
+# Warnings, the log level and pyplot belong to the process, so its threads take turns.
+_TURN = threading.Lock()
+_DIED = "The process that was cleaning it died, perhaps for lack of memory."
+
+
+def count_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def limit_threads(n_threads: int) -> AbstractContextManager[Any]:
+    """Hold BLAS and OpenMP to so many threads, leaving a lower limit as it is."""
+    pools = ThreadpoolController()
+    larger = [pool["filepath"] for pool in pools.info() if pool["num_threads"] > n_threads]
+    return pools.select(filepath=larger).limit(limits=n_threads)
+
+
+def run_job(job: Job, n_threads: int, progress: bool = False) -> Outcome:
+    """Clean one file of a batch, and turn any failure into an outcome."""
+    doubts: list[str] = []
+    level = "info" if job.options.verbose else "warning"
+    with _TURN, limit_threads(n_threads), log_level(level), collect_warnings(doubts):
+        try:
+            outcome = clean_file(job, resume=True, progress=progress)
+        except Exception as error:
+            if job.options.verbose:
+                traceback.print_exc()
+            return Outcome("failed", [one_line(error)])
+    return outcome if outcome.status == "skipped" else outcome._replace(warnings=doubts)
+
+
+def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:
+    """Share the jobs, and the cores, among ``n_jobs`` processes."""
+    cores = count_cores()
+    n_jobs = min(cores if n_jobs == -1 else n_jobs, len(jobs))
+    if n_jobs == 1:
+        yield from ((job, run_job(job, cores, progress=True)) for job in jobs)
+        return
+    # The standard pools give up on every task, or hang, when one process is killed.
+    context, waiting = multiprocessing.get_context("spawn"), deque(jobs)
+    busy: dict[Any, Job] = {}
+    processes = []
+
+    def hand_on(pipe: Any) -> None:
+        busy[pipe] = waiting.popleft()
+        with suppress(OSError):  # a dead process shows when its answer is awaited
+            pipe.send((busy[pipe], max(1, cores // n_jobs)))
+
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < n_jobs:
+                ours, theirs = context.Pipe()
+                processes.append(
+                    context.Process(target=_serve, args=(theirs,), daemon=True)
+                )
+                processes[-1].start()
+                theirs.close()
+                hand_on(ours)
+            pipe: Any = wait(list(busy))[0]
+            job = busy.pop(pipe)
+            try:
+                outcome, alive = pipe.recv(), True
+            except (EOFError, OSError):
+                outcome, alive = Outcome("failed", [_DIED]), False
+            if alive and waiting:
+                hand_on(pipe)
+            else:
+                pipe.close()
+            yield job, outcome
+    finally:
+        for process in processes if busy else ():
+            process.terminate()
+        for pipe in busy:
+            pipe.close()
+        for process in processes:
+            process.join()
+
+
+def _serve(pipe: Connection) -> None:
+    """Answer jobs until the other end is closed."""
+    with suppress(EOFError, OSError, KeyboardInterrupt), interruptible():
+        while True:
+            pipe.send(run_job(*pipe.recv()))
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+    """Give the jobs to a Dask scheduler, which repeats those of a worker that dies."""
+    try:
+        import distributed
+    except ImportError:
+        raise RuntimeError(
+            "--scheduler needs Dask; install it with: pip install distributed"
+        ) from None
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            say("warning", f"The cluster at {address} has no worker yet; waiting for one.")
+        futures = {client.submit(_run_on_worker, job, pure=False): job for job in jobs}
+        for future in dask.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except dask.KilledWorker:
+                outcome = Outcome("failed", [_DIED])
+            except Exception as error:
+                outcome = Outcome("failed", [f"The cluster failed: {one_line(error)}"])
+            yield futures.pop(future), outcome
+            future.release()  # or the death of its worker would have it done again
+
+
+def _run_on_worker(job: Job) -> Outcome:
+    import distributed
+
+    return run_job(job, distributed.get_worker().state.nthreads)
