@@ -1,0 +1,94 @@
+"""Filters that see no future sample, and carry their state from packet to packet.
+
+A causal high-pass that is steep enough to learn from bends each blink out of shape.
+So nodes exchange signals under a one-pole high-pass, which `Restorer` undoes exactly
+on the one source that is subtracted.
+"""
+
+import numpy as np
+from scipy import signal
+
+from .._typing import Array, Mask
+
+# The edges in Hz of the high-pass that is undone, and of one that is not. The second
+# turns a steady drift into zero rather than into an offset.
+_EDGE, _DRIFT_EDGE = 1.0, 0.03
+# How many ordinary steps make a jump. The flank of a blink stays well below this.
+_JUMP = 100.0
+# For fewer samples than this, a working channel can stand still by chance.
+_STILL = 8
+# Seconds over which the baseline is a median, and over which that is smoothed.
+_BASELINE, _SMOOTHING = 2.0, 0.5
+
+
+def _pole(edge: float, sfreq: float) -> float:
+    return float(np.exp(-2 * np.pi * edge / sfreq))
+
+
+def slow_part(highpassed: Array, sfreq: float) -> Array:
+    """Return what the one-pole high-pass has taken out, up to and with each sample."""
+    return (1 / _pole(_EDGE, sfreq) - 1) * np.cumsum(highpassed, axis=-1)
+
+
+class Conditioner:
+    """Frees each channel, by itself, of offset, drift, glitches and jumps."""
+
+    def __init__(self, shape: tuple[int, ...], sfreq: float) -> None:
+        self._sfreq, self._gain = sfreq, _pole(_EDGE, sfreq)
+        self._poles = np.poly([self._gain, _pole(_DRIFT_EDGE, sfreq)])
+        self._state = np.zeros((*shape, 2))
+        self._last: Array | None = None
+        self._ordinary = np.zeros((*shape, 1))
+        self._jumped = np.zeros((*shape, 1), bool)
+        self._still = np.full(shape, _STILL)
+
+    def __call__(self, data: Array) -> tuple[Array, Mask]:
+        """Return the next samples high-passed, and which channels are not flat."""
+        last = data[..., :1] if self._last is None else self._last
+        steps = data - np.concatenate([last, data[..., :-1]], axis=-1)
+        self._last, sizes = data[..., -1:], np.abs(steps)
+        moving = sizes.any(-1)
+        if (new := moving & (self._ordinary[..., 0] == 0)).any():
+            self._ordinary[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
+        limit = _JUMP * self._ordinary
+        jumps = sizes > limit
+        # The step after a jump goes too: it may be the way back from a glitch.
+        steps[jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)] = 0
+        self._jumped = jumps[..., -1:]
+        mean = np.minimum(sizes, limit).sum(-1, keepdims=True) / data.shape[-1]
+        rate = min(1, data.shape[-1] / (2 * self._sfreq))
+        self._ordinary += rate * (mean > 0) * (mean - self._ordinary)
+        out, self._state = signal.lfilter(
+            [self._gain, -self._gain], self._poles, steps, zi=self._state
+        )
+        self._still = np.where(moving, 0, self._still + data.shape[-1])
+        return out, self._still < _STILL
+
+
+class Restorer:
+    """Gives conditioned sources their slow part back, all but their baseline.
+
+    The baseline is the median of the recent past, which blinks do not move.
+    """
+
+    def __init__(self, n_sources: int, sfreq: float, n_packet: int) -> None:
+        self._sfreq = sfreq
+        self._slow = np.zeros((n_sources, 1))
+        self._recent = np.zeros((n_sources, round(_BASELINE * sfreq / n_packet) | 1))
+
+    def __call__(self, sources: Array) -> Array:
+        """Return the transients in the next packet of each source."""
+        n_times = sources.shape[1]
+        slow = self._slow + slow_part(sources, self._sfreq)
+        restored = sources + slow
+        self._recent = np.column_stack([self._recent[:, 1:], restored.mean(1)])
+        median = np.sort(self._recent)[:, self._recent.shape[1] // 2, None]
+        # All state is held relative to the baseline, so that none grows with time.
+        shift = median * min(1, n_times / (_SMOOTHING * self._sfreq))
+        self._slow, self._recent = slow[:, -1:] - shift, self._recent - shift
+        return restored - shift * (np.arange(1, n_times + 1) / n_times)
+
+    def rescale(self, index: int, factor: float) -> None:
+        """Carry on with a source that is about ``factor`` times what it was."""
+        self._slow[index] *= factor
+        self._recent[index] *= factor

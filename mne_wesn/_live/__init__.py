@@ -1,0 +1,1 @@
+"""Cleaning a stream as it arrives, over an emulated radio."""

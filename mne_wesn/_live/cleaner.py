@@ -1,0 +1,233 @@
+"""Blink removal from a stream, by DCCA spread over time."""
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._adapter.channels import check_info
+from .._adapter.log import logger
+from .._algorithms.recursive import Nodes
+from .._checks import check_int, check_positive
+from .._network.montage import NodeMontage
+from .._network.traffic import Traffic
+from .._typing import Array, Mask
+from .judging import BlinkJudge
+from .radio import Link, Radio
+from .seating import Seating
+
+# Every node keeps moments and a past of all the signals that it has.
+_MAX_SIGNALS = 2**14
+# Beyond this, the sums of squares would overflow.
+_MAX_VALUE = 1e100
+
+
+class LiveDCCA:
+    """Remove blinks from a stream as it arrives, over an emulated network.
+
+    This is the time-recursive form of :class:`DCCA` that Somers and Bertrand (2016)
+    outline. Each node broadcasts a few signals, every sample once, and cleans its own
+    channels with what it hears. After each block one node updates its filters. There
+    is no separate fit: nothing is removed until the nodes have found blinks.
+
+    Parameters
+    ----------
+    network : NodeMontage
+        The nodes, which all hear each other.
+    info : Info
+        Describes the rows of every chunk: a cap, or node channels. They are matched
+        to the network by name. Bad channels, and those outside the network, are
+        neither read nor changed.
+    lag : float
+        The delay in seconds, rounded to a whole number of samples, at least one.
+    n_components : int
+        The number of signals that a node broadcasts, Q, and of the components among
+        which it looks for the blink. One at most is removed.
+    block_duration : float
+        The seconds from one node's update to the next node's, rounded to a whole
+        number of packets, at least one.
+    memory : float
+        The seconds after which the weight of a sample has fallen to 1/e; at least 5.
+        It should span several blinks.
+    radio : Radio | None
+        The link. By default it carries 16 bits a value and loses nothing.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels that are read and cleaned, as ``info`` spells them.
+
+    See Also
+    --------
+    DCCA, Radio, make_network
+    """
+
+    def __init__(
+        self,
+        network: NodeMontage,
+        info: mne.Info,
+        *,
+        lag: float = 0.015,
+        n_components: int = 2,
+        block_duration: float = 1.0,
+        memory: float = 30.0,
+        radio: Radio | None = None,
+    ) -> None:
+        if not isinstance(network, NodeMontage):
+            raise TypeError(
+                f"network must be a NodeMontage, got {type(network).__name__}. "
+                "See make_network."
+            )
+        check_info(info)
+        radio = Radio() if radio is None else radio
+        if not isinstance(radio, Radio):
+            raise TypeError(f"radio must be a Radio or None, got {type(radio).__name__}.")
+        lag = _check_seconds("lag", lag, 0, 1)
+        block_duration = _check_seconds("block_duration", block_duration, 0, 60)
+        memory = _check_seconds("memory", memory, 5, np.inf)
+        n_components = check_int("n_components", n_components, 1, 64)
+        self._sfreq = sfreq = float(info["sfreq"])
+        if sfreq < 32:
+            raise ValueError(f"LiveDCCA needs at least 32 Hz, got {sfreq:g} Hz.")
+
+        self._seating = seating = Seating(network, info)
+        n_nodes, n_rows = seating.seats.shape
+        if (n_signals := n_nodes * (n_rows + n_nodes * n_components)) > _MAX_SIGNALS:
+            raise ValueError(
+                f"The nodes would hold {n_signals} signals between them; the limit is "
+                f"{_MAX_SIGNALS}. Use fewer nodes or components."
+            )
+        self.ch_names_ = [info.ch_names[pick] for pick in seating.picks]
+        self._references = [node.reference for node in network]
+        self._link = Link(radio, self._references)
+        self._n_packet = max(1, round(radio.packet_duration * sfreq))
+        self._n_block = max(1, round(block_duration * sfreq / self._n_packet))
+        self._nodes = Nodes(
+            n_nodes,
+            n_rows,
+            n_components,
+            sfreq=sfreq,
+            lag=max(1, round(lag * sfreq)),
+            n_packet=self._n_packet,
+            memory=memory,
+            judge=BlinkJudge(seating.sensors, seating.seats),
+        )
+        self._turns = np.flatnonzero(seating.seats.any(1))
+        self._waiting = np.zeros((len(info.ch_names), 0))
+        self._n_times = self._n_packets = 0
+
+    @property
+    def latency(self) -> float:
+        """The most seconds that a sample is held back: one packet, less a sample."""
+        return (self._n_packet - 1) / self._sfreq
+
+    @property
+    def removing_(self) -> Mask:
+        """For each node, whether it is removing a blink component at present."""
+        return np.asarray(self._nodes.patterns.any(1))
+
+    @property
+    def traffic_(self) -> Traffic:
+        """What each node has sent so far, whether or not it arrived.
+
+        ``steady_samples`` counts the signals, which serve both to clean and to learn,
+        and ``training_samples`` the small matrix that follows each update.
+        """
+        if not self._n_times:
+            raise AttributeError("traffic_ is known only once a packet has been sent.")
+        return Traffic(
+            self._link.n_map_values.copy(),
+            self._link.n_signal_values.copy(),
+            self._seating.seats.sum(1) * self._n_times,
+            self._n_times / self._sfreq,
+            self._link.bits,
+        )
+
+    def process(self, chunk: ArrayLike) -> Array:
+        """Take the next samples of the stream, and return those that are ready.
+
+        Parameters
+        ----------
+        chunk : array-like, shape (n_channels, n_times)
+            Any number of samples of all channels of ``info``, in its order. It is
+            not changed. If it is refused, the stream is as it was before.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_channels, n_ready)
+            All channels, continuing from the last sample returned. Samples that do
+            not fill a packet wait for the next call, so ``n_ready`` can be zero.
+        """
+        data = np.hstack([self._waiting, self._check(chunk)])
+        n_ready = data.shape[1] - data.shape[1] % self._n_packet
+        self._waiting = data[:, n_ready:].copy()
+        for start in range(0, n_ready, self._n_packet):
+            self._clean(data[:, start : start + self._n_packet])
+        return data[:, :n_ready]
+
+    def flush(self) -> Array:
+        """Send the waiting samples as a short packet, as at the end of a stream.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_channels, n_waiting)
+            The samples that :meth:`process` has not returned. The stream can go on.
+        """
+        data, self._waiting = self._waiting, self._waiting[:, :0].copy()
+        if data.size:
+            self._clean(data)
+        return data
+
+    def __repr__(self) -> str:
+        return (
+            f"<LiveDCCA | {self._n_times / self._sfreq:.1f} s, {self.removing_.sum()} of "
+            f"{len(self._references)} nodes removing, latency {1e3 * self.latency:.0f} ms>"
+        )
+
+    def _check(self, chunk: ArrayLike) -> Array:
+        if isinstance(chunk, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+            raise TypeError("chunk must be an array, such as raw.get_data().")
+        data = np.asarray(chunk)
+        if data.dtype.kind not in "fiu":
+            raise TypeError(f"chunk must hold real numbers, got {data.dtype}.")
+        if data.ndim != 2 or len(data) != len(self._waiting):
+            raise ValueError(
+                f"chunk must have the shape ({len(self._waiting)}, n_times), with a row "
+                f"for each channel of info; got {data.shape}."
+            )
+        data = data.astype(float, copy=False)
+        fine = np.abs(data[self._seating.picks]) < _MAX_VALUE
+        if not fine.all():
+            sample, row = np.argwhere(~fine.T)[0]
+            seconds = (self._n_times + self._waiting.shape[1] + sample) / self._sfreq
+            raise ValueError(
+                f"Channel {self.ch_names_[row]!r} is "
+                f"{data[self._seating.picks[row], sample]} at {seconds:.3f} s, so the "
+                "chunk was not taken. Fill gaps with the last good value, or mark the "
+                "channel as bad in info."
+            )
+        return data
+
+    def _clean(self, packet: Array) -> None:
+        """Pass one packet through the network, in place."""
+        seating, nodes, time = self._seating, self._nodes, self._n_times / self._sfreq
+        signals, sent = nodes.compress(seating.split(packet[seating.picks]))
+        artifact = nodes.receive(*self._link.broadcast(signals, sent, time))
+        packet[seating.picks] -= seating.join(artifact)
+        self._n_times += packet.shape[1]
+        self._n_packets += 1
+        n_blocks, rest = divmod(self._n_packets, self._n_block)
+        if not rest:
+            node = int(self._turns[(n_blocks - 1) % len(self._turns)])
+            before = self.removing_.any()
+            nodes.receive_map(node, *self._link.announce(node, nodes.update(node), time))
+            if self.removing_.any() != before:
+                news = "sees blinks no more" if before else "has found blinks"
+                logger.info(f"LiveDCCA {news} at {time:.1f} s.")
+
+
+def _check_seconds(name: str, value: float, least: float, most: float) -> float:
+    seconds = check_positive(name, value)
+    if not least <= seconds <= most:
+        limit = f"at least {least}" if seconds < least else f"at most {most}"
+        raise ValueError(f"{name} is in seconds and must be {limit}, got {value}.")
+    return seconds

@@ -1,0 +1,69 @@
+"""Deciding, from what one node knows, which of its components is the blink."""
+
+import numpy as np
+from scipy import fft
+
+from .._adapter.positions import Sensors
+from .._algorithms.blinks import BLINK_BAND, find_pulses, is_blink, is_focal
+from .._algorithms.causal import slow_part
+from .._algorithms.scalp import is_frontal, scalp_field
+from .._typing import Array, Mask
+
+# Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
+# new try at every turn. It takes this many seconds and pulses to begin removing.
+_MIN_SECONDS, _MIN_PULSES = 15.0, 3
+# With this share of its energy in pulses, a component needs no comparing with the rest.
+_PLAIN_SHARE = 0.4
+
+
+class BlinkJudge:
+    """The rules of the batch removers, applied to a node's recent past.
+
+    Parameters
+    ----------
+    sensors : Sensors
+        Where the node channels are.
+    seats : ndarray of bool, shape (n_nodes, n_rows)
+        The rows that hold those channels.
+    """
+
+    def __init__(self, sensors: Sensors, seats: Mask) -> None:
+        self._seats = seats
+        self._points, self._to_field = scalp_field(
+            np.eye(seats.sum()), sensors.electrodes, sensors.references
+        )
+
+    def __call__(self, sources: Array, sfreq: float, patterns: Array, held: Mask) -> Array:
+        """Return weights on the sources that give the blink, pointing up, or zeros."""
+        weights, best = np.zeros(len(sources)), 0.0
+        if sources.shape[1] < _MIN_SECONDS * sfreq:
+            return weights
+        patterns = patterns[self._seats].T
+        for index in np.argsort(~held, kind="stable"):
+            source, pattern = sources[index], patterns[index]
+            frontal = is_frontal(self._points, self._to_field @ pattern)
+            if frontal is False:
+                continue
+            pulses = find_pulses([_in_blink_band(source, sfreq)], sfreq)
+            enough = held[index] or pulses.n_pulses >= _MIN_PULSES
+            if (
+                enough
+                and is_blink(pulses, frontal, is_focal(pattern))
+                and pulses.share > best
+            ):
+                weights, best = pulses.sign * np.eye(len(sources))[index], pulses.share
+            if best >= _PLAIN_SHARE:
+                break
+        return weights
+
+
+def _in_blink_band(source: Array, sfreq: float) -> Array:
+    """Restore a conditioned source, and filter it to `BLINK_BAND` with zero phase.
+
+    The gain is that of the analogue edges behind `bandpass`, which takes longer to
+    set up than all else in a node's turn.
+    """
+    spectrum = fft.dct(source + slow_part(source, sfreq))
+    low, high = np.power(BLINK_BAND, 4)
+    fourth = np.square(np.square(np.arange(len(source)) * sfreq / (2 * len(source))))
+    return np.asarray(fft.idct(spectrum * fourth / (fourth + low) / (1 + fourth / high)))
