@@ -109,7 +109,8 @@ def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterat
     after = remover.apply(before) if after is None else after
     excerpt = Excerpt(before, after, names)
     changes = excerpt.changes()
-    changed = any(removed.any() for _, _, removed in changes.course)
+    # A copy that was read back from a file differs by rounding, even if nothing went.
+    changed = bool(remover.exclude) and any(size.any() for _, _, size in changes.course)
 
     yield _Item("Summary", _table(_summary(remover, excerpt, changes, changed)))
     if changed:
@@ -136,7 +137,7 @@ def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterat
         figures.plot_spectra(changes, names),
         "After a 1 Hz high-pass. On the right, the channel that lost the most variance."
         if changed
-        else "After a 1 Hz high-pass. Nothing changed, so the curves coincide.",
+        else "After a 1 Hz high-pass.",
     )
     if (average := excerpt.blink_average()) is None:
         yield _Item("Blink average", "<p>No blinks were found to average.</p>")
@@ -164,7 +165,7 @@ def _summary(
 ) -> dict[str, str]:
     rows = _describe_recording(excerpt) | {"Method": type(remover).__name__}
     if not remover.exclude:
-        rows["Removed"] = "No component is excluded." if changed else "Nothing was removed."
+        rows["Removed"] = "Nothing was removed."
     else:
         rows["Removed"] = f"{len(remover._excluded())} component(s): " + ", ".join(
             _component_titles(remover)
@@ -177,7 +178,7 @@ def _summary(
         total = _shares(changes.variances.sum(1, keepdims=True))[0]
         rows["Variance removed"] = (
             f"{total:.1%} in all, {np.median(shares):.1%} on the median channel and "
-            f"{shares.max():.1%} on {excerpt.recording.names[shares.argmax()]}"
+            f"{shares.max():.1%} on channel {excerpt.recording.names[shares.argmax()]}"
         )
     elif remover.exclude:
         rows["Variance removed"] = "None: the examined data are the same before and after."

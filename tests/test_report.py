@@ -79,7 +79,7 @@ def test_figures_show_what_was_subtracted(small, cca):
     assert_allclose(edges[:-1][values > 20][[0, -1]], [10, 11.9], atol=0.11)
     assert values.max() == pytest.approx(40, rel=0.1)
     assert items["Where"].axes[0].get_xticklabels()[0].get_text() == "Pz"
-    assert items["Summary"]["Variance removed"].endswith("on Pz")
+    assert items["Summary"]["Variance removed"].endswith("on channel Pz")
     ax = items["Spectra"].axes[1]
     (freqs, before), (_, after) = (line.get_data() for line in ax.lines)
     assert ax.get_title() == "Pz"
@@ -103,7 +103,8 @@ def test_variance_and_blink_average(mixture, small, cca):
 def test_nothing_removed(mixture, small):
     quiet = mixture.truth.copy().pick(TEN_TWENTY).crop(0, 24)
     remover = wesn.DCCA(wesn.make_network(quiet.info)).fit(quiet)
-    items = record(remover, quiet).items
+    stored = like(quiet, quiet.get_data().astype(np.float32))
+    items = record(remover, quiet, stored).items
     assert items.keys() == ALWAYS | NETWORK
     assert items["Summary"]["Removed"] == "Nothing was removed."
     assert "No blinks" in items["Blink average"]

@@ -1,6 +1,7 @@
 """The figures that only the report draws."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -15,6 +16,13 @@ from ._changes import BlinkAverage, Changes
 from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, plain
 
 _MAX_LABELS = 72
+# The outline keeps an event visible where it is narrower than a pixel.
+_FILLED: dict[str, Any] = {
+    "fill": True,
+    "facecolor": BEFORE,
+    "edgecolor": BEFORE,
+    "linewidth": 0.8,
+}
 
 
 def _tidy(panels: Sequence[Axes]) -> Figure:
@@ -41,7 +49,7 @@ def plot_course(changes: Changes, recording: Recording) -> Figure:
         for span, _, removed in changes.course:
             sizes[span.epoch] = np.fmax(sizes[span.epoch], 1e6 * removed.max())
         edges = np.arange(len(sizes) + 1) - 0.5
-        ax.stairs(sizes, edges, color=BEFORE, fill=True)
+        ax.stairs(sizes, edges, **_FILLED)
         seen = [(epoch - 0.5, epoch + 0.5) for epoch in np.flatnonzero(sizes >= 0)]
         ax.set(xlabel="Epoch", xlim=(edges[0], edges[-1]))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -50,7 +58,7 @@ def plot_course(changes: Changes, recording: Recording) -> Figure:
         rate = seconds * recording.sfreq
         for span, starts, removed in changes.course:
             edges = np.r_[starts, span.stop] / rate
-            ax.stairs(1e6 * removed, edges, color=BEFORE, fill=True, linewidth=0.5)
+            ax.stairs(1e6 * removed, edges, **_FILLED)
         seen = [(span.start / rate, span.stop / rate) for span in recording.good]
         ax.set(xlabel=f"Time ({unit})", xlim=(0, last.stop / rate))
     limits = np.r_[ax.get_xlim()[0], np.ravel(seen), ax.get_xlim()[1]].reshape(-1, 2)
