@@ -48,7 +48,7 @@ html_static_path = ["_static/manual.css"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"navbar_center": []}
+html_theme_options: dict[str, object] = {"navbar_center": []}
 html_sidebars = {"**": ["contents"]}
 mathjax_path = "mathjax/tex-chtml.js"
 

@@ -90,10 +90,11 @@ wesn.viz.plot_blink_topomap(raw, clean)
 # Blinks are slow, so the spectrum should fall at low frequencies and stay as it was at
 # high ones. The channel that changed least should hardly differ at all.
 
+n_fft = round(2 * raw.info["sfreq"])
 fig, axes = plt.subplots(1, 2, figsize=(8, 3), sharey=True, layout="constrained")
 for ax, name in zip(axes, [ranked[0], ranked[-1]], strict=True):
     for inst, label, color in [(raw, "Before", "#D55E00"), (clean, "After", "black")]:
-        spectrum = inst.compute_psd(picks=name, fmin=0.5, fmax=40, n_fft=512)
+        spectrum = inst.compute_psd(picks=name, fmin=0.5, fmax=40, n_fft=n_fft)
         ax.semilogy(spectrum.freqs, 1e12 * spectrum.get_data()[0], color, label=label)
     ax.set(title=name, xlabel="Frequency (Hz)")
 axes[0].set_ylabel("Power (µV²/Hz)")

@@ -58,9 +58,10 @@ fig, ax = plt.subplots(figsize=(7, 3.8), layout="constrained")
 styles = [{"color": "0.8", "linewidth": 6}]
 styles += [{"color": color} for color in ["#D55E00", "#56B4E9", "#009E73", "black"]]
 for (label, inst), style in zip(({"Truth": eeg} | results).items(), styles, strict=True):
-    spectrum = inst.compute_psd(picks="T7", fmin=1, fmax=100, n_fft=256)
+    spectrum = inst.compute_psd(picks="T7", fmin=1, n_fft=round(inst.info["sfreq"]))
     ax.semilogy(spectrum.freqs, 1e12 * spectrum.get_data()[0], label=label, **style)
-ax.set(xlabel="Frequency (Hz)", ylabel="Power at T7 (µV²/Hz)", ylim=(0.03, 100))
+ax.set(xlabel="Frequency (Hz)", ylabel="Power at T7 (µV²/Hz)")
+ax.set(xlim=(0, 100), ylim=(0.03, 100))
 ax.legend(ncols=3)
 plt.show()
 

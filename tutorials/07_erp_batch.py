@@ -55,7 +55,7 @@ def make_epochs(raw):
 
 
 raw, truth = simulate(0)
-# For your own recording, .fif or .bdf (and pass your events to mne.Epochs):
+# For your own recording, .fif or .bdf (pass your events above, and drop "Truth" below):
 # raw = mne.io.read_raw("subject.bdf", preload=True)
 
 epochs = make_epochs(raw)
@@ -113,17 +113,22 @@ study = Path(scratch.name)
 for number in (1, 2, 3):
     simulate(number)[0].save(study / f"sub-{number:02d}_raw.fif")
 
+files = sorted(study.glob("*_raw.fif"))
+# For your own folder:
+# study = Path("my-study")
+# files = sorted(study.glob("*.bdf"))
+
 # %%
 # Each participant gets a remover of their own, since no two heads are alike. The script
 # saves it beside the epochs, so that the cleaning can be repeated exactly, and gathers
 # one :doc:`report </report>` with a section for each file.
 
 output = study / "derivatives"
-output.mkdir()
+output.mkdir(exist_ok=True)
 report = mne.Report(title="Blink removal")
 averages = []
 
-for path in sorted(study.glob("*_raw.fif")):  # or Path("my-study").glob("*.bdf")
+for path in files:
     subject = path.stem.removesuffix("_raw")
     raw = mne.io.read_raw(path)
     remover = wesn.AutoRemover().fit(raw)
@@ -138,7 +143,7 @@ for path in sorted(study.glob("*_raw.fif")):  # or Path("my-study").glob("*.bdf"
 
 report.save(output / "report.html", open_browser=False)
 print(*sorted(file.name for file in output.iterdir()), sep="\n")
-scratch.cleanup()
+scratch.cleanup()  # the simulated study
 
 # %%
 # The grand average peaks over Pz near 300 ms, where the frontal dip shows as well. At
