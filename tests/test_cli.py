@@ -1,6 +1,8 @@
 """The clean and demo commands, run as a user would."""
 
+import json
 import re
+import signal
 import subprocess
 import sys
 
@@ -17,6 +19,7 @@ from helpers import (
     read_eegbci,
     suppression,
 )
+from mne_wesn._adapter.survey import Survey
 from mne_wesn._cli.main import main
 
 
@@ -47,6 +50,15 @@ def test_writes_by_suffix(source, raw, suffix, capsys):
     assert [a["onset"] for a in out.annotations if "tone" in a["description"]] == [3.0]
     assert "84% of the bandwidth saved" in capsys.readouterr().out
     assert not list(source.parent.glob(".*"))
+    if "fif" in suffix:
+        record = json.loads(out.info["description"].split(" dcca ")[1])
+    else:
+        record = json.loads((source.parent / f"net été{suffix}.json").read_text())
+    assert record["ch_names"] == raw.ch_names
+    assert (record["method"], record["written_by"]) == ("dcca", wesn.__version__)
+    assert record["settings"]["lag"] == 0.015
+    nodes = [wesn.Node(**node) for node in record["settings"]["network"]]
+    assert nodes == list(wesn.make_network(raw.info))
 
 
 def test_node_channels_and_figures(source, raw, network):
@@ -81,12 +93,19 @@ def test_node_channels_and_figures(source, raw, network):
         ("in_raw.fif -o o.fif --method magic", "invalid choice"),
         ("in_raw.fif -o o.fif --montage hat", "neither a file nor"),
         ("in_raw.fif -o o.fif --figures junk.edf", "not a folder"),
+        ("in_raw.fif -o link.fif --overwrite", "is the input"),
+        ("in_raw.fif -o o.fif --report link.html --overwrite", "is the input"),
+        ("in_raw.fif -o o.fif --report no/r.html", "folder no does not exist"),
+        ("in_raw.fif -o o.fif --format edf", "OUT must be a folder"),
+        ("in_raw.fif -o o.fif --jobs 0", "positive number or -1"),
     ],
 )
 def test_bad_input_gets_one_line_and_changes_nothing(source, capsys, words, message):
     folder = source.parent
     for name in ("junk.edf", "junk.eeg"):
         (folder / name).write_text("precious")
+    for name in ("link.fif", "link.html"):
+        (folder / name).hardlink_to(source)
     (folder / "cut_raw.fif").write_bytes(source.read_bytes()[:700_000])
     before = {file: file.read_bytes() for file in folder.iterdir()}
     assert run("clean", *words.split()) != 0
@@ -100,6 +119,32 @@ def test_overwrite_on_request(source, raw):
     (source.parent / "o.fif").write_text("old")
     assert run("clean", source, "-o", "o.fif", "--method", "cca", "--overwrite") == 0
     assert read("o.fif").ch_names == raw.ch_names
+
+
+def test_termination_leaves_nothing_behind(source, monkeypatch, capsys):
+    monkeypatch.setattr(Survey, "read", lambda *_: signal.raise_signal(signal.SIGTERM))
+    assert run("clean", source, "-o", "o.vhdr", "--method", "cca") == 130
+    assert capsys.readouterr().err == "mne-wesn: error: interrupted\n"
+    assert list(source.parent.iterdir()) == [source]
+
+
+def test_logged_and_raised_warnings_get_one_line_each(source, raw, capsys):
+    raw.crop(0, 5.5).save("short_raw.fif")
+    assert run("clean", "short_raw.fif", "-o", "o.bdf") == 0
+    lines = capsys.readouterr().err.splitlines()
+    parts = ["Too little to go on", "whole data records", "does not keep sensor positions"]
+    for part, line in zip(parts, lines, strict=True):
+        assert line.startswith("mne-wesn: warning: ")
+        assert part in line
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "mne_wesn", "clean", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--scheduler ADDRESS" in done.stdout
+    loaded = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "argparse" in loaded
+    assert not loaded & {"matplotlib", "PyEMD", "mne", "scipy", "distributed"}
 
 
 def test_demo(tmp_path):

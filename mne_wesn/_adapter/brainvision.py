@@ -45,8 +45,10 @@ def write_brainvision(survey: Survey, path: Path) -> Array:
             meas_date=date,
         )
 
-    number = int(date is not None)  # the first marker holds the date
+    number = 1
     with path.with_suffix(".vmrk").open("a", encoding="utf-8") as markers:
+        if date is None:  # readers drop the first segment's marker, which holds the date
+            markers.write("Mk1=New Segment,,1,1,0\n")
         for mark in raw.annotations:
             kind, text = (part.replace(",", r"\1") for part in marker(mark["description"]))
             start = min(round((mark["onset"] - raw.first_time) * sfreq), raw.n_times - 1)

@@ -5,9 +5,7 @@ the header, from a single data record, and the records are appended here.
 """
 
 import math
-import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
+from .labels import ascii_labels, to_ascii
 from .survey import Survey
 
 _LABEL, _FIELD = 16, 8  # characters in a channel's name, and in a number
@@ -23,26 +22,6 @@ _LARGEST = 9_999_999  # that fits a field with its sign
 _UNITS = {"uV": 1e6, "mV": 1e3, "V": 1.0}
 _N_RECORDS = slice(236, 244)
 _AFTER_SIZES = 32  # bytes for each signal that follow the samples per record
-
-
-def _ascii(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text)
-    return "".join(
-        c if " " <= c <= "~" else "_" for c in letters if not unicodedata.combining(c)
-    )
-
-
-def _labels(names: Sequence[str]) -> list[str]:
-    """Return distinct ASCII names that fit. Those that fit already stay as they are."""
-    labels, taken = [], set(names)
-    for name in names:
-        label, number = _ascii(name)[:_LABEL].strip(), 0
-        while label != name and label in taken:
-            number += 1
-            label = f"{_ascii(name)[: _LABEL - 1 - len(str(number))]}~{number}"
-        taken.add(label)
-        labels.append(label)
-    return labels
 
 
 def _record_shape(sfreq: float) -> tuple[int, float]:
@@ -77,7 +56,7 @@ def _identification(info: mne.Info) -> dict[str, Any]:
 
     def word(*parts: object) -> str:
         text = "_".join(str(part) for part in parts if part)
-        return _ascii(text).replace(" ", "_")[:32] or "X"
+        return to_ascii(text).replace(" ", "_")[:32] or "X"
 
     subject, date = info["subject_info"] or {}, info["meas_date"]
     if date is not None and not 1985 <= date.year <= 2084:
@@ -142,7 +121,7 @@ def write_edf(survey: Survey, path: Path, width: int) -> Array:
     for _ in survey.chunks():
         pass
     size, seconds = _record_shape(raw.info["sfreq"])
-    labels = _labels(raw.ch_names)
+    labels = ascii_labels(raw.ch_names, _LABEL)
     file, signal = (
         (edfio.Edf, edfio.EdfSignal) if width == 2 else (edfio.Bdf, edfio.BdfSignal)
     )

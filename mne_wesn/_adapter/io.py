@@ -12,6 +12,7 @@ from .._files import atomic_write, check_destination
 from .._typing import Array
 from .brainvision import write_brainvision
 from .edf import write_edf
+from .labels import ascii_labels
 from .lazy import LazyRaw
 from .log import log_level, quiet
 from .losses import header_losses, value_losses
@@ -130,9 +131,11 @@ def write_recording(
 
 def _write_fif(survey: Survey, path: Path) -> Array:
     """Write floats as wide as the input's, and return the step between values."""
-    double = survey.raw.orig_format == "double"
+    raw = LazyRaw(survey.raw, survey.read)
+    raw.rename_channels(dict(zip(raw.ch_names, ascii_labels(raw.ch_names), strict=True)))
+    double = raw.orig_format == "double"
     with warnings.catch_warnings(), log_level("warning"):
         for advice in (_NAMING_ADVICE, _SKIP_ADVICE):
             warnings.filterwarnings("ignore", advice)
-        LazyRaw(survey.raw, survey.read).save(path, fmt="double" if double else "single")
+        raw.save(path, fmt="double" if double else "single")
     return survey.float_steps(np.float64 if double else np.float32)

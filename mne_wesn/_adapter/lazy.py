@@ -123,7 +123,8 @@ def subtract_lazily(
             data[picks, part.inside(span)] -= artifact
         return data
 
-    return LazyRaw(raw, compute)
+    # A short one is cleaned once for all readers; of a long one, only what each asks for.
+    return LazyRaw(raw, compute, cache=raw.n_times <= chunk_size(raw))
 
 
 def remix_lazily(

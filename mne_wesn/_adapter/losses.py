@@ -48,10 +48,10 @@ def header_losses(raw: mne.io.BaseRaw, back: mne.io.BaseRaw, kind: str) -> Itera
     """Describe how a file, as MNE reads it ``back``, differs in all but its values."""
     sfreq, names = raw.info["sfreq"], raw.ch_names
     if renamed := [p for p in zip(names, back.ch_names, strict=True) if p[0] != p[1]]:
-        rule = "16 ASCII characters" if kind in ("EDF", "BDF") else "only some characters"
+        rule = {"EDF": "16 ASCII", "BDF": "16 ASCII", "FIF": "ASCII"}.get(kind, "some")
         yield (
-            f"{kind} allows {rule} in a channel name: {len(renamed)} changed, such as "
-            f"{renamed[0][0]!r} to {renamed[0][1]!r}."
+            f"{kind} allows only {rule} characters in a channel name: {len(renamed)} "
+            f"changed, such as {renamed[0][0]!r} to {renamed[0][1]!r}."
         )
     if (extra := back.n_times - raw.n_times) > 0:
         yield (

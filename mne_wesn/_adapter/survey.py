@@ -61,7 +61,7 @@ class Survey:
         self.high = np.maximum(self.high, data.max(1, initial=-np.inf, where=finite))
         self.triggers[self.triggers] = (data[self.triggers] % 1 == 0).all(1)
         size = min(max(2, round(self.raw.info["sfreq"])), span.size)
-        starts = np.linspace(0, span.size - size, 16).astype(int)
+        starts = np.linspace(0, span.size - size, min(16, span.size // size)).astype(int)
         seconds = np.nan_to_num(data[:, starts[:, None] + np.arange(size)], False, 0, 0, 0)
         self._spreads.append(np.median(seconds.std(2), axis=1))
         self._levels.append(np.median(np.abs(seconds).max(2), axis=1))

@@ -39,9 +39,7 @@ def write_figures(
     """Draw what applies to this remover, and return the files written."""
     import matplotlib.pyplot as plt
 
-    plots: dict[str, Callable[..., Any]] = {
-        "traces": partial(viz.plot_overlay, before, after)
-    }
+    plots: dict[str, Callable[..., Any]] = {}
     if remover.exclude:
         plots["patterns"] = remover.plot_patterns
         plots["scalp"] = partial(viz.plot_blink_topomap, before, after)
@@ -49,6 +47,8 @@ def write_figures(
     if getattr(remover, "network", None) is not None:
         plots["network"] = partial(distributed.network.plot, topology=distributed.topology)
         plots["convergence"] = distributed.plot_convergence
+    # Last, so that a batch that resumes can tell from it that the set is complete.
+    plots["traces"] = partial(viz.plot_overlay, before, after)
 
     folder.mkdir(parents=True, exist_ok=True)
     plt.switch_backend("agg")

@@ -61,10 +61,11 @@ def _fingerprint(files: Iterable[Path]) -> str:
 
 def add_record(info: mne.Info, record: Record) -> str:
     """Add a record to a recording's description, and return it as a sidecar's text."""
-    earlier, record = info["description"], record | {"written_by": __version__}
+    earlier = info["description"]
+    record = record | {"written_by": __version__, "ch_names": info.ch_names}
     note = f"mne-wesn {__version__}: {record['method']} {json.dumps(record)}"
     info["description"] = "\n".join(filter(None, [earlier, note]))
-    record |= {"ch_names": info.ch_names, "description": earlier}
+    record["description"] = earlier
     fields = (f"  {json.dumps(key)}: {json.dumps(item)}" for key, item in record.items())
     return "{\n" + ",\n".join(fields) + "\n}\n"
 
