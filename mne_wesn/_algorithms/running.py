@@ -9,7 +9,7 @@ from .._typing import Array, Mask
 _EDGE = 1.0
 # Share of each variance added before inverting, so that no prediction leans on round-off.
 _RIDGE = 1e-4
-# The past is kept at this rate or a little above, and for at most so many seconds.
+# The past is kept at this rate or a little above, and for so many seconds.
 _PAST_RATE, _PAST_SECONDS = 32.0, 60.0
 
 
@@ -51,7 +51,7 @@ class RunningMoments:
         self._inner_lagged = np.zeros_like(self._precision)
         self._stride = max(1, int(sfreq // _PAST_RATE))
         self.past_sfreq = sfreq / self._stride
-        self._n_past = round(min(2 * memory, _PAST_SECONDS) * self.past_sfreq)
+        self._n_past = round(_PAST_SECONDS * self.past_sfreq)
         self._past = np.zeros((*shape, 2 * self._n_past))
         self._stop = 0
         self._spare: Array = np.zeros((*shape, 0))
@@ -75,6 +75,7 @@ class RunningMoments:
         """
         missing = missing & self._known & awake[:, None]
         if missing.any():
+            signals = signals.copy()
             self._fill(signals, missing)
         self._packets.append(signals)
         self._awake.append(np.repeat(awake[:, None], signals.shape[-1], 1))
@@ -82,20 +83,23 @@ class RunningMoments:
 
     def _fill(self, signals: Array, missing: Mask) -> None:
         """Put in the expected values, given the other signals of the same node."""
-        nodes = np.arange(len(missing))[:, None]
-        rows = np.argsort(~missing, kind="stable")[:, : missing.sum(1).max()]
-        lost = missing[nodes, rows]  # the other rows only pad
+        n_nodes, n_signals, n_times = signals.shape
+        columns = np.argsort(~missing, kind="stable")[:, : missing.sum(1).max()]
+        # Indices into flattened arrays, which are quicker than tuples.
+        rows = columns + n_signals * np.arange(n_nodes)[:, None]
+        square = n_signals * rows[..., None] + columns[:, None]
+        lost = missing.take(rows)  # the other rows only pad
         both = lost[:, :, None] & lost[:, None]
-        square = nodes[..., None], rows[..., None], rows[:, None]
         error = both * np.linalg.inv(
-            np.where(both, self._precision[square], np.eye(rows.shape[1]))
+            np.where(both, self._precision.take(square), np.eye(rows.shape[1]))
         )
-        signals[nodes, rows] -= error @ (self._precision[nodes, rows] @ signals)
+        weights = error @ self._precision.reshape(-1, n_signals).take(rows, axis=0)
+        signals.reshape(-1, n_times)[rows] -= weights @ signals
         # The moments get the expected error of the prediction as well. Without it a
         # signal that is long missed would seem redundant, and upset all on its return.
-        lagged = error @ self._inner_lagged[square] @ error
-        self._unseen[0][square] += signals.shape[-1] * lagged
-        self._unseen[1][square] += signals.shape[-1] * error
+        lagged = error @ self._inner_lagged.take(square) @ error
+        for unseen, moment in zip(self._unseen, (lagged, error), strict=True):
+            unseen.ravel()[square] += n_times * moment
 
     def end_block(self) -> None:
         """Move the packets taken in since the last call into the moments and the past."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from .._adapter.positions import Sensors
-from .._algorithms.blinks import BLINK_BAND, find_pulses, is_blink, is_focal
+from .._algorithms.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
 from .._algorithms.causal import slow_part
 from .._algorithms.scalp import is_frontal, scalp_field
 from .._typing import Array, Mask
@@ -12,6 +12,8 @@ from .._typing import Array, Mask
 # Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
 # new try at every turn. It takes this many seconds and pulses to begin removing.
 _MIN_SECONDS, _MIN_PULSES = 15.0, 3
+# On a past shorter than this, the pulses must also hold more of the energy, in proportion.
+_AMPLE_SECONDS = 40.0
 # With this share of its energy in pulses, a component needs no comparing with the rest.
 _PLAIN_SHARE = 0.4
 
@@ -36,8 +38,10 @@ class BlinkJudge:
     def __call__(self, sources: Array, sfreq: float, patterns: Array, held: Mask) -> Array:
         """Return weights on the sources that give the blink, pointing up, or zeros."""
         weights, best = np.zeros(len(sources)), 0.0
-        if sources.shape[1] < _MIN_SECONDS * sfreq:
+        seconds = sources.shape[1] / sfreq
+        if seconds < _MIN_SECONDS:
             return weights
+        least = MIN_SHARE * _AMPLE_SECONDS / seconds
         patterns = patterns[self._seats].T
         for index in np.argsort(~held, kind="stable"):
             source, pattern = sources[index], patterns[index]
@@ -45,7 +49,9 @@ class BlinkJudge:
             if frontal is False:
                 continue
             pulses = find_pulses([_in_blink_band(source, sfreq)], sfreq)
-            enough = held[index] or pulses.n_pulses >= _MIN_PULSES
+            enough = held[index] or (
+                pulses.n_pulses >= _MIN_PULSES and pulses.share >= least
+            )
             if (
                 enough
                 and is_blink(pulses, frontal, is_focal(pattern))

@@ -6,6 +6,8 @@
 
   locked  the drop in the blink-locked average, 1-15 Hz, in dB
   kept    EEG over change, above 1 Hz and more than 1 s from any blink, in dB
+
+and simulated ones by suppression: the known artifact over the error left, in dB.
 """
 
 import os
@@ -78,35 +80,39 @@ def real():
 
 
 def calm():
-    print("run      share of samples changed, with the stream begun 0, 1, ... 9 s in")
+    print("run      percent of samples changed, with the stream begun 0, 1, ... 19 s in")
     for run in CALM:
         raw, network = read(run)
-        parts = (raw.copy().crop(start) for start in range(10))
+        parts = (raw.copy().crop(start) for start in range(20))
         shares = (
             (stream(part, network) != part.get_data()).any(0).mean() for part in parts
         )
-        print(run, *(f"{share:5.2f}" for share in shares))
+        print(run, *(f"{100 * share:3.0f}" for share in shares))
 
 
 def link():
-    print(f"{'mean (worst) of six runs':28}{'locked':>12}{'kept':>12}")
+    print(f"{'mean (worst) of six runs':28}{'locked':>12}{'kept':>12}{'simulated':>12}")
+    eeg = wesn.simulation.make_eeg(duration=120, sfreq=128, rng=0)
+    mixed = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
+    late = slice(round(WARM_UP * 128), None)
     away = {"front node": 0, "back node": -1}
     cases = {
         **{f"{loss:.0%} lost": {"loss": loss} for loss in (0, 0.05, 0.2, 0.5, 1)},
         **{f"{bits} bits": {"bits_per_sample": bits} for bits in (8, 4)},
         **{f"{name} away, 35-50 s": {"away": index} for name, index in away.items()},
     }
+
+    def over(raw, network, away=None, **options):
+        outages = [] if away is None else [(network[away].reference, 35, 50)]
+        return stream(raw, network, radio=wesn.Radio(outages=outages, rng=0, **options))
+
     for name, case in cases.items():
-        scores = []
-        for run in BLINKING:
-            (raw, network), options = read(run), dict(case)
-            if "away" in options:
-                options["outages"] = [(network[options.pop("away")].reference, 35, 50)]
-            scores.append(
-                score(raw, stream(raw, network, radio=wesn.Radio(rng=0, **options)))
-            )
-        # A run in which nothing is removed would count as infinitely well kept.
-        cells = (f"{x.mean():.1f} ({x.min():.1f})" for x in np.minimum(scores, 60).T)
+        scores = np.array(
+            [score(read(run)[0], over(*read(run), **case)) for run in BLINKING]
+        )
+        cells = [f"{x.mean():.1f} ({x.min():.1f})" for x in scores.T]
+        pair = mixed.get_data(), over(mixed, wesn.make_network(eeg.info, 9), **case)
+        cells.append(f"{decibels(*((x - eeg.get_data())[:, late] for x in pair)):.1f}")
         print(f"{name:28}", *(f"{cell:>11}" for cell in cells))
 
 
@@ -118,10 +124,13 @@ def change():
     blinks[:, 90 * 128 :] *= 1 + 0.6 * np.tanh(side[:, None] / 0.03)
     raw = mne.io.RawArray(truth + blinks, eeg.info)
     print("suppression in dB in each 30 s from 30 s on; the pattern tilts at 90 s")
-    for memory in (10, 30, 1000):
-        left = stream(raw, network, memory=memory) - truth
+    cleaned = {f"memory {m} s": stream(raw, network, memory=m) for m in (10, 30, 1000)}
+    batch = wesn.DCCA(network).fit(raw.copy().crop(0, 90))
+    cleaned["batch, first 90 s"] = batch.apply(raw).get_data()
+    for name, data in cleaned.items():
+        left = data - truth
         parts = zip(np.hsplit(blinks, 8)[1:], np.hsplit(left, 8)[1:], strict=True)
-        print(f"memory {memory:4}", *(f"{decibels(*part):5.1f}" for part in parts))
+        print(f"{name:18}", *(f"{decibels(*part):5.1f}" for part in parts))
 
 
 def speed():
