@@ -47,16 +47,35 @@ def read_eegbci(data_dir, run):
     return mne.io.read_raw_edf(eegbci_path(data_dir, run), preload=True, verbose="error")
 
 
+def forehead_peaks(raw, front=("Fp1.", "Fp2.")):
+    """The samples at which a plain threshold at the forehead sees a blink."""
+    sfreq = raw.info["sfreq"]
+    forehead = band(raw.get_data(list(front)).mean(0), sfreq, 1, 10)
+    height = max(80e-6, 0.4 * np.percentile(forehead, 99.8))
+    return signal.find_peaks(forehead, height=height, distance=0.4 * sfreq)[0]
+
+
+def blink_windows(raw, front=("Fp1.", "Fp2.")):
+    """The samples from -0.3 to 0.7 s around each blink that is clear of the ends."""
+    sfreq, peaks = raw.info["sfreq"], forehead_peaks(raw, front)
+    peaks = peaks[(peaks > sfreq) & (peaks < raw.n_times - 2.5 * sfreq)]
+    return peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
+
+
 def blink_locked_drop(before, after, front=("Fp1.", "Fp2.")):
     """The fall in the 1-15 Hz average around the blinks seen at the forehead, in dB."""
-    sfreq, n_times = before.info["sfreq"], before.n_times
-    forehead = band(before.get_data(list(front)).mean(0), sfreq, 1, 10)
-    height = max(80e-6, 0.4 * np.percentile(forehead, 99.8))
-    peaks = signal.find_peaks(forehead, height=height, distance=0.4 * sfreq)[0]
-    peaks = peaks[(peaks > sfreq) & (peaks < n_times - 2.5 * sfreq)]
-    window = peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
+    sfreq, windows = before.info["sfreq"], blink_windows(before, front)
     data = (inst.get_data("eeg") for inst in (before, after))
-    return decibels(*(band(x, sfreq, 1, 15)[:, window].mean(1) for x in data))
+    return decibels(*(band(x, sfreq, 1, 15)[:, windows].mean(1) for x in data))
+
+
+def share_kept(clean, raw, site, wave, where=np.s_[:]):
+    """Add a wave around a site, and return how much of it the cleaning leaves."""
+    points = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
+    distance = np.linalg.norm(points - points[raw.ch_names.index(site)], axis=1)
+    added = np.outer(np.exp(-0.5 * (distance / 0.045) ** 2), wave)
+    left = clean(like(raw, raw.get_data() + added)).get_data() - clean(raw).get_data()
+    return np.sum((left * added)[where]) / np.sum(added[where] ** 2)
 
 
 def read_openbci(data_dir):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_wesn._algorithms.covariance import stacked_gram, whitener
 from mne_wesn._algorithms.filtering import remove_baseline
 from mne_wesn._algorithms.glitches import repair_glitches
+from mne_wesn._algorithms.mains import find_mains, remove_mains
 from mne_wesn._algorithms.scalp import scalp_field
 from mne_wesn.simulation._blinks import blink_field
 
@@ -41,13 +42,29 @@ def test_baseline_goes_and_a_pulse_stays_whole(seconds):
 
 def test_only_glitches_are_repaired():
     data = np.random.default_rng(0).normal(size=(3, 1000))
-    data[1, 500:] += 1e4  # a step
+    data[1, 500:] += 100  # a large saccade
     data[2, 300:303] += [50, 100, 50]  # a sharp spike
     dirty = data.copy()
     dirty[0, [0, 400, 420, 999]] = [1e4, -1e4, 1e3, 1e4]
     repaired = repair_glitches(dirty)
     assert_array_equal(repaired[1:], data[1:])
     assert_allclose(repaired[0], data[0], atol=5)
+
+
+def test_jumps_are_closed():
+    data = np.random.default_rng(0).normal(size=(1, 1000))
+    dirty = data + 1e4 * (np.abs(np.arange(1000) - 500) < 100)
+    assert_allclose(repair_glitches(dirty), data, atol=10)
+
+
+@pytest.mark.parametrize("seconds", [0.6, 10])
+def test_mains_goes_up_to_the_ends(seconds):
+    times = np.arange(0, seconds, 1 / 256)
+    slow = 1e3 + np.sin(2 * np.pi * 3 * times)[None]
+    data = slow + 20 * np.sin(2 * np.pi * 50 * times + 1)
+    assert find_mains([data], 256) == [50]
+    assert find_mains([slow], 256) == []
+    assert_allclose(remove_mains(data, 256, [50]), slow, rtol=0, atol=0.1)
 
 
 def test_scalp_field_joins_floating_nodes(network):

@@ -18,6 +18,7 @@ from helpers import (
     like,
     read_eegbci,
     read_openbci,
+    share_kept,
     suppression,
 )
 from mne_wesn._adapter import recording
@@ -214,15 +215,6 @@ def test_real_clenches_and_blink_trains_go_without_names(data_dir):
     assert abs(drop((8, 13), 30, 75, [6, 7])) < 0.1  # alpha, with the eyes closed
 
 
-def share_kept(clean, raw, site, wave, where=slice(None)):
-    """Add a wave around a site, and return how much of it the cleaning leaves."""
-    points = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
-    distance = np.linalg.norm(points - points[raw.ch_names.index(site)], axis=1)
-    added = np.outer(np.exp(-0.5 * (distance / 0.045) ** 2), wave)
-    left = clean(like(raw, raw.get_data() + added)).get_data() - clean(raw).get_data()
-    return np.sum((left * added)[:, where]) / np.sum(added[:, where] ** 2)
-
-
 def refit(raw):
     return wesn.remove_artifacts(raw, kinds=BOTH)
 
@@ -255,6 +247,6 @@ def test_real_erp_survives_also_during_blinks(data_dir, run):
     # Stimuli at their own pace; the second figure is for those that meet a blink.
     wave = erp(np.arange(1, 58, 0.9))
     assert 0.9 < share_kept(refit, raw, "Pz", wave) < 1.1
-    assert 0.9 < share_kept(refit, raw, "Pz", wave, removed > 50e-6) < 1.1
+    assert 0.9 < share_kept(refit, raw, "Pz", wave, np.s_[:, removed > 50e-6]) < 1.1
     # An ERP on every blink, with the blink's pattern learned where there is none.
     assert 0.9 < share_kept(auto.apply, raw, "Pz", erp(blinks)) < 1.1

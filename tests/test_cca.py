@@ -89,7 +89,7 @@ def test_bad_input_is_named(raw):
     with pytest.raises(ValueError, match="at least 2 good EEG channels"):
         wesn.CCA().fit(raw.copy().pick("Fp1"))
     with pytest.raises(ValueError, match="longer than the lag"):
-        wesn.CCA(lag=0.5).fit(mne.make_fixed_length_epochs(raw, 0.25))
+        wesn.CCA(lag=0.6).fit(mne.make_fixed_length_epochs(raw, 0.5))
     with pytest.raises(ValueError, match="method must be one of"):
         wesn.remove_artifacts(raw, method="ica")
     with pytest.raises(ValueError, match="does not remove muscle"):

@@ -1,20 +1,22 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import mne
 import numpy as np
 
 from .._algorithms.filtering import stretches
 from .._algorithms.glitches import GLITCH_CONTEXT, repair_glitches
+from .._algorithms.mains import MAINS_CONTEXT, remove_mains
 from .._typing import Array
 from .channels import Instance
 from .log import quiet
 from .spans import Span, find_pieces
 
 # Values (channels times samples) to hold at once. No result depends on it.
-CHUNK_VALUES = 2**22
+CHUNK_VALUES = 2**21
 
 
 class Block(NamedTuple):
@@ -55,12 +57,21 @@ class Recording:
         self.inst = inst
         self.names = list(names)
         self.sfreq = float(inst.info["sfreq"])
+        self._mains: Sequence[float] = ()
+        self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
         gaps = (
             self._find_dropouts() if dropouts and isinstance(inst, mne.io.BaseRaw) else []
         )
         self.pieces = find_pieces(inst, names, gaps)
         self.good = [piece.span for piece in self.pieces if piece.good]
+
+    def without_mains(self, lines: Sequence[float]) -> Self:
+        """Return the same recording, but with these lines notched out of its blocks."""
+        hushed = copy(self)
+        hushed._mains = lines
+        hushed._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
+        return hushed
 
     def samples(self, seconds: float) -> int:
         """Convert seconds to a number of samples, at least one."""
@@ -85,12 +96,12 @@ class Recording:
         return np.asarray(data, float)
 
     def read(self, span: Span, within: Span, context: int = 0) -> Block:
-        """Read a good span with its context, free of single-sample glitches."""
-        outer = span.widen(context + GLITCH_CONTEXT, within)
+        """Read a good span with its context, free of glitches and jumps."""
+        outer = span.widen(context + self._margin, within)
         data = self.get(outer)
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
-        return Block(span, repair_glitches(data), span.inside(outer))
+        return Block(span, self._repair(data), span.inside(outer))
 
     def blocks(self, context: int, only: Span | None = None) -> Iterator[Block]:
         """Yield blocks whose cores cover every finite sample once, in order.
@@ -116,6 +127,9 @@ class Recording:
                 else:
                     yield from self._finite_blocks(span, piece.run, context)
 
+    def _repair(self, data: Array) -> Array:
+        return remove_mains(repair_glitches(data), self.sfreq, self._mains)
+
     def _find_dropouts(self) -> list[Span]:
         whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
         scouts = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
@@ -136,13 +150,13 @@ class Recording:
         return [] if found == [whole] else found
 
     def _finite_blocks(self, span: Span, run: Span, context: int) -> Iterator[Block]:
-        outer = span.widen(context + GLITCH_CONTEXT, run)
+        outer = span.widen(context + self._margin, run)
         data = self.get(outer)
         for start, stop in stretches(np.isfinite(data.sum(0))):
             finite = Span(span.epoch, outer.start + start, outer.start + stop)
             core = span.widen(0, finite)
             if core.size > 0:
-                yield Block(core, repair_glitches(data[:, start:stop]), core.inside(finite))
+                yield Block(core, self._repair(data[:, start:stop]), core.inside(finite))
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

@@ -26,9 +26,10 @@ def subtract(
     """Subtract artifacts in place from a loaded instance, keeping any baseline at zero."""
     picks = np.array([inst.ch_names.index(name) for name in names])
     if isinstance(inst, mne.io.BaseRaw):
+        # Raw has no public view of its samples, and its setter would copy them twice.
         for span, artifact in artifacts:
-            where = picks, slice(span.start, span.stop)
-            inst[where] = inst.get_data(picks, span.start, span.stop) - artifact
+            for pick, row in zip(picks, artifact, strict=True):
+                inst._data[pick, span.start : span.stop] -= row
         return
 
     data = inst.data[None] if isinstance(inst, mne.Evoked) else inst.get_data(copy=False)

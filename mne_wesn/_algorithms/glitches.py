@@ -1,38 +1,64 @@
-"""Single-sample glitches, which would otherwise dominate every covariance."""
+"""Single-sample glitches and jumps, which would otherwise dominate every covariance."""
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Indices
 
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
-# How many ordinary steps a glitch must jump. EEG, spikes included, is oversampled
-# and stays far below this.
-_RATIO = 30.0
+# How many ordinary steps a lone sample must leap, and a jump to another level. EEG,
+# spikes and saccades included, is oversampled and stays far below both.
+_LONE, _JUMP = 30.0, 200.0
 
 
 def repair_glitches(data: Array) -> Array:
-    """Replace lone outlying samples by the mean of their neighbours, in place."""
+    """Smooth over lone outlying samples and close jumps, in place.
+
+    Closing a jump shifts all that follows, so the result holds up to an offset.
+    """
     n_times = data.shape[1]
     if n_times < 4:
         return data
     stride = max(1, n_times // 128)
     steps = np.abs(data[:, 1::stride] - data[:, :-1:stride])
-    # A cheap screen, loose enough to let every glitch through to the local test.
-    screens = _RATIO / 3 * np.quantile(steps, 0.75, axis=1)
-    for row, screen in zip(data, screens, strict=True):
+    # A cheap screen, loose enough to let every glitch through to the local tests.
+    rank = 3 * steps.shape[1] // 4
+    screens = _LONE / 3 * np.partition(steps, rank, axis=1)[:, rank]
+    for index in np.flatnonzero(np.ptp(data, axis=1) > screens):
+        row, screen = data[index], screens[index]
         step = np.diff(row)
-        if max(step.max(), -step.min()) <= screen:
-            continue
-        rise, fall = np.r_[-step[0], step], np.r_[-step, step[-1]]
-        jump = np.minimum(np.abs(rise), np.abs(fall))
-        at = np.flatnonzero((jump > screen) & (np.abs(rise - fall) < 0.2 * jump))
-        if at.size:
-            sizes = np.pad(np.abs(step), GLITCH_CONTEXT, "reflect")
-            around = sizes[at[:, None] + np.arange(2 * GLITCH_CONTEXT)]
-            flanks = around[:, [GLITCH_CONTEXT - 2, GLITCH_CONTEXT + 1]]
-            flanks[at <= 1, 0] = flanks[at >= n_times - 2, 1] = 0
-            ordinary = np.quantile(around, 0.75, axis=1)
-            at = at[jump[at] > np.maximum(_RATIO * ordinary, 5 * flanks.max(1))]
-            row[at] -= (rise[at] + fall[at]) / 2
+        if max(step.max(), -step.min()) > screen:
+            _smooth_lone_samples(row, screen)
+            _close_jumps(row, screen)
     return data
+
+
+def _surroundings(step: Array, at: Indices) -> Array:
+    """Return the sizes of the steps around each of some, one row for each."""
+    sizes = np.pad(np.abs(step), GLITCH_CONTEXT, "reflect")
+    return sizes[at[:, None] + np.arange(2 * GLITCH_CONTEXT)]
+
+
+def _smooth_lone_samples(row: Array, screen: float) -> None:
+    step = np.diff(row)
+    rise, fall = np.r_[-step[0], step], np.r_[-step, step[-1]]
+    leap = np.minimum(np.abs(rise), np.abs(fall))
+    at = np.flatnonzero((leap > screen) & (np.abs(rise - fall) < 0.2 * leap))
+    if at.size:
+        around = _surroundings(step, at)
+        flanks = around[:, [GLITCH_CONTEXT - 2, GLITCH_CONTEXT + 1]]
+        flanks[at <= 1, 0] = flanks[at >= len(row) - 2, 1] = 0
+        ordinary = np.quantile(around, 0.75, axis=1)
+        at = at[leap[at] > np.maximum(_LONE * ordinary, 5 * flanks.max(1))]
+        row[at] -= (rise[at] + fall[at]) / 2
+
+
+def _close_jumps(row: Array, screen: float) -> None:
+    step = np.diff(row)
+    at = np.flatnonzero(np.abs(step) > screen * _JUMP / _LONE)
+    if at.size:
+        ordinary = np.quantile(_surroundings(step, at), 0.75, axis=1)
+        at = at[(np.abs(step[at]) > _JUMP * ordinary) & (ordinary > 0)]
+        shifts = np.zeros(len(row))
+        shifts[at + 1] = step[at]
+        row -= np.cumsum(shifts)

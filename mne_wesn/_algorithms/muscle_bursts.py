@@ -12,12 +12,12 @@ import numpy as np
 from .._typing import Array
 from .covariance import generalized_eigh, regression, weighted_covariance
 from .filtering import bandpass, dilate, notch, smooth, stretches
+from .mains import MAINS
 
 # The band in which the sources are found, and the rate below which they cannot be.
 MUSCLE_BAND = (15.0, None)
 MUSCLE_MIN_SFREQ = 90.0
 MUSCLE_CONTEXT = 8.0
-_MAINS = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
 _EDGES = (4.0, 15.0, 30.0)
 # Power over its resting level that starts a burst, and that makes a source muscular.
 _BURST, _SOURCE = 8.0, 5.0
@@ -32,7 +32,7 @@ def _above_30(data: Array, sfreq: float) -> Array:
 
 def _hushed(data: Array, sfreq: float) -> Array:
     """Take out the mains, whose strength changes as the wearer moves."""
-    return notch(data, sfreq, _MAINS, 3.0)
+    return notch(data, sfreq, MAINS, 3.0)
 
 
 def _split_bands(sources: Array, sfreq: float) -> Array:
@@ -133,7 +133,7 @@ def find_hum(segments: Sequence[Array], sfreq: float, spectra: Array) -> list[fl
     also leaves the muscle at its frequency.
     """
     lines = []
-    for line in _MAINS:
+    for line in MAINS:
         power = np.hstack([(x - notch(x, sfreq, [line], 0.5)) ** 2 for x in segments])
         if np.any(np.median(power, axis=1) > spectra[0, -1]):
             lines.append(line)

@@ -31,14 +31,14 @@ from .._network.montage import NodeMontage
 from .._network.traffic import steady_signals
 from .._typing import Array, Indices
 from .auto_ocular import fit_ocular, take_sample
-from .base import Remover
+from .base import MIN_STRETCH, Remover
 from .distributed import DistributedRemover
 from .registry import KINDS, check_kinds
 from .route import Route
 from .view import View
 
-# The least data to learn from: in all, for each channel, and in one stretch (seconds).
-_MIN_TOTAL, _MIN_PER_CHANNEL, _MIN_STRETCH = 10.0, 0.1, 0.4
+# The least data to learn from: in all and for each channel, in seconds.
+_MIN_TOTAL, _MIN_PER_CHANNEL = 10.0, 0.1
 _MUSCLE_VALUES = 10**7  # channels times samples that the muscle fit holds at once
 
 
@@ -83,6 +83,7 @@ class AutoRemover(DistributedRemover):
     _method = "auto"
     _kinds = KINDS
     _min_seconds = 0.0
+    _avoids_mains = False
     _state = (
         *DistributedRemover._state,
         "_slow_filters",
@@ -284,6 +285,6 @@ def _shortage(view: View, n_channels: int) -> str | None:
         return "there is only one good EEG channel"
     if seconds < needed:
         return f"{n_channels} channels need {needed:g} s of good data, not {seconds:.1f} s"
-    if max(span.size for span in view.recording.good) < _MIN_STRETCH * view.sfreq:
-        return f"no epoch or good stretch lasts {_MIN_STRETCH:g} s, the length of a blink"
+    if max(span.size for span in view.recording.good) < MIN_STRETCH * view.sfreq:
+        return f"no epoch or good stretch lasts {MIN_STRETCH:g} s, the length of a blink"
     return None

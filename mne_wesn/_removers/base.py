@@ -22,6 +22,7 @@ from .._algorithms.filtering import (
     remove_baseline,
     settling_time,
 )
+from .._algorithms.mains import find_mains
 from .._checks import check_int
 from .._typing import Array, FileName, Verbose
 from .route import Route, imputation
@@ -31,6 +32,9 @@ from .view import FIT_BAND, View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# Seconds at a stretch that it takes to tell an artifact from an offset.
+MIN_STRETCH = 0.4
 
 
 class Remover(ABC):
@@ -61,8 +65,10 @@ class Remover(ABC):
     _method: ClassVar[str]  # its name in `remove_artifacts` and in saved files
     _kinds: ClassVar[tuple[str, ...]] = ("ocular",)
     _min_seconds: ClassVar[float] = 4.0
+    # Whether strong mains is notched out of what it reads; if not, it copes by itself.
+    _avoids_mains: ClassVar[bool] = True
     # Fitted state to save, beside `exclude` and the attributes that end in "_".
-    _state: ClassVar[tuple[str, ...]] = ("_covariance", "_sensors")
+    _state: ClassVar[tuple[str, ...]] = ("_covariance", "_sensors", "_mains")
 
     exclude: list[int]
     ch_names_: list[str]
@@ -71,6 +77,7 @@ class Remover(ABC):
     patterns_: Array
     _covariance: Array
     _sensors: Sensors
+    _mains: list[float]
 
     def fit(self, inst: Instance, *, verbose: Verbose = None) -> Self:
         """Learn the artifact from a recording, which is not changed.
@@ -109,6 +116,14 @@ class Remover(ABC):
             )
         if view.sfreq < 32:
             raise ValueError(f"{name} needs at least 32 Hz, got {view.sfreq:g} Hz.")
+        longest = max(span.size for span in view.recording.good) / view.sfreq
+        if self._min_seconds and longest < MIN_STRETCH:
+            raise ValueError(
+                f"The longest epoch or good stretch lasts {longest:.2f} s, and {name} "
+                f"needs {MIN_STRETCH:g} s. Clean the Raw first, or use longer epochs."
+            )
+        self._mains = self._find_mains(view) if self._avoids_mains else []
+        view = View(view.recording.without_mains(self._mains))
         logger.info(f"Fitting {name} to {len(self.ch_names_)} channels, {seconds:.1f} s.")
         self._fit(view)
         self._covariance = view.covariance()
@@ -167,7 +182,7 @@ class Remover(ABC):
         """
         route = self._check_and_route(inst)
         self._check_components()
-        recording = Recording(inst, route.names, dropouts=True)
+        recording = Recording(inst, route.names, dropouts=True).without_mains(self._mains)
         last = recording.pieces[-1].span
         sources = np.full((last.epoch + 1, len(self.filters_), last.stop), np.nan)
         for span, data, core in recording.blocks(recording.samples(settling_time(1.0))):
@@ -284,6 +299,10 @@ class Remover(ABC):
             )
         return names, get_sensors(info, names)
 
+    def _observe(self, data: Array) -> Array:
+        """Return the channels that the method may go by, given the fitted ones."""
+        return data
+
     def _route(self, info: mne.Info) -> Route:
         """Find the fitted channels in a recording, and stand in for those now bad."""
         names = match_names(self.ch_names_, info.ch_names, f"this {type(self).__name__}")
@@ -313,10 +332,18 @@ class Remover(ABC):
 
     # Shared machinery.
 
+    def _find_mains(self, view: View) -> list[float]:
+        blocks = (view.recording.read(*where) for where in view.sample_spans(60.0))
+        lines = find_mains([self._observe(block.data) for block in blocks], view.sfreq)
+        if lines:
+            logger.info(f"Mains at {lines} Hz is ignored, and stays in the data as it is.")
+        return lines
+
     def _artifacts(
         self, recording: Recording, route: Route, only: Span | None = None
     ) -> Iterator[tuple[Span, Array]]:
         """Yield the artifact on the route's channels, block by block."""
+        recording = recording.without_mains(self._mains)
         for span, data, core in recording.blocks(recording.samples(self._context()), only):
             yield (
                 span,

@@ -185,6 +185,9 @@ class DistributedRemover(Remover):
         on_nodes = self._node_sensors
         return names, Sensors(on_nodes.electrodes[rows], on_nodes.references[rows])
 
+    def _observe(self, data: Array) -> Array:
+        return self._mixing @ data
+
     def _route(self, info: mne.Info) -> Route:
         name = type(self).__name__
         wiring = wire(self.network, info)

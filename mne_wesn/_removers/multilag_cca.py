@@ -67,6 +67,7 @@ class MultiLagCCA(Remover):
     """
 
     _method = "mcca"
+    _avoids_mains = False
     _kinds = ("muscle",)
 
     baseline_: float

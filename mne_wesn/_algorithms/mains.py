@@ -1,0 +1,62 @@
+"""Mains noise, which a spatial filter would carry from one channel to the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal
+
+from .._typing import Array
+from .filtering import notch
+
+MAINS = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
+# Seconds in which the notch forgets its edges, to about 1e-8.
+MAINS_CONTEXT = 3.0
+_WIDTH = 2.0
+
+
+def find_mains(segments: Sequence[Array], sfreq: float) -> list[float]:
+    """Return the lines that stand out in some channel and are not small beside the EEG."""
+    size = min(round(sfreq), max(part.shape[1] for part in segments))
+    usable = [part for part in segments if part.shape[1] >= size]
+    spectra = [signal.welch(part, sfreq, nperseg=size, detrend="linear") for part in usable]
+    freqs, power = spectra[0][0], np.mean([spectrum for _, spectrum in spectra], axis=0)
+    eeg, step = np.median(power[:, (freqs >= 2) & (freqs <= 40)].sum(1)), sfreq / size
+    lines = []
+    for line in MAINS:
+        distance = np.abs(freqs - line) / step
+        if (
+            line + _WIDTH < sfreq / 2
+            and (beside := (distance > 1.5) & (distance < 6)).any()
+        ):
+            peak, floor = power[:, distance.argmin()], np.median(power[:, beside], axis=1)
+            if np.any((peak > 10 * floor) & (peak > 0.05 * eeg)):
+                lines.append(line)
+    return lines
+
+
+def remove_mains(data: Array, sfreq: float, lines: Sequence[float]) -> Array:
+    """Notch the lines out of a continuous segment, right up to its ends.
+
+    A notch rings where its input starts. So each end is continued with the sinusoids
+    that fit it, and with the mirror image of the rest.
+    """
+    size = min(data.shape[1], round(0.5 * sfreq))
+    if not lines or size < 0.1 * sfreq:
+        return data
+    n_pad = round(sfreq)
+    times = np.arange(-n_pad, size) / sfreq
+    phases = 2 * np.pi * np.outer(lines, times)
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    basis = np.vstack([waves, np.ones_like(times), times])[:, n_pad:]
+    fit = np.linalg.pinv(basis)[:, : len(waves)]
+
+    def lead_in(start: Array) -> Array:
+        hum = start @ fit @ waves
+        rest = np.pad(start - hum[:, n_pad:], [(0, 0), (n_pad, 0)], "reflect")
+        return (rest + hum)[:, :n_pad]
+
+    level = data[:, :1]  # taken out, so that a flat channel stays exactly flat
+    data = data - level
+    ends = lead_in(data[:, :size]), lead_in(data[:, ::-1][:, :size])[:, ::-1]
+    padded = np.hstack([ends[0], data, ends[1]])
+    return notch(padded, sfreq, lines, _WIDTH)[:, n_pad:-n_pad] + level
