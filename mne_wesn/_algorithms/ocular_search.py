@@ -128,6 +128,16 @@ def _shares(sample: Sample, filters: Array, places: Sequence[bool | None]) -> Ar
     return shares
 
 
+def _leftover(sample: Sample, seeds: Array, found: Array, events: Array) -> Array:
+    """Mark the times, outside the known events, at which the seeds show most else.
+
+    Beside large blinks, saccades would otherwise count as background and be filtered out.
+    """
+    rest = seeds - np.linalg.lstsq(found.T, seeds.T)[0].T @ found
+    power = sample.power(_standardise(rest), 0.05).max(0) * (1 - events)
+    return sample.around(1.0 * (power > np.quantile(power, 0.93)), 0.06)
+
+
 def find_ocular(
     sample: Sample,
     observed: Array,
@@ -181,6 +191,10 @@ def find_ocular(
         events = sample.events(sources[chosen])
         if turn == 0:
             events = np.maximum(events, seeded)
+        if turn < _ROUNDS - 1 and np.sum(shares >= _SHARE_ALONE) < 2:
+            events = np.maximum(
+                events, _leftover(sample, seeds @ data, sources[leading], led)
+            )
     if not events.any() or events.all():
         return None
     patterns = regression(weighted_covariance(data, events), filters[chosen])
