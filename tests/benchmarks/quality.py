@@ -1,0 +1,246 @@
+"""Quality of every remover, and of ICA, ICLabel and ASR, on public recordings.
+
+    python tests/benchmarks/quality.py [removers] [peers] [network] [brain]
+
+The peers need ``pip install -e ".[benchmark]"``. doc/benchmarks.rst explains the figures.
+"""
+
+import sys
+import time
+import warnings
+from collections import defaultdict
+from functools import cache, partial
+from pathlib import Path
+
+import mne
+import numpy as np
+from papers_common import BACKGROUNDS, median, read, table
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import mne_wesn as wesn
+from helpers import (
+    EYES_OPEN,
+    band,
+    blink_locked_drop,
+    blink_windows,
+    decibels,
+    forehead_peaks,
+    like,
+    share_kept,
+)
+from mne_wesn._removers.registry import METHODS, remover_class
+
+FRONT = ("Fp1", "Fp2")
+EIGHT = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
+COLUMNS = ["Blink", "Gaze", "8 ch", "Muscle", "Locked", "Between", "Rest"]
+
+
+def gain(dirty, clean, truth):
+    """How far the error against the truth fell, offsets aside."""
+    errors = (inst.get_data() - truth.get_data() for inst in (dirty, clean))
+    return decibels(*(error - error.mean(1, keepdims=True) for error in errors))
+
+
+def borrowed_blinks(truth, donor, seed):
+    """Add another run's mean blink, with its scalp pattern."""
+    mean = band(donor.get_data(), 160, 0.3, 15)[:, blink_windows(donor, FRONT)].mean(1)
+    mean -= mean[:, :1]
+    wave = mean[[donor.ch_names.index(name) for name in FRONT]].mean(0)
+    pattern = dict(zip(donor.ch_names, mean @ wave / (wave @ wave), strict=True))
+    wave *= np.minimum(1, np.linspace(4, 0, len(wave)))  # fade out
+    return wesn.simulation.add_blinks(truth, template=wave, pattern=pattern, rng=seed).raw
+
+
+@cache
+def mixtures():
+    """(column, kind, recording, truth): each background twice, with each artifact."""
+    found = []
+    for seed, donor in enumerate(EYES_OPEN):
+        truth = read(BACKGROUNDS[seed % 3])
+        blinks = borrowed_blinks(truth, read(donor), seed)
+        gaze = wesn.simulation.add_eye_movements(blinks, rng=seed).raw
+        found += [
+            ("Blink", "ocular", blinks, truth),
+            ("Gaze", "ocular", gaze, truth),
+            ("8 ch", "ocular", gaze.copy().pick(EIGHT), truth.copy().pick(EIGHT)),
+            ("Muscle", "muscle", wesn.simulation.add_muscle(truth, rng=seed).raw, truth),
+        ]
+    return found
+
+
+def untouched(raw, clean, where=slice(None)):
+    """EEG over change, above 1 Hz, capped at 60 dB."""
+    data = (raw.get_data(), raw.get_data() - clean.get_data())
+    return min(60, decibels(*(band(x, 160, 1, 79)[:, where] for x in data)))
+
+
+def score(label, clean, kinds):
+    figures = defaultdict(list)
+    for column, kind, raw, truth in mixtures():
+        if kind in kinds:
+            figures[column].append(gain(raw, clean(raw, kind), truth))
+    for raw in map(read, EYES_OPEN) if "ocular" in kinds else ():
+        start = time.perf_counter()
+        out = clean(raw, "ocular")
+        figures["seconds"].append(time.perf_counter() - start)
+        distance = np.abs(np.arange(raw.n_times)[:, None] - forehead_peaks(raw, FRONT))
+        figures["Locked"].append(blink_locked_drop(raw, out, FRONT))
+        figures["Between"].append(untouched(raw, out, distance.min(1) > 160))
+    figures["Rest"] = [
+        untouched(raw, clean(raw, kinds[0])) for raw in map(read, BACKGROUNDS)
+    ]
+    cells = [f"{median(v)} ({min(v):.1f})" if (v := figures[c]) else "–" for c in COLUMNS]
+    return [label, *cells, f"{np.median(v):.2f}" if (v := figures["seconds"]) else "–"]
+
+
+def ours(method, raw, kind):
+    return wesn.remove_artifacts(raw, method=method, kinds=kind)
+
+
+def ica_with_pickers(raw, kind):
+    """As in MNE's tutorial, with the frontal channels standing in for EOG."""
+    training, n_channels = raw.copy().filter(1.0, None), len(raw.ch_names)
+    ica = mne.preprocessing.ICA(min(30, n_channels), method="picard", rng=0).fit(training)
+    if kind == "muscle":
+        found, _ = ica.find_bads_muscle(training)
+    elif n_channels < 16:  # too few components for z-scores
+        found, _ = ica.find_bads_eog(training, EIGHT[:4], 0.5, measure="correlation")
+    else:
+        found, _ = ica.find_bads_eog(training, EIGHT[:4])
+    return ica.apply(raw.copy(), exclude=found)
+
+
+def ica_with_iclabel(raw, kind):
+    """ICLabel needs an average reference; its artifact is fitted to the recorded one."""
+    from mne_icalabel import label_components
+
+    filtered = raw.copy().filter(1.0, None)
+    training = filtered.copy().set_eeg_reference()
+    extended = {"ortho": False, "extended": True}
+    size = min(30, len(raw.ch_names) - 1)
+    ica = mne.preprocessing.ICA(size, method="picard", fit_params=extended, rng=0)
+    labels = label_components(training, ica.fit(training), "iclabel")["labels"]
+    chosen = [label.startswith("muscle" if kind == "muscle" else "eye") for label in labels]
+    fit = filtered.get_data() @ np.linalg.pinv(ica.get_sources(training).get_data())
+    sources = ica.get_sources(raw.copy().set_eeg_reference()).get_data()
+    return like(raw, raw.get_data() - (fit * chosen) @ sources)
+
+
+def subspace_reconstruction(raw, kind):
+    """ASR needs high-passed data; what it takes from those is taken from the recording."""
+    from mne_denoise.asr import ASR
+
+    filtered = raw.copy().filter(1.0, None)
+    taken = filtered.get_data() - ASR().fit_transform(filtered).get_data()
+    return like(raw, raw.get_data() - taken)
+
+
+def cleaners(parts):
+    both = ("ocular", "muscle")
+    rows = [
+        score(f"``{method}``", partial(ours, method), remover_class(method)._kinds)
+        for method in (METHODS if "removers" in parts else ["auto"])
+    ]
+    if "peers" in parts:
+        rows += [
+            score("ICA", ica_with_pickers, both),
+            score("ICLabel", ica_with_iclabel, both),
+            score("ASR", subspace_reconstruction, both),
+        ]
+    table("Median (worst), in dB", ["", *COLUMNS, "Seconds"], rows)
+
+
+def over_a_network():
+    network, rows = wesn.make_network(read(BACKGROUNDS[0]).info, n_nodes=9), []
+    for label, remover in {
+        "``auto``, centralised": wesn.AutoRemover(),
+        "``auto``": wesn.AutoRemover(network=network),
+        "``auto``, 2 components": wesn.AutoRemover(network=network, n_components=2),
+        "``auto``, tree": wesn.AutoRemover(network=network, topology="tree"),
+        "``dcca``": wesn.DCCA(network),
+        "``dcca``, tree": wesn.DCCA(network, topology="tree"),
+        "``danse``": wesn.DANSE(network),
+    }.items():
+        gains, drops, steady, training = defaultdict(list), [], [], []
+        for column, _, *caps in (case for case in mixtures() if case[0] in COLUMNS[:2]):
+            raw, truth = map(network.apply, caps)
+            gains[column].append(gain(raw, remover.fit(raw).apply(raw), truth))
+        for cap in map(read, EYES_OPEN):
+            raw, windows = network.apply(cap), blink_windows(cap, FRONT)
+            pair = (raw.get_data(), remover.fit(raw).apply(raw).get_data())
+            drops.append(decibels(*(band(x, 160, 1, 15)[:, windows].mean(1) for x in pair)))
+            if traffic := getattr(remover, "traffic_", None):
+                steady.append(traffic.steady_bits.sum() / traffic.duration / 1e3)
+                training.append(traffic.training_bits.sum() / 1e6)
+        cost = [median(steady or [55 * 160 * 16 / 1e3]), median(training or [0])]
+        rows.append([label, *map(median, (*gains.values(), drops)), *cost])
+    header = ["", "Blink", "Gaze", "Locked", "Steady, kbit/s", "Training, Mbit"]
+    table("On the 55 channels of 9 nodes: medians", header, rows)
+
+
+def brain_signals():
+    def pulses(raw, times, width):
+        return np.exp(-0.5 * ((raw.times[:, None] - times) / width) ** 2).sum(1)
+
+    def bursts(frequency):
+        def wave(raw):
+            phase = raw.times % 5 - 2
+            window = np.cos(np.pi * np.clip(phase / 1.2, -0.5, 0.5)) ** 2
+            return window * np.sin(2 * np.pi * frequency * phase)
+
+        return wave
+
+    def spikes(raw):
+        times = np.arange(2, 58, 5)
+        return 0.3 * pulses(raw, times + 0.12, 0.06) - pulses(raw, times, 0.015)
+
+    def clean(raw, picks):
+        data = raw.get_data()
+        out = wesn.remove_artifacts(raw.copy().pick(picks), kinds=("ocular", "muscle"))
+        data[picks] = out.get_data()
+        return like(raw, data)
+
+    runs, rows = [read(run) for run in EYES_OPEN], []
+    for label, site, size, wave in [
+        ("6 Hz bursts", "Fz", 40, bursts(6)),
+        ("10 Hz bursts", "Oz", 40, bursts(10)),
+        ("20 Hz bursts", "C3", 20, bursts(20)),
+        ("ERP every 0.9 s", "Pz", 10, lambda raw: pulses(raw, np.arange(1, 58, 0.9), 0.06)),
+        (
+            "ERP on every blink",
+            "Pz",
+            10,
+            lambda x: pulses(x, forehead_peaks(x, FRONT) / 160, 0.06),
+        ),
+        ("1 Hz slow waves", "Fz", 150, bursts(1)),
+        ("1 Hz slow waves", "Fpz", 150, bursts(1)),
+        ("Spikes", "F3", 150, spikes),
+        ("Spikes", "Fp1", 150, spikes),
+    ]:
+        row = [f"{label}, {size} µV at {site}"]
+        for names in (runs[0].ch_names, EIGHT):
+            picks = [runs[0].ch_names.index(name) for name in names]
+            on_picks = partial(clean, picks=picks)
+            shares = [
+                share_kept(on_picks, x, site, 1e-6 * size * wave(x), picks) for x in runs
+            ]
+            row.append(f"{np.median(shares):.0%} ({min(shares):.0%})")
+        rows.append(row)
+    table(
+        "Amplitude kept by ``auto``: median (worst)",
+        ["", "64 channels", "8 channels"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    parts = sys.argv[1:] or ["removers", "peers", "network", "brain"]
+    if {"removers", "peers"} & set(parts):
+        cleaners(parts)
+    if "network" in parts:
+        over_a_network()
+    if "brain" in parts:
+        brain_signals()
