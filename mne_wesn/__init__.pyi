@@ -1,6 +1,8 @@
 from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
 from ._comparison import Comparison, compare_removers
+from ._live.cleaner import LiveDCCA
+from ._live.radio import Radio
 from ._network.candidates import make_candidates
 from ._network.layout import make_network
 from ._network.montage import NodeMontage, read_montage
@@ -19,6 +21,7 @@ from ._removers.ssa_emd import SSAEMD
 from ._removers.storage import read_remover
 from ._removers.wavelet_cca import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
+from ._report import add_to_report
 from ._selection.selector import NodeSelector
 from .decoding._decoder import EnvelopeDecoder
 
@@ -34,14 +37,17 @@ __all__ = [
     "AutoRemover",
     "Comparison",
     "EnvelopeDecoder",
+    "LiveDCCA",
     "MultiLagCCA",
     "Node",
     "NodeMontage",
     "NodeSelector",
+    "Radio",
     "Remover",
     "Traffic",
     "WaveletCCA",
     "WaveletICA",
+    "add_to_report",
     "compare_removers",
     "decoding",
     "find_blinks",
