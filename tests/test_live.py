@@ -66,11 +66,11 @@ def test_leaves_clean_eeg_alone(mixture, network):
     assert_array_equal(stream(network, mixture.truth), mixture.truth.get_data())
 
 
-def test_output_does_not_depend_on_the_cuts_or_on_the_future(mixture, network):
-    radio, data = wesn.Radio(loss=0.2, bits_per_sample=8, rng=0), mixture.raw.get_data()
-    whole = stream(network, mixture.raw, radio=radio)
+def test_output_does_not_depend_on_the_cuts_or_on_the_future(raw, network):
+    radio, data = wesn.Radio(loss=0.2, bits_per_sample=8, rng=0), raw.crop(0, 25).get_data()
+    whole = stream(network, raw, radio=radio)
     assert (whole != data).any()
-    live = wesn.LiveDCCA(network, mixture.raw.info, radio=radio)
+    live = wesn.LiveDCCA(network, raw.info, radio=radio)
     sizes = np.random.default_rng(0).choice([0, 1, 1, 1, 2, 13, 50, 200], 500).cumsum()
     parts, n_in, waits = [], 0, []
     for chunk in np.hsplit(data, sizes[sizes < data.shape[1]]):

@@ -16,6 +16,11 @@ def run(network, raw, data=None, **radio):
     return np.hstack([live.process(data), live.flush()]), live
 
 
+@pytest.fixture(scope="module")
+def perfect(mixture, network):
+    return run(network, mixture.raw)
+
+
 def rows(raw, nodes):
     return [raw.ch_names.index(name) for name in nodes.electrodes]
 
@@ -23,6 +28,7 @@ def rows(raw, nodes):
 def test_a_node_knows_the_others_only_by_what_it_heard(raw, network, monkeypatch):
     """Replay one node's messages while all the others record something else."""
     tape = []
+    raw.crop(0, 25)
 
     def recording(method):
         return lambda *args: tape.append(method(*args)) or tape[-1]
@@ -47,25 +53,25 @@ def test_a_node_knows_the_others_only_by_what_it_heard(raw, network, monkeypatch
     assert_allclose(second[own], first[own], rtol=0, atol=1e-11)
 
 
-def test_quality_falls_gradually_with_loss_and_rounding(mixture, network):
+def test_quality_falls_gradually_with_loss_and_rounding(mixture, network, perfect):
     raw, truth, late = mixture.raw, mixture.truth.get_data(), slice(25 * 128, None)
 
     def gain(**radio):
-        out = run(network, raw, **radio)[0]
+        out, _ = run(network, raw, **radio) if radio else perfect
         assert np.isfinite(out).all()
         return decibels((raw.get_data() - truth)[:, late], (out - truth)[:, late])
 
-    none, some, much, total = (gain(loss=loss) for loss in (0, 0.05, 0.2, 1))
+    none, some, much, total = gain(), *(gain(loss=loss) for loss in (0.05, 0.2, 1))
     assert none + 0.5 > some > none - 1.5
     assert some > much > none - 4
     assert much > total > 0
     assert 0 < gain(bits_per_sample=2) < none
 
 
-def test_a_node_leaves_and_returns(mixture, network):
+def test_a_node_leaves_and_returns(mixture, network, perfect):
     raw, truth = mixture.raw, mixture.truth.get_data()
     outage = (network[0].reference.lower(), 24, 31)
-    (steady, before), (out, after) = (run(network, raw, outages=o) for o in ([], [outage]))
+    (steady, before), (out, after) = perfect, run(network, raw, outages=[outage])
     assert_array_equal(out[:, : 24 * 128], steady[:, : 24 * 128])
     known, left, usual = (x - truth for x in (raw.get_data(), out, steady))
     away, back = slice(24 * 128, 31 * 128), slice(33 * 128, None)
