@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_int(name: str, value: Any, minimum: int = 1, maximum: int | None = None) -> int:
     """Return ``value`` as an int within the given limits."""
@@ -16,6 +18,18 @@ def check_int(name: str, value: Any, minimum: int = 1, maximum: int | None = Non
     if maximum is not None and number > maximum:
         raise ValueError(f"{name} must be at most {maximum}, got {number}.")
     return number
+
+
+def check_count(name: str, value: int | None) -> int | None:
+    """Return None, or ``value`` as an int of at least one."""
+    return None if value is None else check_int(name, value)
+
+
+def check_flag(name: str, value: bool) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
 
 
 def check_positive(name: str, value: Any) -> float:

@@ -4,9 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-
-# The eyes in head coordinates, in metres.
-EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
+from .scalp import EYES
 
 
 def _remoteness(points: Array) -> Array | None:

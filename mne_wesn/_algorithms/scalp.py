@@ -5,6 +5,9 @@ from scipy.spatial.distance import cdist
 
 from .._typing import Array
 
+# The centre of an adult's skull, and the eyes, in head coordinates.
+HEAD_CENTRE = np.array([0.0, 0.008, 0.042])
+EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 # Metres over which scalp potentials are taken to vary.
 _SMOOTHNESS = 0.08
 

@@ -3,9 +3,9 @@
 import mne
 import numpy as np
 
+from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
 from .._network.wiring import wire
-from .._removers.distributed import _locate
 from .._typing import Array
 
 
@@ -29,7 +29,7 @@ class Seating:
         wiring = wire(network, info)
         if not wiring.good.any():
             raise ValueError("Every channel of the network is marked as bad.")
-        self.sensors = _locate(network, wiring, info)
+        self.sensors = locate_channels(network, wiring, info)
         sizes = np.bincount(wiring.owner[wiring.good], minlength=len(network))
         rows = np.arange(sizes.max() + 1)
         self.seats = (rows > 0) & (rows <= sizes[:, None])

@@ -12,13 +12,14 @@ import numpy as np
 from .._adapter.channels import scalp_names
 from .._adapter.log import logger
 from .._adapter.names import match_names
-from .._adapter.positions import Sensors, get_positions, get_sensors
+from .._adapter.positions import Sensors, get_sensors
 from .._algorithms.distributed import round_robin
 from .._checks import check_int, check_option, check_positive
+from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
 from .._network.topology import TOPOLOGIES, find_links
 from .._network.traffic import Traffic, steady_signals, training_samples
-from .._network.wiring import Wiring, wire
+from .._network.wiring import wire
 from .._typing import Array, Indices, Mask
 from .base import Remover
 from .route import Route, imputation
@@ -178,7 +179,7 @@ class DistributedRemover(Remover):
             used = {*names, *scalp_names(info)}
             names = [name for name in info.ch_names if name in used]
         self._mixing = wiring.matrix(names)
-        self._node_sensors = _locate(self.network, wiring, info)
+        self._node_sensors = locate_channels(self.network, wiring, info)
         if self._on_cap:
             return names, get_sensors(info, names)
         rows = self._mixing.argmax(0)
@@ -212,24 +213,3 @@ class DistributedRemover(Remover):
         covariance = self._mixing @ self._covariance @ self._mixing.T
         complete = imputation(covariance, wiring.good[self._rows]) @ wiring.matrix(names)
         return Route(names, np.linalg.pinv(self._mixing, 1e-10) @ complete, drop)
-
-
-def _locate(network: NodeMontage, wiring: Wiring, info: mne.Info) -> Sensors:
-    """Locate the good node channels, by the montage or else by the recording."""
-    known, unknown = network.positions, np.full(3, np.nan)
-    pairs = [(name, node.reference) for node in network for name in node.electrodes]
-    ends = np.array([[known.get(name, unknown) for name in pair] for pair in pairs])
-    if wiring.kind == "nodes":
-        recorded = get_sensors(info, wiring.plus)
-        fallback = np.stack([recorded.electrodes, recorded.references], axis=1)
-    else:
-        fallback = np.full_like(ends, np.nan)
-        fallback[:, 0] = get_positions(info, wiring.plus)
-        if wiring.kind == "cap":
-            fallback[:, 1] = get_positions(info, [str(name) for name in wiring.minus])
-    ends = np.where(np.isnan(ends), fallback, ends)
-    for node in np.unique(wiring.owner[np.isnan(ends[:, 1, 0])]):
-        # A device's unrecorded reference is taken to lie amid its electrodes, and a
-        # little inwards, so that it coincides with none.
-        ends[wiring.owner == node, 1] = 0.95 * ends[wiring.owner == node, 0].mean(0)
-    return Sensors(ends[wiring.good, 0], ends[wiring.good, 1])

@@ -12,7 +12,6 @@ from .._algorithms.excursions import excursion_share
 from .._algorithms.filtering import remove_baseline
 from .._algorithms.scalp import scalp_field
 from .._algorithms.subspace import principal_filters
-from .._checks import check_int
 from .._typing import Array
 from .base import Remover
 from .judging import find_blink_components, orientation
@@ -20,18 +19,6 @@ from .view import Band, View
 
 # Eye signals lie in this band; muscle and mains, which would compete, lie above.
 OCULAR_BAND: Band = (1.0, 15.0)
-
-
-def check_count(name: str, value: int | None) -> int | None:
-    """Return None, or ``value`` as an int of at least one."""
-    return None if value is None else check_int(name, value)
-
-
-def check_flag(name: str, value: bool) -> bool:
-    """Return ``value`` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, got {value!r}.")
-    return bool(value)
 
 
 def ocular_covariance(view: View) -> Array:

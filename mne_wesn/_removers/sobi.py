@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._algorithms.sobi import joint_diagonalizer, symmetric_lagged
-from .._checks import check_int, check_positive
+from .._checks import check_count, check_int, check_positive
 from .._typing import Array
-from .separation import OCULAR_BAND, SeparatingRemover, check_count, ocular_subspace
+from .separation import OCULAR_BAND, SeparatingRemover, ocular_subspace
 from .view import View
 
 

@@ -6,16 +6,9 @@ from .._algorithms.blinks import background_level
 from .._algorithms.emd import EMD_CONTEXT, Background, ocular_part
 from .._algorithms.excursions import quiet_parts, slow_level
 from .._algorithms.stationary import nonstationary_directions
-from .._checks import check_positive
+from .._checks import check_count, check_flag, check_positive
 from .._typing import Array
-from .separation import (
-    SeparatingRemover,
-    check_count,
-    check_flag,
-    ocular_subspace,
-    transients,
-    windows,
-)
+from .separation import SeparatingRemover, ocular_subspace, transients, windows
 from .view import View
 
 

@@ -5,9 +5,9 @@ import pywt
 
 from .._algorithms.excursions import quiet_parts
 from .._algorithms.wavelets import default_depth, large_part, reach, universal_thresholds
-from .._checks import check_int, check_positive
+from .._checks import check_flag, check_int, check_positive
 from .._typing import Array
-from .separation import SeparatingRemover, check_flag, transients
+from .separation import SeparatingRemover, transients
 from .view import View
 
 _MAX_DEPTH = 14

@@ -14,9 +14,9 @@ from .._algorithms.covariance import regression, stacked_covariance, whitener
 from .._algorithms.stationary import nonstationary_directions
 from .._algorithms.two_set_cca import common_components
 from .._algorithms.virtual_eog import virtual_eog
-from .._checks import check_option, listing
+from .._checks import check_count, check_flag, check_option, listing
 from .._typing import Array
-from .separation import OCULAR_BAND, check_count, check_flag, ocular_covariance, windows
+from .separation import OCULAR_BAND, ocular_covariance, windows
 from .thresholding import WaveletRemover
 from .view import View
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._adapter.ica import ICA_METHODS, ica_unmixing
-from .._checks import check_int, check_option
-from .separation import OCULAR_BAND, check_count, ocular_subspace
+from .._checks import check_count, check_int, check_option
+from .separation import OCULAR_BAND, ocular_subspace
 from .thresholding import WaveletRemover
 from .view import View
 

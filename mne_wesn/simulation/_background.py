@@ -5,9 +5,10 @@ import numpy as np
 
 from .._adapter.log import quiet
 from .._adapter.positions import get_positions
+from .._algorithms.scalp import HEAD_CENTRE
 from .._checks import check_positive
 from .._typing import Array
-from ._fields import HEAD_CENTRE, dipole_fields
+from ._fields import dipole_fields
 
 _N_DIPOLES = 200
 

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 
 from .._adapter.names import find_names
 from .._adapter.positions import require_positions, standard_positions
+from .._algorithms.scalp import EYES
 from .._checks import check_positive, listing
 from .._typing import Array
 from ._fields import dipole_fields
 from ._mixture import Mixture, find_scalp, mix, snr_gain
 
-# The eyes in head coordinates, in metres.
-EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _PEAK = 180e-6
 _LENGTH = 0.4
 # The least seconds from the start of one blink to the start of the next.

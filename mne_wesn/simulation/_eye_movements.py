@@ -6,9 +6,10 @@ from scipy.interpolate import RBFInterpolator
 
 from .._adapter.log import quiet
 from .._adapter.positions import standard_positions
+from .._algorithms.scalp import EYES
 from .._checks import check_positive, listing
 from .._typing import Array
-from ._blinks import EYES, blink_field, blink_train, check_interval
+from ._blinks import blink_field, blink_train, check_interval
 from ._fields import dipole_fields
 from ._mixture import Mixture, locate_scalp, mix, snr_gain
 

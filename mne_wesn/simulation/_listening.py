@@ -6,10 +6,11 @@ import mne
 import numpy as np
 
 from .._adapter.positions import get_positions
+from .._algorithms.scalp import HEAD_CENTRE
 from .._checks import check_int, check_positive
 from .._typing import Array
 from ._background import make_eeg
-from ._fields import HEAD_CENTRE, dipole_fields
+from ._fields import dipole_fields
 
 # The left and right auditory cortex from the centre of the head, in metres, and the
 # direction of their currents: up, and a little forward.

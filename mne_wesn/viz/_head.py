@@ -3,17 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._algorithms.scalp import HEAD_CENTRE
 from .._typing import Array
-
-# Where the centre of an adult's skull lies, in head coordinates.
-_CENTRE = np.array([0.0, 0.008, 0.042])
 
 
 def _centre(points: Array) -> Array:
     """Fit a sphere if the points go far enough around one, or else assume the usual."""
     spread = np.linalg.svd(points - points.mean(0), compute_uv=False)
     if len(points) < 16 or spread[-1] < 0.25 * spread[0]:
-        return _CENTRE
+        return HEAD_CENTRE
     design = np.column_stack([2 * points, np.ones(len(points))])
     return np.linalg.lstsq(design, np.sum(points**2, axis=1))[0][:3]
 

@@ -16,7 +16,7 @@ from .._typing import Array
 from ._figure import finish, get_axes, plain
 from ._head import draw_head
 from ._network import flat_positions
-from ._topomaps import _RADIUS
+from ._topomaps import HEAD_RADIUS
 
 
 def plot_utility(
@@ -50,11 +50,11 @@ def plot_utility(
             best[name] = max(best[name], 100 * utility)
     (ax,) = get_axes(axes, 1, (5, 4))
     values = np.array(list(best.values()))
-    points = _RADIUS * np.array(list(flat.values()))
+    points = HEAD_RADIUS * np.array(list(flat.values()))
     image, _ = mne.viz.plot_topomap(
         values,
         points,
-        sphere=(0, 0, 0, _RADIUS),
+        sphere=(0, 0, 0, HEAD_RADIUS),
         vlim=(0, values.max() or 1),
         cmap="Reds",
         contours=0,

@@ -14,7 +14,7 @@ from .._typing import Array
 from ._figure import finish, get_axes
 from ._head import project
 
-_RADIUS = 0.095  # MNE draws its outline for a head of about this size
+HEAD_RADIUS = 0.095  # MNE draws its outline for a head of about this size
 
 
 def flat_fields(values: Array, sensors: Sensors) -> tuple[Array, Array]:
@@ -35,8 +35,8 @@ def draw_topomap(
     """Draw a field given at projected points."""
     image, _ = mne.viz.plot_topomap(
         field,
-        _RADIUS * flat,
-        sphere=(0, 0, 0, _RADIUS),
+        HEAD_RADIUS * flat,
+        sphere=(0, 0, 0, HEAD_RADIUS),
         vlim=vlim,
         cmap=cmap,
         contours=np.linspace(*vlim, 10)[1:-1] if np.ptp(field) else 0,
