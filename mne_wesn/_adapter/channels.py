@@ -20,6 +20,8 @@ def check_instance(inst: Any, *, evoked: bool = True) -> None:
     if not isinstance(inst, kinds):
         expected = "Raw, Epochs or Evoked" if evoked else "Raw or Epochs"
         raise TypeError(f"Expected MNE {expected}, got {type(inst).__name__}.")
+    if isinstance(inst, mne.BaseEpochs) and not len(inst.events):
+        raise ValueError("No epochs are left; see epochs.plot_drop_log().")
 
 
 def check_info(info: Any) -> None:

@@ -37,9 +37,14 @@ def find_names(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str
     spare = defaultdict(list)
     for name in sorted(present.difference(wanted)):
         spare[canonical(name)].append(name)
-    found = {}
+    found, sites = {}, set(map(canonical, present))
     for name in wanted:
-        fits = [name] if name in present else spare.pop(canonical(name), [])
+        # Where M1 is itself recorded, Fp1-M1 is a difference of two channels, not Fp1.
+        derived = "-" in name and canonical(name.rpartition("-")[2]) in sites
+        loose = "-" in canonical(name) or not derived
+        fits = (
+            [name] if name in present else spare.pop(canonical(name), []) if loose else []
+        )
         if len(fits) > 1:
             raise ValueError(
                 f"Channel {name!r} could be any of {listing(fits)}. Rename or drop "

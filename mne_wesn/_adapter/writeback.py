@@ -75,6 +75,7 @@ def replace_channels(
     with quiet():
         out.rename_channels(aside)
         if isinstance(out, mne.io.BaseRaw):
+            out._projector = None  # applied by now, and add_channels would not resize it
             extra = mne.io.RawArray(data, info, out.first_samp)
         elif isinstance(out, mne.BaseEpochs):
             extra = mne.EpochsArray(data, info, tmin=out.tmin)

@@ -1,5 +1,7 @@
 """Splitting a cap into nodes."""
 
+from collections import defaultdict
+
 import mne
 import numpy as np
 
@@ -27,7 +29,8 @@ def make_network(
     info : Info
         The recording's info. Channels without a position are looked up by their
         10-20 names, whatever the case. A bad electrode stays in its node if it can,
-        giving a bad channel, and is never a reference.
+        giving a bad channel, and is never a reference. Channels named like
+        ``Fp1-AF3`` are node channels already, and give the nodes that they belong to.
     n_nodes : int | None
         The number of nodes. By default nine, as in Somers and Bertrand (2016), or
         as many as can have four electrodes each.
@@ -42,6 +45,8 @@ def make_network(
     check_info(info)
     with log_level(verbose):
         names = scalp_names(info, keep_bads=True)
+        if all(canonical(name).count("-") == name.count("-") == 1 for name in names):
+            return _as_recorded(names, n_nodes)
         # Sorting makes the result independent of the order of the channels.
         names = sorted(names, key=lambda name: (canonical(name), name))
         good = np.array([name not in info["bads"] for name in names])
@@ -63,6 +68,19 @@ def make_network(
             f"{len(network.ch_names)} channels."
         )
     return network
+
+
+def _as_recorded(names: list[str], n_nodes: int | None) -> NodeMontage:
+    """Return the nodes that channels named ``electrode-reference`` already belong to."""
+    nodes = defaultdict(list)
+    for electrode, reference in (name.split("-") for name in names):
+        nodes[reference].append(electrode)
+    if n_nodes not in (None, len(nodes)):
+        raise ValueError(
+            f"The channels, such as {names[0]!r}, already have {len(nodes)} local "
+            f"references, and cannot be split into n_nodes={n_nodes}."
+        )
+    return NodeMontage(nodes)
 
 
 def _split(

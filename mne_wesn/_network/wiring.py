@@ -7,7 +7,9 @@ from typing import Literal, Self
 import mne
 import numpy as np
 
-from .._adapter.names import find_names, match_names
+from .._adapter.channels import eeg_names
+from .._adapter.names import find_names, is_scalp, match_names
+from .._adapter.positions import standard_positions
 from .._checks import listing
 from .._typing import Array, Indices, Mask
 from .node import Node
@@ -60,6 +62,14 @@ class Wiring:
         return matrix
 
 
+def _is_other_cap(electrodes: list[str], references: list[str], info: mne.Info) -> bool:
+    """Tell a cap that lacks the references from devices that do not record theirs."""
+    used = set(find_names(electrodes, info.ch_names).values())
+    spare = any(is_scalp(name) and name not in used for name in eeg_names(info))
+    sites = standard_positions(set(references))
+    return spare and len(sites) > 1 and bool(np.isfinite(sites).all())
+
+
 def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
     """Match nodes to the channels of a recording, by name."""
     owner = np.repeat(np.arange(len(nodes)), [len(node.electrodes) for node in nodes])
@@ -80,7 +90,7 @@ def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
     paired = any("-" in name for name in find_names(channels, info.ch_names).values())
     if paired and len(recorded) < len(set(references)):
         kind, plus = "nodes", spell(channels)
-    elif not recorded:
+    elif not recorded and not _is_other_cap(electrodes, references, info):
         kind, plus = "devices", spell(electrodes)
     else:
         both = spell(electrodes + references)
@@ -91,4 +101,9 @@ def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
                 "Make the network again from this recording's info, or choose another "
                 "reference."
             )
+    if other := sorted({*plus, *filter(None, minus)}.difference(eeg_names(info))):
+        raise ValueError(
+            f"The network uses {listing(other)}, which is not typed as EEG. Change the "
+            "type (raw.set_channel_types), or leave it out of the network."
+        )
     return Wiring(kind, plus, minus, owner, np.array([name not in bads for name in plus]))

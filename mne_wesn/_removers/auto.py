@@ -1,11 +1,11 @@
 """The default remover."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import mne
 import numpy as np
 
-from .._adapter.channels import scalp_names
+from .._adapter.channels import Instance, scalp_names
 from .._adapter.log import logger
 from .._adapter.positions import Sensors, get_sensors
 from .._adapter.recording import Recording
@@ -225,6 +225,14 @@ class AutoRemover(DistributedRemover):
 
     def _route(self, info: mne.Info) -> Route:
         return Remover._route(self, info) if self.network is None else super()._route(info)
+
+    def _doubts(self, inst: Instance, route: Route) -> Iterator[str]:
+        yield from super()._doubts(inst, route)
+        if isinstance(inst, mne.Evoked) and inst.nave > 1:
+            yield (
+                "Averaging makes artifacts too small for AutoRemover to see. Clean the "
+                "Raw or Epochs, and then average."
+            )
 
     def _context(self) -> float:
         return MUSCLE_CONTEXT + TRACKING_CONTEXT * ("ocular" in self.kinds_)

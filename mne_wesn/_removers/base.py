@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import mne
 import numpy as np
 
-from .._adapter.channels import Instance, InstanceT, check_instance, scalp_names
+from .._adapter.channels import Instance, InstanceT, check_instance, eeg_names, scalp_names
 from .._adapter.log import log_level, logger
-from .._adapter.names import match_names
+from .._adapter.names import find_names, is_scalp, match_names
 from .._adapter.positions import Sensors, get_sensors
 from .._adapter.recording import Recording
+from .._adapter.referencing import is_rereferenced, projected_out
 from .._adapter.spans import Span
 from .._adapter.writeback import loaded, replace_channels, subtract
 from .._algorithms.filtering import (
@@ -23,9 +24,9 @@ from .._algorithms.filtering import (
     settling_time,
 )
 from .._algorithms.mains import find_mains
-from .._checks import check_int
+from .._checks import check_int, listing
 from .._typing import Array, FileName, Verbose
-from .route import Route, imputation
+from .route import Route, across_projectors, imputation
 from .storage import write_remover
 from .view import FIT_BAND, View
 
@@ -68,7 +69,14 @@ class Remover(ABC):
     # Whether strong mains is notched out of what it reads; if not, it copes by itself.
     _avoids_mains: ClassVar[bool] = True
     # Fitted state to save, beside `exclude` and the attributes that end in "_".
-    _state: ClassVar[tuple[str, ...]] = ("_covariance", "_sensors", "_mains")
+    _state: ClassVar[tuple[str, ...]] = (
+        "_covariance",
+        "_sensors",
+        "_mains",
+        "_projected",
+        "_rereferenced",
+        "_eeg",
+    )
 
     exclude: list[int]
     ch_names_: list[str]
@@ -78,6 +86,9 @@ class Remover(ABC):
     _covariance: Array
     _sensors: Sensors
     _mains: list[float]
+    _projected: Array  # by the projectors that were active in the fit
+    _rereferenced: bool
+    _eeg: list[bool]  # which channels of the fit were typed as EEG
 
     def fit(self, inst: Instance, *, verbose: Verbose = None) -> Self:
         """Learn the artifact from a recording, which is not changed.
@@ -106,13 +117,21 @@ class Remover(ABC):
 
     def _fit_instance(self, inst: Instance) -> None:
         self.ch_names_, self._sensors = self._choose_channels(inst.info)
+        self._projected = projected_out(inst.info, self.ch_names_)
+        self._rereferenced = is_rereferenced(inst.info)
+        self._eeg = np.isin(self.ch_names_, eeg_names(inst.info)).tolist()
         view = View(Recording(inst, self.ch_names_, dropouts=True))
         self.sfreq_, name = view.sfreq, type(self).__name__
         seconds = view.n_times / view.sfreq
-        if not seconds or seconds < self._min_seconds:
+        if not seconds:
+            raise ValueError(
+                "The recording is too short: none of it lies outside BAD spans. If one "
+                "channel is annotated throughout, put it in info['bads'] instead."
+            )
+        if seconds < self._min_seconds:
             raise ValueError(
                 f"The recording is too short: it has {seconds:.1f} s outside BAD spans, "
-                f"and {name} needs at least {max(self._min_seconds, 0.1):g} s."
+                f"and {name} needs at least {self._min_seconds:g} s."
             )
         if view.sfreq < 32:
             raise ValueError(f"{name} needs at least 32 Hz, got {view.sfreq:g} Hz.")
@@ -158,6 +177,8 @@ class Remover(ABC):
             if not self._excluded():
                 logger.info("No component is excluded; nothing was removed.")
                 return out
+            for doubt in self._doubts(inst, route):
+                logger.warning(doubt)
             # Where the output is also the input, all is read before any is written.
             apart = copy and getattr(inst, "preload", True)
             artifacts = self._artifacts(
@@ -256,7 +277,8 @@ class Remover(ABC):
         default = self._excluded() or [0]
         chosen = self._components(default if picks is None else picks, "picks")
         titles = [
-            self._component_names()[index] + (" (removed)" if index in self.exclude else "")
+            self._component_names()[index]
+            + (" (removed)" if index in self._excluded() else "")
             for index in chosen
         ]
         return plot_patterns(self.patterns_[:, chosen], self._sensors, titles, axes, show)
@@ -306,10 +328,11 @@ class Remover(ABC):
     def _route(self, info: mne.Info) -> Route:
         """Find the fitted channels in a recording, and stand in for those now bad."""
         names = match_names(self.ch_names_, info.ch_names, f"this {type(self).__name__}")
-        good = np.array([name not in info["bads"] for name in names])
+        retyped = self._eeg & ~np.isin(names, eeg_names(info))
+        good = ~np.isin(names, info["bads"]) & ~retyped
         if good.all():
             return Route(names)
-        kept = [name for name in names if name not in info["bads"]]
+        kept = [name for name, usable in zip(names, good, strict=True) if usable]
         return Route(kept, imputation(self._covariance, good), np.eye(len(names))[good])
 
     def _context(self) -> float:
@@ -367,7 +390,32 @@ class Remover(ABC):
                 f"The sampling rate is {inst.info['sfreq']:g} Hz, but the remover was "
                 f"fitted at {self.sfreq_:g} Hz. Resample the data, or fit again."
             )
-        return self._route(inst.info)
+        route = self._route(inst.info)
+        if route.lift is None:
+            now = projected_out(inst.info, route.names)
+            return across_projectors(route.names, self._covariance, self._projected, now)
+        return route
+
+    def _doubts(self, inst: Instance, route: Route) -> Iterator[str]:
+        """Yield what speaks against cleaning these data with this fit."""
+        if find_names(self.ch_names_, inst.ch_names) and (
+            is_rereferenced(inst.info) != self._rereferenced
+        ):
+            yield (
+                "The reference seems to have changed since the fit, which spoils the "
+                "cleaning. Re-reference after cleaning, or fit again."
+            )
+        skip = {*route.names, *inst.info["bads"]}
+        if new := [n for n in eeg_names(inst.info) if is_scalp(n) and n not in skip]:
+            yield (
+                f"Not cleaned, as the fit did not have them: {listing(new)}. Interpolate "
+                "bad channels after cleaning."
+            )
+        if not isinstance(inst, mne.io.BaseRaw) and np.ptp(inst.times) < 2 * MIN_STRETCH:
+            yield (
+                f"In under {2 * MIN_STRETCH:g} s, an artifact is hard to tell from an "
+                "offset. Clean the Raw first, or use longer epochs."
+            )
 
     def _excluded(self) -> list[int]:
         """Return ``exclude``, which the user may have edited, checked and sorted."""

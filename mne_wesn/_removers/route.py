@@ -35,6 +35,20 @@ class Route:
         return data if self.drop is None else self.drop @ data
 
 
+def across_projectors(
+    names: list[str], covariance: Array, then: Array, now: Array
+) -> Route:
+    """Return the route to data from which projectors took ``now`` instead of ``then``.
+
+    What has been taken since the fit is predicted from the rest, and is taken from the
+    artifact in turn.
+    """
+    before, after = (np.eye(len(names)) - taken @ taken.T for taken in (then, now))
+    if np.allclose(before, after, atol=1e-6):
+        return Route(names)
+    return Route(names, regression(covariance, after) @ after @ before, after)
+
+
 def imputation(covariance: Array, good: Mask) -> Array:
     """Return the matrix that keeps the good channels and predicts the others from them."""
     if not good.any():

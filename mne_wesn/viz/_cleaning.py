@@ -142,9 +142,11 @@ def plot_overlay(
     fig : Figure
         The figure.
     """
-    if picks is not None and not len(picks):
-        raise ValueError("picks is empty; there is nothing to plot.")
-    first, second = _pair(before, after, [picks] if isinstance(picks, str) else picks)
+    if picks is not None:
+        picks = np.ravel(picks).tolist()
+        if not picks or not all(isinstance(name, str) for name in picks):
+            raise ValueError(f"picks must be one or more channel names, got {picks}.")
+    first, second = _pair(before, after, picks)
     n_samples = first.samples(check_positive("duration", duration))
     n_times = first.pieces[-1].span.stop
     tmin = 0.0 if isinstance(before, mne.io.BaseRaw) else before.tmin
