@@ -34,7 +34,7 @@ def paired_tests(first: ArrayLike, second: ArrayLike) -> PairedTests:
     Parameters
     ----------
     first, second : ndarray, shape (n_subjects,)
-        One score for each subject, such as :attr:`Accuracy.by_subject`.
+        One score for each subject, such as ``Accuracy.by_subject``.
 
     Returns
     -------
