@@ -4,10 +4,18 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 import pytest
+from threadpoolctl import threadpool_limits
 
 import mne_wesn as wesn
 
 plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread():
+    """The tests run in several processes, which would fight over BLAS threads."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -44,7 +44,7 @@ def test_same_result_as_in_memory(source, tmp_path, monkeypatch, method, nodes):
     expected = wesn.remove_artifacts(raw, method=method, **options)
     assert np.nanmax(np.abs(expected.get_data() - raw.get_data())) > 2e-5
 
-    monkeypatch.setattr(recording, "CHUNK_VALUES", 23 * 1200)
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 23 * 1100)
     output = tmp_path / "o.fif"
     assert main(["clean", str(source), "-o", str(output), "--method", method, *words]) == 0
     out = read(output)

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from .._typing import Array, Mask
 
 # Seconds of context on each side beyond which `remove_baseline` sees nothing.
-BASELINE_CONTEXT = 4.0
+BASELINE_CONTEXT = 4.5
 
 
 def settling_time(edge: float) -> float:

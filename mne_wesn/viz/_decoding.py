@@ -124,7 +124,7 @@ def _draw_accuracies(
     ax.plot(list(first), thresholds, color="0.5", linestyle="--", label="p = 0.05, pooled")
     chance = 100 * next(iter(first.values())).chance
     ax.axhline(chance, color="0.5", linestyle=":", label="Chance")
-    ax.set_ylim(top=min(ax.get_ylim()[1], 101))
+    ax.set_ylim(top=min(ax.get_ylim()[1], 101), auto=None)  # a shared axis may still grow
     _style(ax, "Accuracy (%)")
     return ax
 
