@@ -70,7 +70,8 @@ def stacked_covariance(chunks: Iterable[Array], lags: Sequence[int]) -> Array:
 def weighted_covariance(data: Array, weights: Array) -> Array:
     """Return the weighted second moments of the rows of ``data``."""
     used = np.flatnonzero(weights)
-    scaled = data[:, used] * np.sqrt(weights[used])
+    scaled = data.take(used, axis=1)
+    scaled *= np.sqrt(weights[used])
     return scaled @ scaled.T / (weights.sum() or 1)
 
 

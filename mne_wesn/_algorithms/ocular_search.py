@@ -97,11 +97,12 @@ def sparse_unmixing(sources: Array) -> Array:
     """
     gain = 1 / np.sqrt(np.mean(sources**2, axis=1))
     data, unmixing = gain[:, None] * sources, np.eye(len(sources))
+    products = (data[:, None] * data).reshape(-1, data.shape[1]) / data.shape[1]
     for _ in range(25):
-        for index, row in enumerate(unmixing):
-            weights = 3 / (1 + (row @ data) ** 2)
-            moments = (data * weights) @ data.T / data.shape[1]
-            new = np.linalg.solve(unmixing @ moments, np.eye(len(data))[index])
+        weights = 3 / (1 + (unmixing @ data) ** 2)
+        weighted = (weights @ products.T).reshape(3 * [len(data)])
+        for index, (row, moments) in enumerate(zip(unmixing, weighted, strict=True)):
+            new = np.linalg.inv(unmixing @ moments)[:, index]
             row[:] = new / np.sqrt(new @ moments @ new)
     return unmixing * gain
 

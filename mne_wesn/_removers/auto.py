@@ -184,6 +184,8 @@ class AutoRemover(DistributedRemover):
             return filters
 
         model = fit_ocular(view, sample, observed, sensors, solve, self.n_components)
+        if self.kinds == ("ocular",):
+            view.assume_covariance(sample.fast @ sample.fast.T / sample.fast.shape[1])
         if model is not None:
             patterns, filters, self._slow_filters, self._background, self._least = model
             self._add("ocular", filters, patterns)

@@ -8,7 +8,7 @@ from .._adapter.positions import Sensors
 from .._algorithms.blinks import is_focal
 from .._algorithms.covariance import peak_signs, weighted_covariance
 from .._algorithms.eyes import eye_contrasts, is_ocular
-from .._algorithms.filtering import bandpass
+from .._algorithms.filtering import bandpass, settling_time
 from .._algorithms.ocular_search import (
     SPLIT,
     Sample,
@@ -46,13 +46,18 @@ def _stride(view: View) -> int:
 def take_sample(view: View) -> Sample:
     """Read up to ten minutes of the recording, at a low rate."""
     stride, fast, slow = _stride(view), [], []
-    for _, data in view.sample(_BAND):
+    rate, context = view.sfreq / stride, view.recording.samples(settling_time(_BAND[1]))
+    for span, good in view.sample_spans():
+        _, data, core = view.recording.read(span, good, context)
+        data = bandpass(data - data[:, :1], view.sfreq, None, _BAND[1])[:, core]
         # Averaging, unlike skipping, keeps mains noise from folding into the band.
-        low = np.add.reduceat(data, np.arange(0, data.shape[1], stride), axis=1) / stride
-        fast.append(bandpass(low, view.sfreq / stride, SPLIT, None))
+        data = np.pad(data, [(0, 0), (0, -span.size % stride)], "edge")
+        low = data.reshape(len(data), -1, stride) @ np.full(stride, 1 / stride)
+        low = bandpass(low, rate, _BAND[0], None)
+        fast.append(bandpass(low, rate, SPLIT, None))
         slow.append(low - fast[-1])
     cuts = np.cumsum([part.shape[1] for part in fast])[:-1]
-    return Sample(np.hstack(fast), np.hstack(slow), cuts, view.sfreq / stride)
+    return Sample(np.hstack(fast), np.hstack(slow), cuts, rate)
 
 
 def fit_ocular(
@@ -81,7 +86,7 @@ def fit_ocular(
         How many directions to examine.
     """
     seen = observed @ sample.fast
-    levels = np.median(np.abs(seen), axis=1)
+    levels = np.median(np.abs(seen[:, ::8]), axis=1)
     if not levels.any():
         return None
     usable = (levels > 1e-6 * levels.max()) & (

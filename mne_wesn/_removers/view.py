@@ -82,6 +82,10 @@ class View:
         self._covariance = stacked[:n_channels, :n_channels].copy()
         return stacked
 
+    def assume_covariance(self, covariance: Array) -> None:
+        """Let an estimate from a sample stand in for a pass over the whole recording."""
+        self._covariance = covariance
+
     def covariance(self) -> Array:
         """Return the covariance of the channels, from an earlier pass if there was one."""
         return (
