@@ -4,12 +4,16 @@ import io
 import json
 import pickle
 import zipfile
+from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
 from mne_wesn._removers import storage
+from mne_wesn._removers.registry import METHODS
 
 
 @pytest.fixture(scope="module")
@@ -136,3 +140,15 @@ def test_inconsistent_state(path, name, value, reason):
     header["state"]["dict"][name] = value
     pack(path, header, arrays)
     refused(path, reason)
+
+
+@pytest.mark.parametrize("name", [*METHODS, "auto-network"])
+def test_version_1_files_open_and_clean_as_they_did(name):
+    folder = Path(__file__).parent / "data" / "removers-v1"
+    remover = wesn.read_remover(folder / f"{name}-wesn.npz")
+    with np.load(folder / "signals.npz") as signals:
+        info = mne.create_info(signals["names"].tolist(), 100.0, "eeg")
+        raw, expected = mne.io.RawArray(signals["input"], info), signals[name]
+    removed = (raw.get_data() - remover.apply(raw).get_data())[0]
+    assert np.abs(expected).max() > 5e-6
+    assert_allclose(removed, expected, rtol=0, atol=1e-3 * np.abs(expected).max())
