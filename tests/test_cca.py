@@ -17,6 +17,7 @@ from helpers import (
     read_eegbci,
     suppression,
 )
+from mne_wesn._adapter import recording
 
 
 @pytest.mark.parametrize(("sfreq", "shift"), [(50, 1), (200, 3), (1000, 15)])
@@ -30,6 +31,18 @@ def test_equals_the_eigenproblem_on_a_lagged_matrix(sfreq, shift):
     assert_allclose(cca.correlations_, values[::-1], atol=1e-8)
     source = cca.get_sources(raw).get_data()[0]
     assert abs(np.corrcoef(source, vectors[:, -1] @ data)[0, 1]) > 1 - 1e-9
+
+
+def test_long_recording_gives_the_same_eigenproblem(monkeypatch):
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 16 * 5000)
+    raw = wesn.simulation.make_eeg(duration=400, sfreq=64, montage="biosemi16", rng=0)
+    raw.apply_function(lambda x: x + 0.1)
+    data = signal.sosfiltfilt(
+        signal.butter(2, 1, "highpass", fs=64, output="sos"), raw.get_data()
+    )
+    x, y = data[:, 1:], data[:, :-1]
+    values = linalg.eigvalsh(x @ y.T + y @ x.T, x @ x.T + y @ y.T)
+    assert_allclose(wesn.CCA().fit(raw).correlations_, values[::-1], atol=1e-3)
 
 
 def test_pattern_is_the_true_one_and_blinks_point_up(mixture):

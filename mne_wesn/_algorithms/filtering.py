@@ -40,12 +40,19 @@ def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -
     if edge is None:
         return data
     padding = min(data.shape[-1] - 1, round(2 * sfreq / edge))
+    padded = np.pad(data, [(0, 0)] * (data.ndim - 1) + [(padding, padding)], "reflect")
     if low is not None:
-        data = data - data[..., :1]  # a flat channel then gives exact zeros
-    sos = _design(sfreq, low, high)
-    return np.ascontiguousarray(
-        signal.sosfiltfilt(sos, data, padtype="even", padlen=padding)
-    )
+        padded -= data[..., :1]  # a flat channel then gives exact zeros
+    filtered = signal.sosfiltfilt(_design(sfreq, low, high), padded, padtype=None)
+    return np.ascontiguousarray(filtered[..., padding : padding + data.shape[-1]])
+
+
+def highpass_forwards(data: Array, sfreq: float, edge: float) -> Array:
+    """High-pass with the gain of `bandpass` but not its zero phase, in half the time.
+
+    A phase that all channels share does not change their covariances.
+    """
+    return signal.sosfilt(np.tile(_design(sfreq, edge, None), (2, 1)), data - data[..., :1])
 
 
 def notch(data: Array, sfreq: float, lines: Iterable[float], width: float) -> Array:

@@ -24,10 +24,10 @@ def repair_glitches(data: Array) -> Array:
     # A cheap screen, loose enough to let every glitch through to the local tests.
     rank = 3 * steps.shape[1] // 4
     screens = _LONE / 3 * np.partition(steps, rank, axis=1)[:, rank]
-    for index in np.flatnonzero(np.ptp(data, axis=1) > screens):
-        row, screen = data[index], screens[index]
-        step = np.diff(row)
-        if max(step.max(), -step.min()) > screen:
+    step = np.empty(n_times - 1)
+    for row, screen in zip(data, screens, strict=True):
+        np.subtract(row[1:], row[:-1], out=step)
+        if np.abs(step, out=step).max() > screen:
             _smooth_lone_samples(row, screen)
             _close_jumps(row, screen)
     return data

@@ -8,13 +8,14 @@ import numpy as np
 from .._adapter.recording import Recording
 from .._adapter.spans import Span
 from .._algorithms.covariance import stacked_covariance
-from .._algorithms.filtering import bandpass, settling_time
+from .._algorithms.filtering import bandpass, highpass_forwards, settling_time
 from .._typing import Array
 
 Band: TypeAlias = tuple[float, float | None]
 
 # Below 1 Hz, drift is more autocorrelated and often larger than any blink.
 FIT_BAND: Band = (1.0, None)
+_LONG = 300.0  # seconds
 
 
 class View:
@@ -49,11 +50,24 @@ class View:
         self, overlap: int = 0, band: Band = FIT_BAND, filters: Array | None = None
     ) -> Iterator[tuple[Span, Array]]:
         """Yield all good data. Chunks of one span share ``overlap`` samples."""
+        for span, good in self._cut(overlap, band):
+            yield span, self.read(span, good, band, filters)
+
+    def _cut(self, overlap: int, band: Band) -> Iterator[tuple[Span, Span]]:
         size = self.recording.chunk_size(self.recording.samples(settling_time(band[0])))
         for good in self.recording.good:
             for part in good.cut(size):
-                span = part._replace(start=max(part.start - overlap, good.start))
-                yield span, self.read(span, good, band, filters)
+                yield part._replace(start=max(part.start - overlap, good.start)), good
+
+    def _chunks_of_any_phase(self, overlap: int) -> Iterator[Array]:
+        """Yield `chunks`, but filter forwards only where a span's ends weigh nothing."""
+        context = self.recording.samples(settling_time(FIT_BAND[0]))
+        for span, good in self._cut(overlap, FIT_BAND):
+            if good.size < _LONG * self.sfreq:
+                yield self.read(span, good)
+            else:
+                _, data, core = self.recording.read(span, good, context)
+                yield highpass_forwards(data, self.sfreq, FIT_BAND[0])[:, core]
 
     def sample(
         self,
@@ -77,7 +91,7 @@ class View:
 
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
-        stacked = stacked_covariance((data for _, data in self.chunks(lags[-1])), lags)
+        stacked = stacked_covariance(self._chunks_of_any_phase(lags[-1]), lags)
         n_channels = len(self.recording.names)
         self._covariance = stacked[:n_channels, :n_channels].copy()
         return stacked

@@ -38,10 +38,10 @@ def seconds(function, *args, repeats=1, **options):
     return min(times)
 
 
-def floor(data):
-    """One high-pass, two Gram products and one copy, in chunks that suit the cache."""
+def floor(data, n_chunks):
+    """One high-pass, two Gram products and one copy."""
     sos = signal.butter(2, 1, "highpass", fs=SFREQ, output="sos")
-    for chunk in np.array_split(data, 30, axis=1):
+    for chunk in np.array_split(data, n_chunks, axis=1):
         high = np.ascontiguousarray(signal.sosfiltfilt(sos, chunk))
         high @ high.T, high[:, 4:] @ high[:, :-4].T
     data.copy()
@@ -55,7 +55,8 @@ def cca():
     rows = {
         "``cca``": ours,
         "``dcca``, 9 nodes": seconds(wesn.remove_artifacts, raw, method="dcca", repeats=3),
-        "Floor": seconds(floor, raw.get_data(), repeats=3),
+        "Floor, at one go": seconds(floor, raw.get_data(), 1, repeats=3),
+        "Floor, in 30 chunks": seconds(floor, raw.get_data(), 30, repeats=3),
         "mne-denoise ``BSSCCA``": seconds(
             BSSCCA(lag_samples=4, n_remove=1).fit_transform, raw
         ),
