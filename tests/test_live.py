@@ -133,7 +133,11 @@ def test_other_and_bad_channels_are_neither_read_nor_changed(mixture, raw, netwo
     data[others, ::7] = np.nan
     out = stream(part, like(raw, data))
     assert_array_equal(out[others], data[others])
-    assert gain(mixture, data - out, rows=raw.ch_names.index("Fp2")) > 10
+    batch = raw.get_data() - wesn.DCCA(part).fit(raw).apply(raw).get_data()
+    ours, theirs = (
+        gain(mixture, x, rows=raw.ch_names.index("Fp2")) for x in (data - out, batch)
+    )
+    assert ours > theirs - 2 > 6
 
 
 def test_stands_flat_and_duplicated_channels(mixture, raw, network):

@@ -50,7 +50,7 @@ wesn.viz.plot_utility(selector, axes=axes[0], show=False)
 selector.montage_.plot(axes=axes[1])
 
 # %%
-# The useful electrodes lie over the temporal lobes, and two nodes go to each side.
+# The useful electrodes lie over the temporal lobes, and nodes go to both sides.
 #
 # How many are enough?
 # --------------------
@@ -110,9 +110,8 @@ for label, nodes in versions.items():
     print(f"{label:>14}: r = {r:.3f}")
 
 # %%
-# This decoder relies on nodes far from the eyes, so the blinks hardly disturb it. What
-# matters is that cleaning does not either: the nodes now give EEG without blinks, in which
-# the response to speech is intact.
+# This decoder relies on nodes far from the eyes, so the blinks disturb it only a little.
+# Cleaning wins most of that back, and leaves the response to speech intact.
 #
 # :doc:`/selection` and :doc:`/decoding` cover larger nodes, several subjects, and results
 # on real listeners.

@@ -5,6 +5,7 @@ import numpy as np
 
 from .._adapter.log import quiet
 from .._adapter.positions import get_positions
+from .._algorithms.covariance import peak_signs
 from .._algorithms.scalp import HEAD_CENTRE
 from .._checks import check_positive
 from .._typing import Array
@@ -58,6 +59,7 @@ def make_eeg(
         # The principal axes of the fields give the same statistics from fewer series.
         axes, gains, _ = np.linalg.svd(dipole_fields(electrodes, locations, moments), False)
         noise = np.fft.rfft(rng.normal(size=(len(gains), n_times)))
+        gains = gains * peak_signs(axes)  # LAPACK's own signs differ between builds
         return (axes * gains) @ np.fft.irfft(noise * spectrum, n_times)
 
     everywhere = rng.normal(size=(_N_DIPOLES, 3))
