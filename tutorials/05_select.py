@@ -71,9 +71,9 @@ wesn.viz.plot_window_accuracy(
 )
 
 # %%
-# With decisions every 5 s, one node already beats guessing, and more nodes do better.
+# With decisions every 5 s, one node already beats guessing, and two or more do better.
 # Longer windows help too, but make a hearing aid slower to follow its wearer. Four nodes
-# come within a few points of all 64 channels.
+# come within ten points of all 64 channels.
 #
 # Clean over the chosen nodes
 # ---------------------------
