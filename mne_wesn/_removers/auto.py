@@ -1,6 +1,7 @@
 """The default remover."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import mne
 import numpy as np
@@ -148,14 +149,15 @@ class AutoRemover(DistributedRemover):
         names = scalp_names(info)
         return names, get_sensors(info, names)
 
+    def _observed(self) -> tuple[Array, Sensors]:
+        return Remover._observed(self) if self.network is None else super()._observed()
+
     def _fit(self, view: View) -> None:
         n_channels = len(self.ch_names_)
         self.filters_, self.patterns_ = np.zeros((0, n_channels)), np.zeros((n_channels, 0))
         self.kinds_ = []
-        observed: Array
-        observed, sensors = np.eye(n_channels), self._sensors
+        observed, sensors = self._observed()
         if self.network is not None:
-            observed, sensors = self._mixing, self._node_sensors
             self._start_training(view)
         if lack := _shortage(view, len(observed)):
             logger.warning(f"Too little to go on, so nothing will be removed: {lack}.")
@@ -170,9 +172,7 @@ class AutoRemover(DistributedRemover):
         sample, costs = take_sample(view), []
 
         def solve(numerator: Array, denominator: Array, count: int) -> Array:
-            def directions(*statistics: Array) -> Array:
-                return leading_directions(statistics[0], statistics[1], count)
-
+            directions = partial(leading_directions, n_components=count)
             if self.network is None:
                 filters = directions(numerator, denominator).T
                 return filters[filters.any(1)]
@@ -241,10 +241,8 @@ class AutoRemover(DistributedRemover):
 
     def _split(self) -> tuple[slice | None, slice | None]:
         """Return the ocular and the muscle components; None for a kind that stays."""
-        first, wanted = (
-            self.kinds_.count("ocular"),
-            {self.kinds_[i] for i in self._excluded()},
-        )
+        first = self.kinds_.count("ocular")
+        wanted = {self.kinds_[index] for index in self._excluded()}
         ocular = slice(0, first) if "ocular" in wanted else None
         return ocular, slice(first, None) if "muscle" in wanted else None
 
@@ -287,10 +285,8 @@ class AutoRemover(DistributedRemover):
 
 def _shortage(view: View, n_channels: int) -> str | None:
     """Say what the recording lacks, if it is too little to learn from."""
-    seconds, needed = (
-        view.n_times / view.sfreq,
-        max(_MIN_TOTAL, _MIN_PER_CHANNEL * n_channels),
-    )
+    seconds = view.n_times / view.sfreq
+    needed = max(_MIN_TOTAL, _MIN_PER_CHANNEL * n_channels)
     if n_channels < 2:
         return "there is only one good EEG channel"
     if seconds < needed:

@@ -206,7 +206,8 @@ class Remover(ABC):
         recording = Recording(inst, route.names, dropouts=True).without_mains(self._mains)
         last = recording.pieces[-1].span
         sources = np.full((last.epoch + 1, len(self.filters_), last.stop), np.nan)
-        for span, data, core in recording.blocks(recording.samples(settling_time(1.0))):
+        context = recording.samples(settling_time(FIT_BAND[0]))
+        for span, data, core in recording.blocks(context):
             block = bandpass(self._sources(route.to_fitted(data)), self.sfreq_, *FIT_BAND)
             sources[span.epoch, :, span.start : span.stop] = block[:, core]
         sources = sources if isinstance(inst, mne.BaseEpochs) else sources[0]
@@ -321,9 +322,9 @@ class Remover(ABC):
             )
         return names, get_sensors(info, names)
 
-    def _observe(self, data: Array) -> Array:
-        """Return the channels that the method may go by, given the fitted ones."""
-        return data
+    def _observed(self) -> tuple[Array, Sensors]:
+        """Return the matrix to the channels that the method may go by, and their places."""
+        return np.eye(len(self.ch_names_)), self._sensors
 
     def _route(self, info: mne.Info) -> Route:
         """Find the fitted channels in a recording, and stand in for those now bad."""
@@ -357,7 +358,8 @@ class Remover(ABC):
 
     def _find_mains(self, view: View) -> list[float]:
         blocks = (view.recording.read(*where) for where in view.sample_spans(60.0))
-        lines = find_mains([self._observe(block.data) for block in blocks], view.sfreq)
+        observed, _ = self._observed()
+        lines = find_mains([observed @ block.data for block in blocks], view.sfreq)
         if lines:
             logger.info(f"Mains at {lines} Hz is ignored, and stays in the data as it is.")
         return lines

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._adapter.positions import Sensors
 from .._algorithms.cca import symmetric_moments
 from .._algorithms.covariance import generalized_eigh
-from .._checks import check_int, check_option, check_positive
+from .._checks import check_count, check_option, check_positive
 from .._typing import Array
 from .base import Remover
 from .judging import find_blink_components, orientation
@@ -34,15 +33,12 @@ class LaggedRemover(Remover):
             raise ValueError("Every EEG channel is flat; there is nothing to fit.")
         return lagged, covariance
 
-    def _observed(self, patterns: Array) -> tuple[Array, Sensors]:
-        """Return the patterns on the channels that the method may judge by."""
-        return patterns, self._sensors
-
     def _adopt(self, view: View, filters: Array, lagged: Array, covariance: Array) -> None:
         """Keep uncorrelated, unit-variance components, and pick the blinks."""
         patterns = covariance @ filters.T  # the least-squares fit of eq. 12
+        observed, sensors = self._observed()
         blinks, pulses = find_blink_components(
-            view, filters[:_N_EXAMINED], *self._observed(patterns[:, :_N_EXAMINED])
+            view, filters[:_N_EXAMINED], observed @ patterns[:, :_N_EXAMINED], sensors
         )
         signs = orientation(patterns, blinks, pulses)
         self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
@@ -92,9 +88,7 @@ class CCA(LaggedRemover):
         select: str = "auto",
     ) -> None:
         self._set_options(lag, select)
-        self.n_components = (
-            None if n_components is None else check_int("n_components", n_components)
-        )
+        self.n_components = check_count("n_components", n_components)
 
     def _fit(self, view: View) -> None:
         lagged, covariance = self._moments(view)

@@ -2,11 +2,9 @@
 
 from functools import partial
 
-from .._adapter.positions import Sensors
 from .._algorithms.cca import leading_directions
 from .._checks import check_int
 from .._network.montage import NodeMontage
-from .._typing import Array
 from .cca import LaggedRemover
 from .distributed import DistributedRemover
 from .view import View
@@ -86,6 +84,3 @@ class DCCA(DistributedRemover, LaggedRemover):
         self._start_training(view)
         filters = self._train(solve, (lagged, covariance), view.n_times)
         self._adopt(view, filters, lagged, covariance)
-
-    def _observed(self, patterns: Array) -> tuple[Array, Sensors]:
-        return self._mixing @ patterns, self._node_sensors

@@ -186,8 +186,8 @@ class DistributedRemover(Remover):
         on_nodes = self._node_sensors
         return names, Sensors(on_nodes.electrodes[rows], on_nodes.references[rows])
 
-    def _observe(self, data: Array) -> Array:
-        return self._mixing @ data
+    def _observed(self) -> tuple[Array, Sensors]:
+        return self._mixing, self._node_sensors
 
     def _route(self, info: mne.Info) -> Route:
         name = type(self).__name__
