@@ -2,13 +2,13 @@ from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
 from ._comparison import Comparison, compare_removers
 from ._live.cleaner import LiveDCCA
-from ._live.radio import Radio
 from ._network.candidates import make_candidates
 from ._network.layout import make_network
 from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
+from ._network.radio import Radio
 from ._network.traffic import Traffic
-from ._removers.auto import AutoRemover
+from ._removers.auto.remover import AutoRemover
 from ._removers.base import Remover
 from ._removers.cca import CCA
 from ._removers.danse import DANSE
@@ -21,7 +21,7 @@ from ._removers.ssa_emd import SSAEMD
 from ._removers.storage import read_remover
 from ._removers.wavelet_cca import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
-from ._report import add_to_report
+from ._report.section import add_to_report
 from ._selection.selector import NodeSelector
 from .decoding._decoder import EnvelopeDecoder
 

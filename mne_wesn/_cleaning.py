@@ -6,9 +6,9 @@ from typing import Any
 
 import mne
 
-from ._adapter.channels import InstanceT, check_instance
-from ._adapter.log import log_level
 from ._checks import listing
+from ._io.channels import InstanceT, check_instance
+from ._io.log import log_level
 from ._network.layout import make_network
 from ._removers.base import Remover
 from ._removers.registry import check_kinds, remover_class

@@ -13,17 +13,17 @@ import mne
 import numpy as np
 from mne.preprocessing import ICA
 
-from ._adapter.channels import Instance, check_instance, scalp_names
-from ._adapter.log import log_level, logger, quiet
-from ._adapter.positions import get_sensors, standard_positions
-from ._adapter.sides import eog_names
-from ._adapter.writeback import loaded
 from ._checks import check_option, listing
 from ._cleaning import make_remover
+from ._io.channels import Instance, check_instance, scalp_names
+from ._io.hemispheres import eog_names
+from ._io.log import log_level, logger, quiet
+from ._io.positions import get_sensors, standard_positions
+from ._io.reader import FIT_BAND
+from ._io.writeback import loaded
 from ._removers.base import Remover
 from ._removers.detection import find_blinks
 from ._removers.registry import KINDS
-from ._removers.view import FIT_BAND
 from ._typing import Array, Verbose
 from .metrics._marks import Marks
 from .metrics._ratios import ratios

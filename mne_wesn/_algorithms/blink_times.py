@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._detection.blinks import BLINK_HEIGHT, BLINK_WIDTH, background_level
 from .._typing import Array, Indices
-from .blinks import BLINK_HEIGHT, BLINK_WIDTH, background_level
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
 BLINK_CONTEXT = 2.0

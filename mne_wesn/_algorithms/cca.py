@@ -10,8 +10,8 @@ which a network can solve exactly with one broadcast signal for each component.
 
 import numpy as np
 
+from .._signal.covariance import generalized_eigh
 from .._typing import Array
-from .covariance import generalized_eigh
 
 
 def symmetric_moments(stacked: Array) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from .._detection.excursions import near_excursion, slow_part
+from .._signal.filtering import smooth
 from .._typing import Array
-from .excursions import near_excursion, slow_part
-from .filtering import smooth
 
 # Seconds: between window centres at least, from a centre to the window's edge, and
 # by which the correction outlasts an excursion.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .._signal.scalp import EYES
 from .._typing import Array
-from .scalp import EYES
 
 
 def _remoteness(points: Array) -> Array | None:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._signal.covariance import whitener
 from .._typing import Array
-from .covariance import whitener
 
 # With fewer samples than this for each dimension, chance correlations take over.
 _SAMPLES_PER_DIMENSION = 5

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
+from .._signal.covariance import RANK_TOLERANCE
+from .._signal.filtering import bandpass
 from .._typing import Array, Indices, Mask
-from .covariance import RANK_TOLERANCE
-from .filtering import bandpass
 from .multilag import Separation
 
 # The seconds over which power is measured.

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._signal.covariance import generalized_eigh, whitener
 from .._typing import Array
-from .covariance import generalized_eigh, whitener
 
 
 def nonstationary_directions(epochs: Iterable[Array]) -> tuple[Array, Array]:

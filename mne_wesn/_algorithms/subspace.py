@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._signal.covariance import peak_signs, whitener
 from .._typing import Array
-from .covariance import peak_signs, whitener
 
 
 def principal_filters(covariance: Array, n_components: int | None) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._signal.covariance import regression, whitener
 from .._typing import Array
-from .covariance import regression, whitener
 
 # A direction with less of its variance left than this was all in the shared signals.
 _EXPLAINED = 1e-8

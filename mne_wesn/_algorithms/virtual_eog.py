@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._detection.adjust import find_areas
+from .._signal.scalp import scalp_field
 from .._typing import Array
-from .adjust import find_areas
-from .scalp import scalp_field
 
 # Metres behind the foremost electrode that still count as the forehead.
 _FOREHEAD = 0.015

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._signal.covariance import stacked_gram
 from .._typing import Array
-from .covariance import stacked_gram
 
 # EEG holds about this many independent samples a second, whatever its sampling rate.
 _INDEPENDENT_RATE = 30.0

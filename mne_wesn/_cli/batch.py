@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from .._files import protect_inputs
+from .._io.files import protect_inputs
 from .job import Job
 from .layout import absolute, plan_jobs
 from .messages import say

@@ -35,8 +35,8 @@ def _run(args: argparse.Namespace) -> None:
     import numpy as np
 
     from .. import DCCA, make_network, simulation
-    from .._adapter.io import write_recording
-    from .._files import check_destination
+    from .._io.files import check_destination
+    from .._io.formats import write_recording
     from .figures import check_figures, write_figures
     from .pipeline import describe
     from .record import add_record, make_record

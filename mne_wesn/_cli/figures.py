@@ -9,7 +9,7 @@ from typing import Any
 import mne
 
 from .. import viz
-from .._files import atomic_write, check_destination
+from .._io.files import atomic_write, check_destination
 from .._removers.base import Remover
 
 _NAMES = ("network", "convergence", "traces", "patterns", "scalp")

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from .._adapter.io import peek
 from .._checks import listing
+from .._io.formats import peek
 from .job import Job
 
 # What a search takes for a recording. Other suffixes, such as .txt, .mat and .dat,

@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name may be in any script
         sys.stdout.reconfigure(errors="backslashreplace")
 
-    from .._adapter.log import log_level
+    from .._io.log import log_level
 
     with warnings.catch_warnings(), log_level("info" if args.verbose else "warning"):
         warnings.simplefilter("default", RuntimeWarning)

@@ -25,7 +25,7 @@ def say(kind: str, message: object) -> None:
 @contextmanager
 def collect_warnings(lines: list[str]) -> Iterator[None]:
     """Add each distinct warning, raised or logged, to a list instead of showing it."""
-    from .._adapter.log import logger
+    from .._io.log import logger
 
     def keep(message: object, *_: object, **__: object) -> None:
         if (line := one_line(message)) not in lines:

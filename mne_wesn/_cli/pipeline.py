@@ -7,13 +7,13 @@ from typing import Any
 
 import mne
 
-from .._adapter.io import output_files, read_recording, write_recording
-from .._adapter.lazy import remix_lazily, subtract_lazily
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
 from .._checks import check_int, listing
 from .._cleaning import make_remover, needs_network
-from .._files import check_destination, protect_inputs, remove_leftovers
+from .._io.files import check_destination, protect_inputs, remove_leftovers
+from .._io.formats import output_files, read_recording, write_recording
+from .._io.lazy import remix_lazily, subtract_lazily
+from .._io.recording import Recording
+from .._io.spans import Span
 from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import mne
 
 from .. import __version__
-from .._adapter.io import peek, sidecar_file
-from .._files import read_text
+from .._io.files import read_text
+from .._io.formats import peek, sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
 from .._removers.base import Remover
 from .._removers.storage import settings

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import mne
 
-from .._adapter.log import quiet
-from .._files import atomic_write
+from .._io.files import atomic_write
+from .._io.log import quiet
 from .._removers.base import Remover
 
 

@@ -7,13 +7,13 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._files import atomic_write, check_destination, read_text
+from .._io.files import atomic_write, check_destination, read_text
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
+    from .._io.targets import Target
     from .._selection.selector import NodeSelector
-    from .._selection.targets import Target
     from ..decoding._result import CrossValidation
 
 _MAX_TEXT_BYTES = 2**30
@@ -84,7 +84,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
 
 def _run(args: argparse.Namespace) -> None:
     from .. import EnvelopeDecoder, NodeSelector, decoding, make_candidates
-    from .._adapter.io import read_recording
+    from .._io.formats import read_recording
 
     raw = read_recording(args.input.expanduser(), args.montage)
     output = args.output.expanduser()
@@ -148,7 +148,7 @@ def _read_target(name: str, raw: BaseRaw) -> Target:
     """Return a channel's name, or the values in a file."""
     import numpy as np
 
-    from .._adapter.names import find_names
+    from .._io.names import find_names
     from ..decoding import speech_envelope
 
     path, sfreq = Path(name).expanduser(), raw.info["sfreq"]

@@ -4,7 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from .._files import atomic_write, check_destination, read_text, remove_leftovers
+from .._io.files import atomic_write, check_destination, read_text, remove_leftovers
 from .job import Job, Outcome
 
 _COLUMNS = ("input", "output", "status", "channels", "seconds", "components", "message")

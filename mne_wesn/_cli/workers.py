@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
 
-from .._adapter.log import log_level
+from .._io.log import log_level
 from .job import Job, Outcome
 from .messages import collect_warnings, interruptible, one_line, say
 from .pipeline import clean_file

@@ -4,16 +4,16 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adapter.channels import check_info
-from .._adapter.log import logger
-from .._algorithms.recursive import Nodes
 from .._checks import check_int, check_positive
+from .._io.channels import check_info
+from .._io.log import logger
+from .._network.channel_index import NodeChannelIndex
 from .._network.montage import NodeMontage
+from .._network.radio import Link, Radio
 from .._network.traffic import Traffic
 from .._typing import Array, Mask
 from .judging import BlinkJudge
-from .radio import Link, Radio
-from .seating import Seating
+from .recursive import Nodes
 
 # Every node keeps moments and a past of all the signals that it has.
 _MAX_SIGNALS = 2**14
@@ -89,7 +89,7 @@ class LiveDCCA:
         if sfreq < 32:
             raise ValueError(f"LiveDCCA needs at least 32 Hz, got {sfreq:g} Hz.")
 
-        self._seating = seating = Seating(network, info)
+        self._seating = seating = NodeChannelIndex(network, info)
         n_nodes, n_rows = seating.seats.shape
         if (n_signals := n_nodes * (n_rows + n_nodes * n_components)) > _MAX_SIGNALS:
             raise ValueError(

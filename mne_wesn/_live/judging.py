@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import fft
 
-from .._adapter.positions import Sensors
-from .._algorithms.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
-from .._algorithms.causal import slow_part
-from .._algorithms.scalp import is_frontal, scalp_field
+from .._detection.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
+from .._io.positions import Sensors
+from .._signal.scalp import is_frontal, scalp_field
 from .._typing import Array, Mask
+from .causal import slow_part
 
 # Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
 # new try at every turn. It takes this many seconds and pulses to begin removing.

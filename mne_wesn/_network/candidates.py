@@ -7,11 +7,11 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._adapter.channels import check_info, scalp_names
-from .._adapter.log import log_level, logger
-from .._adapter.names import canonical, find_names, match_names
-from .._adapter.positions import get_positions, require_positions, standard_positions
 from .._checks import check_int, check_positive, listing
+from .._io.channels import check_info, scalp_names
+from .._io.log import log_level, logger
+from .._io.names import canonical, find_names, match_names
+from .._io.positions import get_positions, require_positions, standard_positions
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node

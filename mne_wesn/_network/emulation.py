@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._adapter.channels import InstanceT, check_instance, eeg_names
-from .._adapter.log import logger, quiet
-from .._adapter.names import is_scalp
-from .._adapter.positions import get_positions
-from .._adapter.writeback import loaded, replace_channels
+from .._io.channels import InstanceT, check_instance, eeg_names
+from .._io.log import logger, quiet
+from .._io.names import is_scalp
+from .._io.positions import get_positions
+from .._io.writeback import loaded, replace_channels
 from .node import Node
 from .wiring import wire
 

@@ -5,15 +5,15 @@ from collections import defaultdict
 import mne
 import numpy as np
 
-from .._adapter.channels import check_info, scalp_names
-from .._adapter.log import log_level, logger
-from .._adapter.names import canonical
-from .._adapter.positions import get_positions, require_positions
-from .._algorithms.partition import find_twins, partition, symmetrize
 from .._checks import check_int
+from .._io.channels import check_info, scalp_names
+from .._io.log import log_level, logger
+from .._io.names import canonical
+from .._io.positions import get_positions, require_positions
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node
+from .partition import find_twins, partition, symmetrize
 
 
 def make_network(

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from .._adapter.positions import Sensors, get_positions, get_sensors
+from .._io.positions import Sensors, get_positions, get_sensors
 from .montage import NodeMontage
 from .wiring import Wiring
 

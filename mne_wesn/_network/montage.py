@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adapter.channels import InstanceT
-from .._adapter.log import log_level
-from .._adapter.positions import standard_positions
 from .._checks import listing
-from .._files import atomic_write, read_text
+from .._io.channels import InstanceT
+from .._io.files import atomic_write, read_text
+from .._io.log import log_level
+from .._io.positions import standard_positions
 from .._typing import Array, FileName, Verbose
 from .emulation import emulate
 from .node import Node

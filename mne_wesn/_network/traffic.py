@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.distributed import Links
 from .._typing import Indices
+from .round_robin import Links
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,10 +7,10 @@ from typing import Literal, Self
 import mne
 import numpy as np
 
-from .._adapter.channels import eeg_names
-from .._adapter.names import find_names, is_scalp, match_names
-from .._adapter.positions import standard_positions
 from .._checks import listing
+from .._io.channels import eeg_names
+from .._io.names import find_names, is_scalp, match_names
+from .._io.positions import standard_positions
 from .._typing import Array, Indices, Mask
 from .node import Node
 

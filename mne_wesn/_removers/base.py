@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import mne
 import numpy as np
 
-from .._adapter.channels import Instance, InstanceT, check_instance, eeg_names, scalp_names
-from .._adapter.log import log_level, logger
-from .._adapter.names import find_names, is_scalp, match_names
-from .._adapter.positions import Sensors, get_sensors
-from .._adapter.recording import Recording
-from .._adapter.referencing import is_rereferenced, projected_out
-from .._adapter.spans import Span
-from .._adapter.writeback import loaded, replace_channels, subtract
-from .._algorithms.filtering import (
+from .._checks import check_int, listing
+from .._io.channels import Instance, InstanceT, check_instance, eeg_names, scalp_names
+from .._io.log import log_level, logger
+from .._io.names import find_names, is_scalp, match_names
+from .._io.positions import Sensors, get_sensors
+from .._io.reader import FIT_BAND, FilteredReader
+from .._io.recording import Recording
+from .._io.referencing import is_rereferenced, projected_out
+from .._io.spans import Span
+from .._io.writeback import loaded, replace_channels, subtract
+from .._signal.filtering import (
     BASELINE_CONTEXT,
     bandpass,
     remove_baseline,
     settling_time,
 )
-from .._algorithms.mains import find_mains
-from .._checks import check_int, listing
+from .._signal.mains import find_mains
 from .._typing import Array, FileName, Verbose
-from .route import Route, across_projectors, imputation
+from .channel_map import Route, across_projectors, imputation
 from .storage import write_remover
-from .view import FIT_BAND, View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,7 +120,7 @@ class Remover(ABC):
         self._projected = projected_out(inst.info, self.ch_names_)
         self._rereferenced = is_rereferenced(inst.info)
         self._eeg = np.isin(self.ch_names_, eeg_names(inst.info)).tolist()
-        view = View(Recording(inst, self.ch_names_, dropouts=True))
+        view = FilteredReader(Recording(inst, self.ch_names_, dropouts=True))
         self.sfreq_, name = view.sfreq, type(self).__name__
         seconds = view.n_times / view.sfreq
         if not seconds:
@@ -142,7 +142,7 @@ class Remover(ABC):
                 f"needs {MIN_STRETCH:g} s. Clean the Raw first, or use longer epochs."
             )
         self._mains = self._find_mains(view) if self._avoids_mains else []
-        view = View(view.recording.without_mains(self._mains))
+        view = FilteredReader(view.recording.without_mains(self._mains))
         logger.info(f"Fitting {name} to {len(self.ch_names_)} channels, {seconds:.1f} s.")
         self._fit(view)
         self._covariance = view.covariance()
@@ -309,7 +309,7 @@ class Remover(ABC):
     # What subclasses provide or override.
 
     @abstractmethod
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         """Set ``filters_``, ``patterns_`` and ``exclude``."""
 
     def _choose_channels(self, info: mne.Info) -> tuple[list[str], Sensors]:
@@ -356,7 +356,7 @@ class Remover(ABC):
 
     # Shared machinery.
 
-    def _find_mains(self, view: View) -> list[float]:
+    def _find_mains(self, view: FilteredReader) -> list[float]:
         blocks = (view.recording.read(*where) for where in view.sample_spans(60.0))
         observed, _ = self._observed()
         lines = find_mains([observed @ block.data for block in blocks], view.sfreq)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._algorithms.cca import symmetric_moments
-from .._algorithms.covariance import generalized_eigh
 from .._checks import check_count, check_option, check_positive
+from .._io.reader import FilteredReader
+from .._signal.covariance import generalized_eigh
 from .._typing import Array
 from .base import Remover
 from .judging import find_blink_components, orientation
-from .view import View
 
 # Blinks are among the most autocorrelated sources; later components are not examined.
 _N_EXAMINED = 10
@@ -26,14 +26,16 @@ class LaggedRemover(Remover):
             raise ValueError(f"lag is in seconds and must be at most 1, got {lag}.")
         self.select = check_option("select", select, ("auto", "first"))
 
-    def _moments(self, view: View) -> tuple[Array, Array]:
+    def _moments(self, view: FilteredReader) -> tuple[Array, Array]:
         lags = [0, view.recording.samples(self.lag)]
         lagged, covariance = symmetric_moments(view.stacked_covariance(lags))
         if not covariance.any():
             raise ValueError("Every EEG channel is flat; there is nothing to fit.")
         return lagged, covariance
 
-    def _adopt(self, view: View, filters: Array, lagged: Array, covariance: Array) -> None:
+    def _adopt(
+        self, view: FilteredReader, filters: Array, lagged: Array, covariance: Array
+    ) -> None:
         """Keep uncorrelated, unit-variance components, and pick the blinks."""
         patterns = covariance @ filters.T  # the least-squares fit of eq. 12
         observed, sensors = self._observed()
@@ -90,7 +92,7 @@ class CCA(LaggedRemover):
         self._set_options(lag, select)
         self.n_components = check_count("n_components", n_components)
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         lagged, covariance = self._moments(view)
         vectors = generalized_eigh(lagged, covariance)[1]
         self._adopt(view, vectors.T[: self.n_components], lagged, covariance)

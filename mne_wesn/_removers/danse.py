@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from .._algorithms.cca import leading_directions
-from .._algorithms.covariance import peak_signs
 from .._algorithms.wiener import no_terms, wiener_terms
 from .._checks import check_int
+from .._io.reader import FilteredReader
 from .._network.montage import NodeMontage
+from .._signal.covariance import peak_signs
 from .._typing import Array, Indices
 from .detection import detect_blinks
 from .distributed import DistributedRemover
 from .marks import annotated_spans, check_descriptions, marked_moments, merge
-from .view import View
 
 
 class DANSE(DistributedRemover):
@@ -88,7 +88,7 @@ class DANSE(DistributedRemover):
         self.annotations = check_descriptions(annotations)
         self.rank = check_int("rank", rank, 1, 64)
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         self._start_training(view)
         owner = self._owner()
         proposals: list[tuple[int, int]] = []

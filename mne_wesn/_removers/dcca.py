@@ -4,10 +4,10 @@ from functools import partial
 
 from .._algorithms.cca import leading_directions
 from .._checks import check_int
+from .._io.reader import FilteredReader
 from .._network.montage import NodeMontage
 from .cca import LaggedRemover
 from .distributed import DistributedRemover
-from .view import View
 
 
 class DCCA(DistributedRemover, LaggedRemover):
@@ -78,7 +78,7 @@ class DCCA(DistributedRemover, LaggedRemover):
         self._set_options(lag, select)
         self.n_components = check_int("n_components", n_components, 1, 64)
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         lagged, covariance = self._moments(view)
         solve = partial(leading_directions, n_components=self.n_components)
         self._start_training(view)

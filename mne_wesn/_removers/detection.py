@@ -6,18 +6,18 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._adapter.channels import scalp_names
-from .._adapter.log import log_level, logger
-from .._adapter.positions import Sensors, get_sensors
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
 from .._algorithms.blink_times import BLINK_CONTEXT, blink_threshold, locate_blinks
-from .._algorithms.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
 from .._algorithms.cca import symmetric_moments
-from .._algorithms.covariance import generalized_eigh
-from .._algorithms.scalp import is_frontal, scalp_field
+from .._detection.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
+from .._io.channels import scalp_names
+from .._io.log import log_level, logger
+from .._io.positions import Sensors, get_sensors
+from .._io.reader import FilteredReader
+from .._io.recording import Recording
+from .._io.spans import Span
+from .._signal.covariance import generalized_eigh
+from .._signal.scalp import is_frontal, scalp_field
 from .._typing import Array, Indices, Verbose
-from .view import View
 
 _LAG = 0.015
 _N_EXAMINED = 10
@@ -65,7 +65,7 @@ def find_blinks(
         raise TypeError(f"description must be a string, got {description!r}.")
     with log_level(verbose):
         names = scalp_names(raw.info)
-        view = View(Recording(raw, names, dropouts=True))
+        view = FilteredReader(Recording(raw, names, dropouts=True))
         if view.sfreq < 32:
             raise ValueError(f"find_blinks needs at least 32 Hz, got {view.sfreq:g} Hz.")
         if (seconds := view.n_times / view.sfreq) < 4:
@@ -82,13 +82,16 @@ def find_blinks(
 
 
 def detect_blinks(
-    view: View, sensors: Sensors, mixing: Array | None = None, owner: Indices | None = None
+    view: FilteredReader,
+    sensors: Sensors,
+    mixing: Array | None = None,
+    owner: Indices | None = None,
 ) -> Detection:
     """Find the source that shows blinks best, and mark them all in it.
 
     Parameters
     ----------
-    view : View
+    view : FilteredReader
         The data.
     sensors : Sensors
         Where the channels to detect on are.
@@ -129,7 +132,9 @@ def detect_blinks(
     return Detection([], proposals)
 
 
-def _candidates(view: View, mixing: Array, owner: Indices) -> tuple[Array, Sequence[int]]:
+def _candidates(
+    view: FilteredReader, mixing: Array, owner: Indices
+) -> tuple[Array, Sequence[int]]:
     """Return the filters of each node's most autocorrelated sources, and their nodes."""
     moments = symmetric_moments(view.stacked_covariance([0, view.recording.samples(_LAG)]))
     lagged, covariance = (mixing @ moment @ mixing.T for moment in moments)
@@ -144,7 +149,7 @@ def _candidates(view: View, mixing: Array, owner: Indices) -> tuple[Array, Seque
     return np.vstack(filters), nodes
 
 
-def _mark(view: View, weights: Array, height: float) -> list[Span]:
+def _mark(view: FilteredReader, weights: Array, height: float) -> list[Span]:
     """Go through all good data, and return the span of each blink."""
     margin, spans = view.recording.samples(BLINK_CONTEXT), []
     for good in view.recording.good:

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, cast
 import mne
 import numpy as np
 
-from .._adapter.channels import scalp_names
-from .._adapter.log import logger
-from .._adapter.names import match_names
-from .._adapter.positions import Sensors, get_sensors
-from .._algorithms.distributed import round_robin
 from .._checks import check_int, check_option, check_positive
+from .._io.channels import scalp_names
+from .._io.log import logger
+from .._io.names import match_names
+from .._io.positions import Sensors, get_sensors
+from .._io.reader import FilteredReader
 from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
+from .._network.round_robin import round_robin
 from .._network.topology import TOPOLOGIES, find_links
 from .._network.traffic import Traffic, steady_signals, training_samples
 from .._network.wiring import wire
 from .._typing import Array, Indices, Mask
 from .base import Remover
-from .route import Route, imputation
-from .view import View
+from .channel_map import Route, imputation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,7 +131,7 @@ class DistributedRemover(Remover):
     def _sizes(self) -> Indices:
         return np.bincount(self._owner(), minlength=len(self.network))
 
-    def _start_training(self, view: View) -> None:
+    def _start_training(self, view: FilteredReader) -> None:
         """Set the record of a fit to that of a network that has not spoken yet."""
         self._n_times, self._training = view.n_times, np.zeros(len(self.network), int)
         self.history_, self.converged_ = np.zeros((0, 0)), True

@@ -1,21 +1,21 @@
 """Deciding which components are blinks."""
 
-from .._adapter.positions import Sensors
-from .._algorithms.blinks import BLINK_BAND, Pulses, find_pulses, is_blink, is_focal
-from .._algorithms.covariance import peak_signs
-from .._algorithms.scalp import is_frontal, scalp_field
+from .._detection.blinks import BLINK_BAND, Pulses, find_pulses, is_blink, is_focal
+from .._io.positions import Sensors
+from .._io.reader import FilteredReader
+from .._signal.covariance import peak_signs
+from .._signal.scalp import is_frontal, scalp_field
 from .._typing import Array
-from .view import View
 
 
 def find_blink_components(
-    view: View, filters: Array, patterns: Array, sensors: Sensors
+    view: FilteredReader, filters: Array, patterns: Array, sensors: Sensors
 ) -> tuple[list[int], list[Pulses]]:
     """Judge components by their time course and, where it is known, their place.
 
     Parameters
     ----------
-    view : View
+    view : FilteredReader
         The data of the fit.
     filters : ndarray, shape (n_components, n_view_channels)
         The components to judge.

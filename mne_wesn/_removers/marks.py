@@ -4,11 +4,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .._adapter.spans import Span, annotated
 from .._algorithms.wiener import Moments, split_moments
 from .._checks import listing
+from .._io.reader import FilteredReader
+from .._io.spans import Span, annotated
 from .._typing import Array
-from .view import View
 
 
 def check_descriptions(value: Any) -> tuple[str, ...] | None:
@@ -32,7 +32,7 @@ def check_descriptions(value: Any) -> tuple[str, ...] | None:
     return tuple(map(str, texts))
 
 
-def annotated_spans(view: View, descriptions: Sequence[str]) -> list[Span]:
+def annotated_spans(view: FilteredReader, descriptions: Sequence[str]) -> list[Span]:
     """Return the spans of the annotations with these descriptions."""
     found = list(annotated(view.recording.inst, view.recording.names))
     spans = [span for span, text in found if text in descriptions and span.size]
@@ -56,7 +56,7 @@ def merge(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
-def marked_moments(view: View, spans: Sequence[Span], reach: int) -> Moments:
+def marked_moments(view: FilteredReader, spans: Sequence[Span], reach: int) -> Moments:
     """Accumulate the covariances inside and outside merged spans, in one pass."""
 
     def chunks() -> Iterator[tuple[Array, list[tuple[int, int]]]]:

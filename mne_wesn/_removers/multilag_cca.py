@@ -5,10 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._adapter.recording import Block, Recording
-from .._adapter.spans import Span
-from .._algorithms.covariance import whitener
-from .._algorithms.filtering import bandpass, settling_time
 from .._algorithms.multilag import crossfade, multilag_cca
 from .._algorithms.muscle import (
     FRAME,
@@ -18,10 +14,14 @@ from .._algorithms.muscle import (
     resting_power,
 )
 from .._checks import check_int, check_positive
+from .._io.reader import FIT_BAND, FilteredReader
+from .._io.recording import Block, Recording
+from .._io.spans import Span
+from .._signal.covariance import whitener
+from .._signal.filtering import bandpass, settling_time
 from .._typing import Array
 from .base import Remover
-from .route import Route
-from .view import FIT_BAND, View
+from .channel_map import Route
 
 _MIN_SFREQ = 100.0
 
@@ -94,7 +94,7 @@ class MultiLagCCA(Remover):
         self.threshold = check_positive("threshold", threshold)
         self.n_remove = None if n_remove is None else check_int("n_remove", n_remove)
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         self._check_view(view)
         power = resting_power((data for _, data in view.sample()), view.sfreq)
         if not power:
@@ -118,7 +118,7 @@ class MultiLagCCA(Remover):
         self.filters_ = self.patterns_.T @ white @ white.T
         self.exclude = list(range(len(self.filters_)))
 
-    def _check_view(self, view: View) -> None:
+    def _check_view(self, view: FilteredReader) -> None:
         if view.sfreq < _MIN_SFREQ:
             raise ValueError(
                 f"MultiLagCCA needs at least {_MIN_SFREQ:g} Hz, got {view.sfreq:g} Hz."

@@ -5,14 +5,14 @@ from numbers import Real
 
 import numpy as np
 
-from .._algorithms.covariance import generalized_eigh, peak_signs
 from .._algorithms.wiener import chance_ratio, filter_and_sum, no_terms, wiener_terms
 from .._checks import check_int, check_option, check_positive
+from .._io.reader import FilteredReader
+from .._signal.covariance import generalized_eigh, peak_signs
 from .._typing import Array
 from .base import Remover
 from .detection import detect_blinks
 from .marks import annotated_spans, check_descriptions, marked_moments, merge
-from .view import View
 
 # The most channels times delays. A covariance of this size takes 134 MB.
 _MAX_STACKED = 4096
@@ -80,7 +80,7 @@ class MWF(Remover):
             else check_int("rank", rank)
         )
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         reach = view.recording.samples(self.delay) if self.delay else 0
         n_channels, n_delays = len(self.ch_names_), 2 * reach + 1
         if n_channels * n_delays > _MAX_STACKED:

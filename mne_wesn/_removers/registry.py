@@ -15,7 +15,7 @@ KINDS = ("ocular", "muscle")
 
 # Method name: (module, class).
 METHODS = {
-    "auto": ("auto", "AutoRemover"),
+    "auto": ("auto.remover", "AutoRemover"),
     "cca": ("cca", "CCA"),
     "dcca": ("dcca", "DCCA"),
     "mwf": ("mwf", "MWF"),

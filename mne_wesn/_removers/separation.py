@@ -5,23 +5,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._algorithms.adjust import Areas, find_areas, ocular_maps, temporal_features
-from .._algorithms.blinks import MIN_SHARE, is_focal
-from .._algorithms.covariance import regression, stacked_covariance
-from .._algorithms.excursions import excursion_share
-from .._algorithms.filtering import remove_baseline
-from .._algorithms.scalp import scalp_field
 from .._algorithms.subspace import principal_filters
+from .._detection.adjust import Areas, find_areas, ocular_maps, temporal_features
+from .._detection.blinks import MIN_SHARE, is_focal
+from .._detection.excursions import excursion_share
+from .._io.reader import Band, FilteredReader
+from .._signal.covariance import regression, stacked_covariance
+from .._signal.filtering import remove_baseline
+from .._signal.scalp import scalp_field
 from .._typing import Array
 from .base import Remover
 from .judging import find_blink_components, orientation
-from .view import Band, View
 
 # Eye signals lie in this band; muscle and mains, which would compete, lie above.
 OCULAR_BAND: Band = (1.0, 15.0)
 
 
-def ocular_covariance(view: View) -> Array:
+def ocular_covariance(view: FilteredReader) -> Array:
     """Return the covariance of the channels in `OCULAR_BAND`."""
     covariance = stacked_covariance((data for _, data in view.chunks(0, OCULAR_BAND)), [0])
     if not covariance.any():
@@ -29,13 +29,13 @@ def ocular_covariance(view: View) -> Array:
     return covariance
 
 
-def ocular_subspace(view: View, n_components: int | None) -> tuple[Array, Array]:
+def ocular_subspace(view: FilteredReader, n_components: int | None) -> tuple[Array, Array]:
     """Return :func:`ocular_covariance` and the filters of its principal components."""
     covariance = ocular_covariance(view)
     return covariance, principal_filters(covariance, n_components)
 
 
-def windows(view: View, filters: Array, seconds: float) -> Iterator[Array]:
+def windows(view: FilteredReader, filters: Array, seconds: float) -> Iterator[Array]:
     """Yield all good data of some sources in windows of nearly equal length."""
     size = view.recording.samples(seconds)
     for good in view.recording.good:
@@ -44,7 +44,9 @@ def windows(view: View, filters: Array, seconds: float) -> Iterator[Array]:
             yield from np.array_split(data, max(1, round(part.size / size)), axis=1)
 
 
-def transients(view: View, filters: Array, seconds: float = 180.0) -> Iterator[list[Array]]:
+def transients(
+    view: FilteredReader, filters: Array, seconds: float = 180.0
+) -> Iterator[list[Array]]:
     """Yield, for each source, evenly spread segments of it less offset and drift."""
     segments = []
     for span, good in view.sample_spans(seconds):
@@ -60,7 +62,7 @@ class SeparatingRemover(Remover):
     # The share of its energy that an eye-movement component must have in excursions.
     _min_share: ClassVar[float] = MIN_SHARE
 
-    def _adopt(self, view: View, filters: Array, covariance: Array) -> None:
+    def _adopt(self, view: FilteredReader, filters: Array, covariance: Array) -> None:
         """Keep the components at unit variance, and exclude the ocular ones."""
         filters = filters / np.sqrt(np.sum(filters @ covariance * filters, 1))[:, None]
         patterns = regression(covariance, filters)
@@ -78,7 +80,7 @@ class SeparatingRemover(Remover):
         """Return the indices of the channels that are read, but never changed."""
         return []
 
-    def _adjust(self, view: View, fields: Array, areas: Areas) -> list[int]:
+    def _adjust(self, view: FilteredReader, fields: Array, areas: Areas) -> list[int]:
         """Return the components that meet ADJUST's rules and hold large excursions."""
         segments = [data for _, data in view.sample(OCULAR_BAND, self.filters_)]
         ocular = ocular_maps(fields, areas, *temporal_features(segments, view.sfreq))

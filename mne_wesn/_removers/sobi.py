@@ -6,9 +6,9 @@ import numpy as np
 
 from .._algorithms.sobi import joint_diagonalizer, symmetric_lagged
 from .._checks import check_count, check_int, check_positive
+from .._io.reader import FilteredReader
 from .._typing import Array
 from .separation import OCULAR_BAND, SeparatingRemover, ocular_subspace
-from .view import View
 
 
 class SOBI(SeparatingRemover):
@@ -45,7 +45,7 @@ class SOBI(SeparatingRemover):
             raise ValueError(f"max_lag is in seconds and must be at most 2, got {max_lag}.")
         self.n_lags = check_int("n_lags", n_lags, 1, 1000)
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         covariance, white = ocular_subspace(view, self.n_components)
         seconds = self.max_lag * np.arange(1, self.n_lags + 1) / self.n_lags
         lags = sorted(set(map(view.recording.samples, seconds)))
@@ -62,7 +62,9 @@ class SOBI(SeparatingRemover):
         self._adopt(view, filters[np.argsort(-power)], covariance)
 
 
-def _chunks(view: View, filters: Array, overlap: int) -> Iterator[tuple[Array, int]]:
+def _chunks(
+    view: FilteredReader, filters: Array, overlap: int
+) -> Iterator[tuple[Array, int]]:
     """Yield chunks of sources, each with the number of samples that it repeats."""
     epoch, stop = -1, 0
     for span, data in view.chunks(overlap, OCULAR_BAND, filters):

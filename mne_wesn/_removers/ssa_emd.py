@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._algorithms.blinks import background_level
 from .._algorithms.emd import EMD_CONTEXT, Background, ocular_part
-from .._algorithms.excursions import quiet_parts, slow_level
 from .._algorithms.stationary import nonstationary_directions
 from .._checks import check_count, check_flag, check_positive
+from .._detection.blinks import background_level
+from .._detection.excursions import quiet_parts, slow_level
+from .._io.reader import FilteredReader
 from .._typing import Array
 from .separation import SeparatingRemover, ocular_subspace, transients, windows
-from .view import View
 
 
 class SSAEMD(SeparatingRemover):
@@ -68,7 +68,7 @@ class SSAEMD(SeparatingRemover):
             None if threshold is None else check_positive("threshold", threshold)
         )
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         if view.n_times < 2 * self.window * view.sfreq:
             raise ValueError(
                 f"window={self.window:g} s is too long: the {view.n_times / view.sfreq:.1f}"

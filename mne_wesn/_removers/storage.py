@@ -14,9 +14,9 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
-from .._adapter.positions import Sensors
 from .._checks import listing
-from .._files import atomic_write
+from .._io.files import atomic_write
+from .._io.positions import Sensors
 from .._network.montage import NodeMontage, montage_from_dict, montage_to_dict
 from .._typing import FileName
 from .registry import METHODS, remover_class

@@ -3,12 +3,12 @@
 import numpy as np
 import pywt
 
-from .._algorithms.excursions import quiet_parts
-from .._algorithms.wavelets import default_depth, large_part, reach, universal_thresholds
 from .._checks import check_flag, check_int, check_positive
+from .._detection.excursions import quiet_parts
+from .._io.reader import FilteredReader
+from .._signal.wavelets import default_depth, large_part, reach, universal_thresholds
 from .._typing import Array
 from .separation import SeparatingRemover, transients
-from .view import View
 
 _MAX_DEPTH = 14
 
@@ -33,7 +33,7 @@ class WaveletRemover(SeparatingRemover):
         )
         self.threshold = check_positive("threshold", threshold)
 
-    def _adopt(self, view: View, filters: Array, covariance: Array) -> None:
+    def _adopt(self, view: FilteredReader, filters: Array, covariance: Array) -> None:
         super()._adopt(view, filters, covariance)
         depth = self.n_levels or default_depth(view.sfreq)
         self.thresholds_ = self.threshold * np.array(

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._adapter.log import logger
-from .._adapter.names import match_names
-from .._adapter.positions import Sensors, get_sensors
-from .._adapter.sides import eog_names, hemispheres
-from .._algorithms.blinks import background_level
-from .._algorithms.covariance import regression, stacked_covariance, whitener
 from .._algorithms.stationary import nonstationary_directions
 from .._algorithms.two_set_cca import common_components
 from .._algorithms.virtual_eog import virtual_eog
 from .._checks import check_count, check_flag, check_option, listing
+from .._detection.blinks import background_level
+from .._io.hemispheres import eog_names, hemispheres
+from .._io.log import logger
+from .._io.names import match_names
+from .._io.positions import Sensors, get_sensors
+from .._io.reader import FilteredReader
+from .._signal.covariance import regression, stacked_covariance, whitener
 from .._typing import Array
 from .separation import OCULAR_BAND, ocular_covariance, windows
 from .thresholding import WaveletRemover
-from .view import View
 
 _WINDOW = 0.5  # seconds over which stationarity is judged
 # Patterns are fitted beyond this many background deviations, given this many seconds.
@@ -120,7 +120,7 @@ class WaveletCCA(WaveletRemover):
     def _references(self) -> list[int]:
         return [self.ch_names_.index(name) for name in self.eog_names_]
 
-    def _shared(self, view: View, covariance: Array) -> Array:
+    def _shared(self, view: FilteredReader, covariance: Array) -> Array:
         """Return the EOG that joins both sets, as uncorrelated signals.
 
         Any mixture of it has a canonical correlation of one. The least stationary
@@ -137,7 +137,7 @@ class WaveletCCA(WaveletRemover):
         # The windows' means are small, so this is all but orthogonal already.
         return np.linalg.qr(rotation)[0].T @ filters
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         sides = hemispheres(self.ch_names_, self._sensors)
         sides[self._references()] = 0
         if not {-1, 1} <= set(sides):
@@ -160,7 +160,7 @@ class WaveletCCA(WaveletRemover):
         if self.exclude:
             self._sharpen(view)
 
-    def _sharpen(self, view: View) -> None:
+    def _sharpen(self, view: FilteredReader) -> None:
         """Fit the excluded patterns again, on the samples where the eyes dominate.
 
         An EOG holds brain activity too, whose field a regression on all samples would

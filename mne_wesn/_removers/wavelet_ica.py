@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._adapter.ica import ICA_METHODS, ica_unmixing
 from .._checks import check_count, check_int, check_option
+from .._io.ica import ICA_METHODS, ica_unmixing
+from .._io.reader import FilteredReader
 from .separation import OCULAR_BAND, ocular_subspace
 from .thresholding import WaveletRemover
-from .view import View
 
 # Samples a second that carry all there is in the band of the fit.
 _RATE = 60.0
@@ -72,7 +72,7 @@ class WaveletICA(WaveletRemover):
         if self.select == "all" and not self.denoise:
             raise ValueError("select='all' with denoise=False would remove the EEG too.")
 
-    def _fit(self, view: View) -> None:
+    def _fit(self, view: FilteredReader) -> None:
         covariance, white = ocular_subspace(view, self.n_components)
         step = max(1, int(view.sfreq / _RATE))
         data = np.hstack([data[:, ::step] for _, data in view.sample(OCULAR_BAND, white)])

@@ -6,16 +6,16 @@ from functools import cached_property
 import mne
 import numpy as np
 
-from .._algorithms.backward import Moments
-from .._algorithms.lasso import lasso_ranking
-from .._algorithms.pool import make_pool
-from .._algorithms.subsets import swap, take_disjoint
-from .._algorithms.utility import Rule, by_magnitude, by_utility, eliminate
 from .._checks import check_int, listing
 from .._network.montage import NodeMontage
 from .._network.node import Node
 from .._network.wiring import wire
+from .._signal.backward import Moments
 from .._typing import Array, Indices
+from .lasso import lasso_ranking
+from .pool import make_pool
+from .subsets import swap, take_disjoint
+from .utility import Rule, by_magnitude, by_utility, eliminate
 
 
 def _sites(node: Node) -> tuple[str, ...]:

@@ -7,16 +7,16 @@ from typing import Self
 import mne
 import numpy as np
 
-from .._adapter.log import log_level, logger
-from .._algorithms.backward import Moments
 from .._checks import check_int, check_option, listing
+from .._io.log import log_level, logger
+from .._io.targets import Continuous, Target
+from .._io.trials import check_times, read_training
 from .._network.candidates import MAX_CANDIDATES
 from .._network.montage import NodeMontage
 from .._network.node import Node
+from .._signal.backward import Moments
 from .._typing import Array, Indices, Verbose
-from .reading import check_times, read_training
 from .search import Search, find_inputs
-from .targets import Continuous, Target
 
 METHODS = ("utility", "magnitude", "lasso")
 

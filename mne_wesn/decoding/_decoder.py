@@ -6,14 +6,14 @@ from typing import Literal, Self
 import mne
 import numpy as np
 
-from .._adapter.channels import check_instance, scalp_names
-from .._adapter.log import log_level, logger
-from .._adapter.names import match_names
-from .._adapter.recording import Recording
-from .._algorithms.backward import Moments, add_up, choose_ridge, reconstruct, solve
 from .._checks import check_positive, listing
-from .._selection.reading import check_rate, check_times, padded_chunks, read_training
-from .._selection.targets import Continuous, Target, as_target, data_shape
+from .._io.channels import check_instance, scalp_names
+from .._io.log import log_level, logger
+from .._io.names import match_names
+from .._io.recording import Recording
+from .._io.targets import Continuous, Target, as_target, data_shape
+from .._io.trials import check_rate, check_times, padded_chunks, read_training
+from .._signal.backward import Moments, add_up, choose_ridge, reconstruct, solve
 from .._typing import Array, Verbose
 from ._attention import correlate
 

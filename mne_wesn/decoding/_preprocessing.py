@@ -7,14 +7,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._adapter.channels import check_instance, scalp_names
-from .._adapter.log import log_level, quiet
-from .._adapter.names import find_names
-from .._adapter.recording import Recording
-from .._adapter.writeback import loaded
-from .._algorithms.filtering import bandpass
 from .._checks import check_positive
-from .._selection.targets import Continuous, Target, as_signals, data_shape
+from .._io.channels import check_instance, scalp_names
+from .._io.log import log_level, quiet
+from .._io.names import find_names
+from .._io.recording import Recording
+from .._io.targets import Continuous, Target, as_signals, data_shape
+from .._io.writeback import loaded
+from .._signal.filtering import bandpass
 from .._typing import Array, Verbose
 
 

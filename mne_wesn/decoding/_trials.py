@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
-from .._algorithms.backward import Moments, add_up, reconstruct
 from .._checks import check_int
-from .._selection.reading import measure_span, padded_chunks
-from .._selection.targets import Target, as_signals, as_target, data_shape
+from .._io.recording import Recording
+from .._io.spans import Span
+from .._io.targets import Target, as_signals, as_target, data_shape
+from .._io.trials import measure_span, padded_chunks
+from .._signal.backward import Moments, add_up, reconstruct
 from .._typing import Array, Indices
 
 MAX_BYTES = 2**33

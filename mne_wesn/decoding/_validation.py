@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adapter.log import log_level, logger
-from .._adapter.recording import Recording
-from .._algorithms.backward import Moments, add_up, typical
 from .._checks import check_int, check_option, check_positive
-from .._network.montage import NodeMontage
-from .._selection.reading import (
+from .._io.log import log_level, logger
+from .._io.recording import Recording
+from .._io.targets import Continuous, Target, is_single, subjects
+from .._io.trials import (
     check_rate,
     find_channels,
     find_lags,
     shared_channels,
     warn_of_units,
 )
+from .._network.montage import NodeMontage
 from .._selection.selector import NodeSelector
-from .._selection.targets import Continuous, Target, is_single, subjects
+from .._signal.backward import Moments, add_up, typical
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
 from ._result import CrossValidation

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._adapter.channels import Instance, check_instance
 from .._checks import check_positive
+from .._io.channels import Instance, check_instance
 from .._typing import Array
 from ._reading import Picks, centre, read_versions
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.stats import entropy, rankdata
 
-from .._adapter.channels import Instance
 from .._checks import check_int
+from .._io.channels import Instance
 from ._reading import Picks, read_against_truth
 
 

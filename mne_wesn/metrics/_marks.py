@@ -6,8 +6,8 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from .._adapter.spans import annotated
 from .._checks import listing
+from .._io.spans import annotated
 from .._typing import Array, Mask
 from ._reading import Versions
 

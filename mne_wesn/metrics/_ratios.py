@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._adapter.channels import Instance
+from .._io.channels import Instance
 from .._typing import Array, Mask
 from ._marks import Marks, marked_samples, nonzero_samples
 from ._reading import Picks, decibels, read_versions

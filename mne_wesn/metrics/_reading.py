@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._adapter.channels import Instance, check_instance, scalp_names
-from .._adapter.log import quiet
-from .._adapter.names import find_names, match_names
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
 from .._checks import listing
+from .._io.channels import Instance, check_instance, scalp_names
+from .._io.log import quiet
+from .._io.names import find_names, match_names
+from .._io.recording import Recording
+from .._io.spans import Span
 from .._typing import Array
 
 Picks: TypeAlias = str | Sequence[str] | None

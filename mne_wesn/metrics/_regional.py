@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._adapter.channels import Instance
-from .._adapter.names import canonical, match_names
-from .._adapter.positions import get_positions, standard_positions
+from .._io.channels import Instance
+from .._io.names import canonical, match_names
+from .._io.positions import get_positions, standard_positions
 from .._typing import Array
 from ._reading import Picks, decibels, read_against_truth
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import signal
 
-from .._adapter.channels import Instance
 from .._checks import check_positive
+from .._io.channels import Instance
 from .._typing import Array
 from ._reading import Picks, decibels, read_against_truth
 

@@ -3,11 +3,11 @@
 import mne
 import numpy as np
 
-from .._adapter.log import quiet
-from .._adapter.positions import get_positions
-from .._algorithms.covariance import peak_signs
-from .._algorithms.scalp import HEAD_CENTRE
 from .._checks import check_positive
+from .._io.log import quiet
+from .._io.positions import get_positions
+from .._signal.covariance import peak_signs
+from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
 from ._fields import dipole_fields
 

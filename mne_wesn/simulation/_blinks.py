@@ -6,10 +6,10 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adapter.names import find_names
-from .._adapter.positions import require_positions, standard_positions
-from .._algorithms.scalp import EYES
 from .._checks import check_positive, listing
+from .._io.names import find_names
+from .._io.positions import require_positions, standard_positions
+from .._signal.scalp import EYES
 from .._typing import Array
 from ._fields import dipole_fields
 from ._mixture import Mixture, find_scalp, mix, snr_gain

@@ -4,10 +4,10 @@ import mne
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from .._adapter.log import quiet
-from .._adapter.positions import standard_positions
-from .._algorithms.scalp import EYES
 from .._checks import check_positive, listing
+from .._io.log import quiet
+from .._io.positions import standard_positions
+from .._signal.scalp import EYES
 from .._typing import Array
 from ._blinks import blink_field, blink_train, check_interval
 from ._fields import dipole_fields

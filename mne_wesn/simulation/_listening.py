@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._adapter.positions import get_positions
-from .._algorithms.scalp import HEAD_CENTRE
 from .._checks import check_int, check_positive
+from .._io.positions import get_positions
+from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
 from ._background import make_eeg
 from ._fields import dipole_fields

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._adapter.channels import scalp_names
-from .._adapter.log import quiet
-from .._adapter.positions import require_positions
-from .._adapter.spans import Span
-from .._adapter.writeback import loaded, subtract
+from .._io.channels import scalp_names
+from .._io.log import quiet
+from .._io.positions import require_positions
+from .._io.spans import Span
+from .._io.writeback import loaded, subtract
 from .._typing import Array
 
 

@@ -4,8 +4,8 @@ import mne
 import numpy as np
 from scipy.signal.windows import tukey
 
-from .._adapter.positions import standard_positions
 from .._checks import check_positive
+from .._io.positions import standard_positions
 from .._typing import Array
 from ._mixture import Mixture, locate_scalp, mix, snr_gain
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from .._adapter.channels import Instance
-from .._adapter.positions import get_sensors
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
-from .._algorithms.blinks import BLINK_BAND
+from .._detection.blinks import BLINK_BAND
+from .._io.channels import Instance
+from .._io.positions import get_sensors
+from .._io.reader import FilteredReader
+from .._io.recording import Recording
+from .._io.spans import Span
 from .._removers.detection import detect_blinks
-from .._removers.view import View
 from .._typing import Array
 from ._cleaning import _pair
 
@@ -51,7 +51,7 @@ class Excerpt:
 
     def __init__(self, before: Instance, after: Instance, names: Sequence[str]) -> None:
         first, second = _pair(before, after, names)
-        whole = View(Recording(first.inst, names, dropouts=True))
+        whole = FilteredReader(Recording(first.inst, names, dropouts=True))
         spans: list[Span] = []
         for span, good in whole.sample_spans(SAMPLE_SECONDS):
             if spans and span.start > good.start and spans[-1][::2] == span[:2]:
@@ -59,7 +59,7 @@ class Excerpt:
             spans.append(span)
         first.good = second.good = spans
         self.recording, self.sfreq = first, first.sfreq
-        self._views = View(first), View(second)
+        self._views = FilteredReader(first), FilteredReader(second)
         self.seconds = self._views[0].n_times / self.sfreq
         self.good_seconds = whole.n_times / self.sfreq
 

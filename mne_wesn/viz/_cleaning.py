@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import signal
 
-from .._adapter.channels import Instance, check_instance, scalp_names
-from .._adapter.log import quiet
-from .._adapter.names import match_names
-from .._adapter.positions import get_sensors
-from .._adapter.recording import Recording
-from .._adapter.spans import Span
 from .._checks import check_positive
-from .._removers.view import View
+from .._io.channels import Instance, check_instance, scalp_names
+from .._io.log import quiet
+from .._io.names import match_names
+from .._io.positions import get_sensors
+from .._io.reader import FilteredReader
+from .._io.recording import Recording
+from .._io.spans import Span
 from .._typing import Array
 from ._figure import AFTER, BEFORE, finish, get_axes, plain
 from ._topomaps import draw_topomap, flat_fields, symmetric_limits
@@ -51,7 +51,7 @@ def _peaks(
 ) -> tuple[Array, Array, list[Span]]:
     """Return the data, before and after, at the moments where most was removed."""
     found = []
-    samples = (View(recording).sample(band) for recording in (first, second))
+    samples = (FilteredReader(recording).sample(band) for recording in (first, second))
     for (span, old), (_, new) in zip(*samples, strict=True):
         size = np.r_[-1, np.linalg.norm(old - new, axis=0), -1]
         for peak in signal.find_peaks(size, distance=first.samples(0.75))[0] - 1:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._algorithms.scalp import HEAD_CENTRE
+from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._adapter.recording import Recording
+from .._io.recording import Recording
 from .._network.traffic import Traffic
 from .._typing import Array
 from ._changes import BlinkAverage, Changes

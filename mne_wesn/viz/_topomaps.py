@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from .._adapter.positions import Sensors
-from .._algorithms.scalp import scalp_field
+from .._io.positions import Sensors
+from .._signal.scalp import scalp_field
 from .._typing import Array
 from ._figure import finish, get_axes
 from ._head import project

@@ -1,1 +1,0 @@
-"""The one bridge between MNE objects and arrays."""

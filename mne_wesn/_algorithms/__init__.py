@@ -1,1 +1,0 @@
-"""The mathematics, on arrays of (channels, times). Nothing here imports MNE."""

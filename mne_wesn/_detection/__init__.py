@@ -1,0 +1,1 @@
+"""Finding blinks and ocular sources, by one rule for each."""

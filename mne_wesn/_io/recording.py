@@ -1,0 +1,171 @@
+"""Chunked reading of Raw, Epochs and Evoked alike."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import NamedTuple, Self
+
+import mne
+import numpy as np
+
+from .._signal.filtering import stretches
+from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
+from .._signal.mains import MAINS_CONTEXT, remove_mains
+from .._typing import Array
+from .channels import Instance
+from .log import quiet
+from .spans import Span, find_pieces
+
+# Values (channels times samples) to hold at once. No result depends on it.
+CHUNK_VALUES = 2**21
+
+
+class Block(NamedTuple):
+    """Finite, continuous ``data`` in which ``core`` holds the samples of ``span``."""
+
+    span: Span
+    data: Array
+    core: slice
+
+
+class Recording:
+    """Some channels of an MNE object, which need not be loaded and is never changed.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked
+        The data.
+    names : sequence of str
+        The channels to read, in this order.
+    dropouts : bool
+        Whether to treat stretches of a Raw in which no channel changes, such as
+        padding or a lost connection, as ``BAD`` spans with a join on each side.
+
+    Attributes
+    ----------
+    pieces : list of Piece
+        The whole recording, cut at epoch edges, joins and ``BAD`` spans.
+    good : list of Span
+        The pieces that are not ``BAD``.
+    """
+
+    def __init__(
+        self, inst: Instance, names: Sequence[str], *, dropouts: bool = False
+    ) -> None:
+        if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+            with quiet():  # loading drops the rejected epochs, so work on a copy
+                inst = inst.copy().load_data()
+        self.inst = inst
+        self.names = list(names)
+        self.sfreq = float(inst.info["sfreq"])
+        self._mains: Sequence[float] = ()
+        self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
+        self.picks = np.array([inst.ch_names.index(name) for name in names], int)
+        gaps = (
+            self._find_dropouts() if dropouts and isinstance(inst, mne.io.BaseRaw) else []
+        )
+        self.pieces = find_pieces(inst, names, gaps)
+        self.good = [piece.span for piece in self.pieces if piece.good]
+
+    def without_mains(self, lines: Sequence[float]) -> Self:
+        """Return the same recording, but with these lines notched out of its blocks."""
+        hushed = copy(self)
+        hushed._mains = lines
+        hushed._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
+        return hushed
+
+    def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples, at least one."""
+        return max(1, round(seconds * self.sfreq))
+
+    def chunk_size(self, context: int = 0) -> int:
+        """Return how many samples to take at once, given the context each needs."""
+        return max(CHUNK_VALUES // len(self.names), 2 * context, 1)
+
+    def get(self, span: Span) -> Array:
+        """Return a copy of the samples just as they are stored."""
+        times = slice(span.start, span.stop)
+        if isinstance(self.inst, mne.io.BaseRaw):
+            with quiet():
+                data = self.inst.get_data(self.picks, span.start, span.stop)
+        elif isinstance(self.inst, mne.BaseEpochs):
+            data = self.inst.get_data(copy=False)[span.epoch, self.picks, times]
+        else:
+            data = self.inst.data[self.picks, times]
+        if np.iscomplexobj(data):
+            raise TypeError("The data are complex; clean them before apply_hilbert.")
+        return np.asarray(data, float)
+
+    def read(self, span: Span, within: Span, context: int = 0) -> Block:
+        """Read a good span with its context, free of glitches and jumps."""
+        outer = span.widen(context + self._margin, within)
+        data = self.get(outer)
+        if not np.isfinite(data.sum()):
+            self._refuse_gaps(data, outer)
+        return Block(span, self._repair(data), span.inside(outer))
+
+    def blocks(self, context: int, only: Span | None = None) -> Iterator[Block]:
+        """Yield blocks whose cores cover every finite sample once, in order.
+
+        The context of a good sample holds good samples only, so nothing in a ``BAD``
+        span affects what lies outside. A ``BAD`` sample has context on both sides.
+
+        Parameters
+        ----------
+        context : int
+            Samples to add on each side of a core, where there are any.
+        only : Span | None
+            Cover just these samples.
+        """
+        whole = not isinstance(self.inst, mne.io.BaseRaw)
+        for piece in self.pieces:
+            wanted = piece.span if only is None else piece.span.widen(0, only)
+            if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
+                continue
+            for span in wanted.cut(wanted.size if whole else self.chunk_size(context)):
+                if piece.good:
+                    yield self.read(span, piece.span, context)
+                else:
+                    yield from self._finite_blocks(span, piece.run, context)
+
+    def _repair(self, data: Array) -> Array:
+        return remove_mains(repair_glitches(data), self.sfreq, self._mains)
+
+    def _find_dropouts(self) -> list[Span]:
+        whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
+        scouts = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
+        found: list[Span] = []
+        for part in whole.cut(self.chunk_size()):
+            span = part.widen(least, whole)
+            with quiet():
+                steps = np.diff(self.inst.get_data(scouts, span.start, span.stop))
+            still = ~(steps != 0).any(0)
+            if all(stop - start < least for start, stop in stretches(still)):
+                continue
+            for start, stop in stretches(~(np.diff(self.get(span)) != 0).any(0)):
+                if stop - start >= least:
+                    gap = Span(0, span.start + start, span.start + stop + 1)
+                    if found and found[-1].stop > gap.start:
+                        gap = gap._replace(start=found.pop().start)
+                    found.append(gap)
+        return [] if found == [whole] else found
+
+    def _finite_blocks(self, span: Span, run: Span, context: int) -> Iterator[Block]:
+        outer = span.widen(context + self._margin, run)
+        data = self.get(outer)
+        for start, stop in stretches(np.isfinite(data.sum(0))):
+            finite = Span(span.epoch, outer.start + start, outer.start + stop)
+            core = span.widen(0, finite)
+            if core.size > 0:
+                yield Block(core, self._repair(data[:, start:stop]), core.inside(finite))
+
+    def _refuse_gaps(self, data: Array, span: Span) -> None:
+        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
+        seconds = (span.start + sample) / self.sfreq
+        if not isinstance(self.inst, mne.io.BaseRaw):
+            seconds += self.inst.tmin
+        epoch = f" of epoch {span.epoch}" if isinstance(self.inst, mne.BaseEpochs) else ""
+        raise ValueError(
+            f"Channel {self.names[channel]!r} is {data[channel, sample]} at "
+            f"{seconds:.3f} s{epoch}. Mark the channel as bad, or the span as BAD "
+            "(see mne.preprocessing.annotate_nan)."
+        )

@@ -1,0 +1,206 @@
+"""Separating blinks and saccades from the EEG that shares their spatial filters.
+
+A filter's output is z = s + b + w. The EEG is a random walk b, which takes up offset
+and drift, plus white noise w. The artifact s changes only while the eyes move, and is
+near zero unless there is evidence for a held gaze. With Gaussian priors whose variance
+follows the artifact itself, the most probable s solves a banded linear system.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from ..._signal.covariance import trimmed_covariance
+from ..._signal.filtering import bandpass, dilate, remove_drift, smooth, stretches
+from ..._typing import Array
+from .search import SPLIT
+
+# Seconds on each side beyond which nothing affects the estimate, to about 1e-6.
+TRACKING_CONTEXT = 30.0
+# Seconds over which changes are measured: a saccade, a lid closing, a lid opening.
+_SCALES = (0.04, 0.1, 0.25)
+# Seconds over which the white noise and the random walk are measured.
+_WHITE, _WALK = 0.05, 0.4
+# In background deviations, the change that starts an event and that continues one.
+_START, _CONTINUE = 5.0, 3.0
+_REACH = 0.4  # seconds from a start within which an event may continue
+_SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
+_LEVEL_TIME = 0.2  # and its level
+_WANDER = 0.02  # variance per second of a held gaze, as a share of its square
+_PASSES = 3
+
+
+def combine_bands(above: Array, below: Array, sfreq: float) -> Array:
+    """Join the outputs of two filters at `SPLIT`, without drift, mains or muscle."""
+    joined: Array = above + bandpass(below - above, sfreq, None, SPLIT)
+    for _ in range(2):
+        joined = bandpass(joined, sfreq, None, 25.0)
+    return remove_drift(joined, sfreq, 30.0)
+
+
+def change(sources: Array, sfreq: float, seconds: float) -> Array:
+    """Return the mean over ``seconds`` after each sample less the mean before it."""
+    half = max(1, round(seconds * sfreq / 2))
+    level = ndimage.uniform_filter1d(sources, 2 * half + 1, mode="reflect")
+    level = np.pad(level, [(0, 0), (half, half)], "edge")
+    return (level[:, 2 * half :] - level[:, : -2 * half]) * (seconds * sfreq / (2 * half))
+
+
+def measure_background(
+    segments: Sequence[Array], events: Sequence[Array], sfreq: float
+) -> Array:
+    """Return the covariances of the background's changes, one for each time scale.
+
+    Parameters
+    ----------
+    segments : sequence of ndarray, shape (n_sources, n_times)
+        Outputs of `combine_bands`.
+    events : sequence of ndarray, shape (n_times,)
+        One where the eyes are active, and zero elsewhere.
+    sfreq : float
+        The sampling rate.
+
+    Returns
+    -------
+    background : ndarray, shape (5, n_sources, n_sources)
+        For the three scales of detection, the white noise and the random walk.
+    """
+    stride, covariances = max(1, int(sfreq // 50)), []
+    for seconds in (*_SCALES, _WHITE, _WALK):
+        reach = round(0.35 * sfreq) if seconds == _WALK else 0
+        busy = np.concatenate([dilate(mask, reach)[::stride] for mask in events])
+        changes = np.hstack(
+            [change(part, sfreq, seconds)[:, ::stride] for part in segments]
+        )
+        covariance = trimmed_covariance(changes, 1.001 - busy)
+        covariances.append(covariance + 1e-6 * np.diag(np.diag(covariance)))
+    return np.array(covariances)
+
+
+def _above(size: Array, threshold: float | Array, steepness: int) -> Array:
+    """Return a smooth step from zero to one as ``size`` passes the threshold."""
+    power = np.minimum(np.abs(size) / threshold, 1e3) ** steepness
+    return power / (1 + power)
+
+
+def detect(sources: Array, sfreq: float, background: Array, least: Array) -> Array:
+    """Return, from zero to one, how surely the eyes move at each sample.
+
+    ``least`` holds, for each of the first sources, the smallest change that counts. The
+    other sources cannot start an event.
+    """
+    sure = np.zeros(sources.shape[1])
+    for seconds, covariance in zip(_SCALES[1:], background[1:], strict=False):
+        step, precision = change(sources, sfreq, seconds), np.linalg.inv(covariance)
+        alone = step / np.sqrt(np.diag(covariance))[:, None]
+        given_others = precision @ step / np.sqrt(np.diag(precision))[:, None]
+        score = np.maximum(np.abs(alone), np.abs(given_others))[: len(least)]
+        large = _above(step[: len(least)], least[:, None], 8)
+        sure = np.maximum(sure, np.max(_above(score, _START, 16) * large, axis=0))
+    return sure * (sure > 1e-3)
+
+
+def track(sources: Array, sfreq: float, background: Array, least: Array) -> Array:
+    """Return the artifact in the sources.
+
+    Parameters
+    ----------
+    sources : ndarray, shape (n_sources, n_times)
+        One continuous segment, from `combine_bands`.
+    sfreq : float
+        The sampling rate.
+    background : ndarray
+        From `measure_background`.
+    least : ndarray
+        See `detect`.
+    """
+    sure = detect(sources, sfreq, background, least)
+    if not sure.any():
+        return np.zeros_like(sources)
+
+    def blur(data: Array, seconds: float) -> Array:
+        return np.maximum(smooth(data, round(seconds * sfreq)), 0)
+
+    speed = np.zeros_like(sources)  # squared, per second
+    for seconds, covariance in zip(_SCALES, background, strict=False):
+        step = change(sources, sfreq, seconds)
+        deviation = np.sqrt(np.diag(covariance))[:, None]
+        speed += (step / seconds) ** 2 * _above(step, _CONTINUE * deviation, 8)
+    speed = blur(speed * blur(dilate(sure, round(_REACH * sfreq)), 0.05), 0.02)
+    level = blur(dilate(speed * 0.1**2, round(1.5 * sfreq)), 0.2)
+    # The artifact starts from zero, unless the segment starts within an event.
+    start = speed[:, : round(0.05 * sfreq) + 1].max(1) * 0.1**2
+
+    # Per sample; both factors allow for EEG having more power between the two scales.
+    white = 0.75 * background[-2] * _WHITE * sfreq
+    walk = 3 * background[-1] / (_WALK * sfreq)
+    for _ in range(_PASSES):
+        moves = (speed * _SLOPE_TIME + _WANDER * level) / sfreq + 1e-4 * np.diag(walk)[
+            :, None
+        ]
+        holds = (level + 1e-3 * np.diag(background[-2])[:, None]) * _LEVEL_TIME * sfreq
+        holds[:, 0] = np.minimum(holds[:, 0], start + 1e-3 * np.diag(background[-2]))
+        artifact = most_probable(sources, white, walk, moves, holds)
+        speed = blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03)
+        level = blur(artifact**2, 0.1)
+    return artifact
+
+
+def list_events(
+    sources: Array, sfreq: float, background: Array, least: Array, patterns: Array
+) -> list[tuple[int, int, str]]:
+    """Return the start, stop and description of each event that `track` takes.
+
+    An event after which the scalp is back near where it was is a blink.
+    """
+    sure = detect(sources, sfreq, background, least)
+    # As far apart in these coordinates as on the scalp.
+    artifact = np.linalg.qr(patterns, "r") @ track(sources, sfreq, background, least)
+    events = []
+    for start, stop in stretches(dilate(sure, round(0.1 * sfreq)) > 0.5):
+        distance = np.linalg.norm(artifact[:, start:stop] - artifact[:, [start]], axis=0)
+        returns = distance[-1] < 0.5 * distance.max()
+        events.append((start, stop, "blink" if returns else "eye movement"))
+    return events
+
+
+def most_probable(
+    sources: Array, white: Array, walk: Array, moves: Array, holds: Array
+) -> Array:
+    """Return the s that, with the best b, minimises the model's cost.
+
+    The cost sums, over time, the squares of z - s - b, of the steps of b, of the steps
+    of s and of s itself, each divided by its variance.
+
+    Parameters
+    ----------
+    sources : ndarray, shape (n_sources, n_times)
+        z.
+    white, walk : ndarray, shape (n_sources, n_sources)
+        The covariance of the white noise, and of one step of the random walk.
+    moves, holds : ndarray, shape (n_sources, n_times)
+        The variance of one step of the artifact, and of its level.
+    """
+    rank, n_times = sources.shape
+    size = 2 * rank  # unknowns at each time: s, then b
+    fit, stiffness = np.linalg.inv(white), np.linalg.inv(walk)
+    # Columns of the lower triangle, as LAPACK stores a band: [time, unknown, offset].
+    block = np.zeros((2 * size, size))
+    block[:size] = np.tile(fit, (2, 2))
+    block[rank:size, rank:] += 2 * stiffness
+    block[size + rank :, rank:] = -stiffness
+    column, offset = np.ogrid[:size, : 3 * rank]
+    inner = np.pad(block, [(0, rank), (0, 0)])[column + offset, column]
+    band = np.tile(inner, (n_times, 1, 1))
+    for row, col in zip(*np.tril_indices(rank), strict=True):  # the ends have one neighbour
+        band[[0, -1], rank + col, row - col] -= stiffness[row, col]
+    tie = (2 / (moves[:, 1:] + moves[:, :-1])).T
+    band[:, :rank, 0] += 1 / holds.T + np.pad(tie, [(1, 0), (0, 0)])
+    band[:-1, :rank, 0] += tie
+    band[:-1, :rank, size] = -tie
+    pull = np.tile((fit @ (sources - sources.mean(1, keepdims=True))).T, 2)
+    solution = linalg.solveh_banded(
+        band.reshape(-1, 3 * rank).T, pull.ravel(), True, lower=True, check_finite=False
+    )
+    return solution.reshape(n_times, size).T[:rank]

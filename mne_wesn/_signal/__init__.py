@@ -1,0 +1,1 @@
+"""Covariances, linear algebra and filters, on arrays and with no MNE."""

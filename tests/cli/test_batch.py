@@ -1,0 +1,285 @@
+"""Many files in one command: here, on local cores, and on a Dask cluster."""
+
+import csv
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mne
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import mne_wesn as wesn
+from helpers import assert_same
+from mne_wesn._cli import pipeline, workers
+from mne_wesn._cli.main import main
+
+NAMES = ["=1+1", "s1/007", "s1/deep/été 2"]
+
+
+def run(words, *more):
+    return main(["clean", *words.split(), *more, "--method", "cca"])
+
+
+def read(path):
+    return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+def table(folder="out"):
+    with Path(folder, "summary.csv").open(encoding="utf-8-sig", newline="") as stream:
+        return {row["input"]: row for row in csv.DictReader(stream)}
+
+
+def statuses():
+    return [row["status"] for row in table().values()]
+
+
+def files(folder="out"):
+    found = (file for file in Path(folder).rglob("*") if not file.is_dir())
+    return sorted(file.relative_to(folder).as_posix() for file in found)
+
+
+def assert_cleaned():
+    assert files() == [*(f"{name}.fif" for name in NAMES), "summary.csv"]
+    for name in NAMES:
+        expected = wesn.remove_artifacts(read(f"in/{name}.fif"), method="cca")
+        assert_same(read(f"out/{name}.fif"), expected, 1e-4)
+
+
+@pytest.fixture(autouse=True)
+def _study(raw, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in/s1/deep").mkdir(parents=True)
+    raw.pick(range(0, 64, 3))
+    for start, name in enumerate(NAMES):
+        raw.copy().crop(start, start + 30, include_tmax=False).save(
+            f"in/{name}.fif", verbose="error"
+        )
+    for name in ("notes.txt", "._hidden.edf", "s1/x-epo.fif"):
+        Path("in", name).write_text("not a recording")
+
+
+def test_keeps_the_layout_and_carries_on(capsys):
+    Path("in/s1/0.edf").write_text("junk")
+    assert run("in -o out") == 1
+    assert_cleaned()
+    rows = table()
+    assert list(rows) == ["./=1+1.fif", "./s1/0.edf", "./s1/007.fif", "./s1/deep/été 2.fif"]
+    assert statuses() == ["cleaned", "failed", "cleaned", "cleaned"]
+    assert list(rows["./s1/007.fif"].values())[1:] == [
+        *("./s1/007.fif", "cleaned", "22", "30.0", "1", "")
+    ]
+    assert "Cannot read" in rows["./s1/0.edf"]["message"]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith(f"mne-wesn: error: {Path('s1/0.edf')}: Cannot read")
+
+
+@pytest.mark.parametrize("suffix", ["fif", "vhdr"])
+def test_resumes_after_an_interruption(monkeypatch, suffix):
+    words, write, calls = f"in -o in/out --format {suffix}", pipeline.write_recording, []
+
+    def stop_at_the_second(*args, **kwargs):
+        calls.append(args[1])
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        write(*args, **kwargs)
+
+    monkeypatch.setattr(pipeline, "write_recording", stop_at_the_second)
+    assert run(words) == 130
+    (first,) = table("in/out").values()
+    assert run(words) == 0
+    assert len(calls) == 4
+    assert table("in/out")[first["input"]] == first | {"status": "skipped"}
+    calls[2].unlink()  # but not its companions
+    assert run(words) == 0
+    assert calls[4:] == [calls[2]]
+    assert run(words, "--overwrite") == 0
+    assert len(calls) == 8
+
+
+def test_only_the_same_work_counts_as_done():
+    assert run("in -o out") == 0
+    Path("in/s1/007.fif").write_bytes(Path("in/=1+1.fif").read_bytes())
+    Path("out/=1+1.fif").write_text("precious")
+    before = {name: Path("out", name).read_bytes() for name in files()[:-1]}
+    assert run("in -o out") == 1
+    assert statuses() == ["failed", "failed", "skipped"]
+    assert "differs in 'input'" in table()["./s1/007.fif"]["message"]
+    assert main(["clean", "in", "-o", "out", "--method", "mwf"]) == 1
+    assert "differs in 'method'" in table()["./s1/deep/été 2.fif"]["message"]
+    assert {name: Path("out", name).read_bytes() for name in before} == before
+
+
+def test_named_files_twins_and_split_parts(raw):
+    raw.export("in/s1/007.edf", verbose="error")
+    raw.save("in/s1/deep/big.fif", split_size=1_300_000, verbose="error")
+    assert Path("in/s1/deep/big-1.fif").exists()
+    assert run("in/s1/007.edf in/s1/007.fif in/s1/007.fif in/s1/deep -o out") == 0
+    assert files()[:-1] == ["007_edf.fif", "007_fif.fif", "deep/big.fif", "deep/été 2.fif"]
+    assert read("out/deep/big.fif").n_times == raw.n_times
+
+
+def test_a_missing_report_is_made_up_for():
+    assert run("in/s1/007.fif -o out/") == 0
+    written = Path("out/007.fif").stat().st_mtime_ns
+    for status in ("cleaned", "skipped"):
+        assert run("in/s1/007.fif -o out --report qc.html") == 0
+        assert statuses() == [status]
+    assert files() == ["007.fif", "007_qc.html", "summary.csv"]
+    assert "<img" in Path("out/007_qc.html").read_text(encoding="utf-8")
+    assert Path("out/007.fif").stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("in -o in", "both IN and OUT"),
+        ("in -o o.fif", "OUT must be a folder"),
+        ("in -o in/notes.txt", "not a folder"),
+        ("empty -o out", "Found no recording"),
+        ("in/s1/007.fif in/=1+1.fif -o in --overwrite", "is the input"),
+        ("in -o taken", "summary.csv exists"),
+        ("in -o out --kinds muscle", "does not remove muscle"),
+        ("in -o out --report r.pdf", "must end in .html"),
+        ("in -o out --scheduler nonsense://127.0.0.1:1", "Cannot reach a Dask scheduler"),
+    ],
+)
+def test_a_bad_batch_gets_one_line_and_changes_nothing(capsys, words, message):
+    Path("empty").mkdir()
+    Path("taken").mkdir()
+    Path("taken/summary.csv").write_text("subject,age\n")
+    before = {name: Path(name).read_bytes() for name in files(".")}
+    assert run(words) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert {name: Path(name).read_bytes() for name in files(".")} == before
+
+
+def test_threads_are_lowered_but_never_raised():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    for before, limit in ((3, 2), (1, 2)):
+        with threadpool_limits(before):
+            expected = {min(count, limit) for count in counts()}
+            with workers.limit_threads(limit):
+                assert counts() == expected
+
+
+def wait_for(find):
+    deadline = time.monotonic() + 300
+    while not (found := find()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def test_local_processes_share_the_cores_and_outlive_one_another(monkeypatch):
+    monkeypatch.setattr(workers, "count_cores", lambda: 5)
+    send, limits = multiprocessing.connection.Connection.send, []
+    others = set(multiprocessing.active_children())
+
+    def kill_the_first(pipe, message):
+        send(pipe, message)
+        limits.append(message[1])
+        if len(limits) == 1:
+            (process,) = set(multiprocessing.active_children()) - others
+            process.kill()
+
+    monkeypatch.setattr(multiprocessing.connection.Connection, "send", kill_the_first)
+    assert run("in -o out --jobs 2") == 1
+    assert limits == [2, 2, 2]
+    assert statuses() == ["failed", "cleaned", "cleaned"]
+    assert "died" in table()["./=1+1.fif"]["message"]
+    assert set(multiprocessing.active_children()) == others
+    assert run("in -o out") == 0
+    assert_cleaned()
+
+
+# Stops a process before it uses any address but the loopback.
+LOOPBACK = """
+import asyncio, os, sys
+
+def loopback_only(event, args):
+    if event in ("socket.bind", "socket.connect", "socket.sendto"):
+        if isinstance(args[1], tuple) and args[1][0] not in ("127.0.0.1", "::1"):
+            print("Refused", event, args[1], flush=True)
+            os._exit(77)
+
+sys.addaudithook(loopback_only)
+"""
+CLIENT = """
+from mne_wesn._cli.main import main
+sys.exit(main())
+"""
+# A scheduler, or a worker. The first worker to have written part of a file dies there.
+NODE = """
+import distributed
+
+def die_once(read):
+    def wrapped(survey, span):
+        if span.start:
+            try:
+                os.mkdir("died")
+            except FileExistsError:
+                pass
+            else:
+                os._exit(9)
+        return read(survey, span)
+    return wrapped
+
+async def serve(role, file):
+    local = dict(host="127.0.0.1", port=0, dashboard=False, scheduler_file=file)
+    local["dashboard_address"] = "127.0.0.1:0"
+    if role == "Worker":
+        from mne_wesn._io import channel_stats, recording
+        recording.CHUNK_VALUES = 2**15
+        channel_stats.ChannelStats.read = die_once(survey.ChannelStats.read)
+        local.update(nthreads=2, memory_limit=0, local_directory=".")
+    async with getattr(distributed, role)(**local) as node:
+        await node.finished()
+
+asyncio.run(serve(*sys.argv[1:]))
+"""
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a scheduler, and its two workers, which run in another folder."""
+    pytest.importorskip("distributed")
+    (folder := tmp_path / "cluster").mkdir()
+    file = folder / "scheduler.json"
+    env = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+    command = [sys.executable, "-c", LOOPBACK + NODE]
+    nodes = [
+        subprocess.Popen([*command, role, file], cwd=folder, env=env)
+        for role in ("Scheduler", "Worker", "Worker")
+    ]
+
+    def address():
+        assert nodes[0].poll() is None
+        text = file.read_text() if file.exists() else ""
+        return text.endswith("}") and json.loads(text)["address"]
+
+    try:
+        yield wait_for(address), nodes[1:]
+    finally:
+        for node in nodes:
+            node.kill()
+            node.wait()
+
+
+def test_a_cluster_repeats_the_file_of_a_worker_that_dies(cluster):
+    address, nodes = cluster
+    Path("in/s1/0.edf").write_text("junk")
+    command = [sys.executable, "-c", LOOPBACK + CLIENT, "clean", "in", "-o", "out"]
+    command += ["--method", "cca", "--scheduler", address]
+    assert subprocess.run(command, timeout=300).returncode == 1
+    assert {node.poll() for node in nodes} == {9, None}
+    assert statuses().count("failed") == 1
+    assert "Cannot read" in table()["./s1/0.edf"]["message"]
+    assert_cleaned()

@@ -1,0 +1,188 @@
+"""The clean and demo commands, run as a user would."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pytest
+
+import mne_wesn as wesn
+from helpers import (
+    EYES_OPEN,
+    assert_same,
+    blink_locked_drop,
+    eegbci_path,
+    read_eegbci,
+    suppression,
+)
+from mne_wesn._cli.main import main
+from mne_wesn._io.channel_stats import ChannelStats
+
+
+def run(*words):
+    try:
+        return main(list(map(str, words)))
+    except SystemExit as stop:
+        return stop.code
+
+
+def read(path):
+    return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+@pytest.fixture
+def source(raw, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    raw.set_annotations(mne.Annotations([3.0], [1.0], ["tone"])).save("in_raw.fif")
+    return tmp_path / "in_raw.fif"
+
+
+@pytest.mark.parametrize("suffix", [".fif", ".fif.gz", ".edf", ".bdf", ".vhdr"])
+def test_writes_by_suffix(source, raw, suffix, capsys):
+    assert run("clean", source, "-o", f"net été{suffix}", "--method", "dcca") == 0
+    out = read(f"net été{suffix}")
+    assert out.ch_names == raw.ch_names
+    assert_same(out, wesn.remove_artifacts(raw, method="dcca"), 1e-3)
+    assert [a["onset"] for a in out.annotations if "tone" in a["description"]] == [3.0]
+    assert "84% of the bandwidth saved" in capsys.readouterr().out
+    assert not list(source.parent.glob(".*"))
+    if "fif" in suffix:
+        record = json.loads(out.info["description"].split(" dcca ")[1])
+    else:
+        record = json.loads((source.parent / f"net été{suffix}.json").read_text())
+    assert record["ch_names"] == raw.ch_names
+    assert (record["method"], record["written_by"]) == ("dcca", wesn.__version__)
+    assert record["settings"]["lag"] == 0.015
+    nodes = [wesn.Node(**node) for node in record["settings"]["network"]]
+    assert nodes == list(wesn.make_network(raw.info))
+
+
+def test_node_channels_and_figures(source, raw, network):
+    network[:5].save("nodes.json")
+    words = ["--network", "nodes.json", "--topology", "tree", "--node-channels"]
+    assert (
+        run("clean", source, "-o", "o.fif", "--method", "dcca", *words, "--figures", "f")
+        == 0
+    )
+    out, nodes = read("o.fif"), network[:5].apply(raw)
+    assert out.ch_names == network[:5].ch_names
+    assert_same(out, wesn.DCCA(network[:5]).fit(nodes).apply(nodes), 1e-3)
+    assert f"mne-wesn {wesn.__version__}: dcca" in out.info["description"]
+    assert '"topology": "tree"' in out.info["description"]
+    assert len(list((source.parent / "f").glob("*.png"))) == 5
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("none.fif -o o.fif", "none.fif does not exist"),
+        ("junk.edf -o o.fif", "Cannot read junk.edf"),
+        ("cut_raw.fif -o o.fif", "cut_raw.fif"),
+        ("in_raw.fif -o o.txt", "must end in"),
+        ("in_raw.fif -o no/o.fif", "folder no does not exist"),
+        ("in_raw.fif -o junk.edf", "pass --overwrite"),
+        ("in_raw.fif -o junk.vhdr", "junk.eeg exists"),
+        ("in_raw.fif -o ./in_raw.fif --overwrite", "is the input"),
+        ("in_raw.fif -o o.fif --method dcca --nodes 40", "needs 80 good EEG electrodes"),
+        ("in_raw.fif -o o.fif --method cca --nodes 4", "does not run over a network"),
+        ("in_raw.fif -o o.fif --method cca --kinds muscle", "does not remove muscle"),
+        ("in_raw.fif -o o.fif --method magic", "invalid choice"),
+        ("in_raw.fif -o o.fif --montage hat", "neither a file nor"),
+        ("in_raw.fif -o o.fif --figures junk.edf", "not a folder"),
+        ("in_raw.fif -o link.fif --overwrite", "is the input"),
+        ("in_raw.fif -o o.fif --report link.html --overwrite", "is the input"),
+        ("in_raw.fif -o o.fif --report no/r.html", "folder no does not exist"),
+        ("in_raw.fif -o o.fif --format edf", "OUT must be a folder"),
+        ("in_raw.fif -o o.fif --jobs 0", "positive number or -1"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_nothing(source, capsys, words, message):
+    folder = source.parent
+    for name in ("junk.edf", "junk.eeg"):
+        (folder / name).write_text("precious")
+    for name in ("link.fif", "link.html"):
+        (folder / name).hardlink_to(source)
+    (folder / "cut_raw.fif").write_bytes(source.read_bytes()[:700_000])
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    assert run("clean", *words.split()) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("mne-wesn: error: ")
+    assert message in line
+    assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_overwrite_on_request(source, raw):
+    (source.parent / "o.fif").write_text("old")
+    assert run("clean", source, "-o", "o.fif", "--method", "cca", "--overwrite") == 0
+    assert read("o.fif").ch_names == raw.ch_names
+
+
+def test_termination_leaves_nothing_behind(source, monkeypatch, capsys):
+    monkeypatch.setattr(
+        ChannelStats, "read", lambda *_: signal.raise_signal(signal.SIGTERM)
+    )
+    assert run("clean", source, "-o", "o.vhdr", "--method", "cca") == 130
+    assert capsys.readouterr().err == "mne-wesn: error: interrupted\n"
+    assert list(source.parent.iterdir()) == [source]
+
+
+def test_logged_and_raised_warnings_get_one_line_each(source, raw, capsys):
+    raw.crop(0, 5.5).save("short_raw.fif")
+    assert run("clean", "short_raw.fif", "-o", "o.bdf") == 0
+    lines = capsys.readouterr().err.splitlines()
+    parts = ["Too little to go on", "whole data records", "does not keep sensor positions"]
+    for part, line in zip(parts, lines, strict=True):
+        assert line.startswith("mne-wesn: warning: ")
+        assert part in line
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "mne_wesn", "clean", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--scheduler ADDRESS" in done.stdout
+    loaded = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "argparse" in loaded
+    assert not loaded & {"matplotlib", "PyEMD", "mne", "scipy", "distributed"}
+
+
+def test_demo(tmp_path):
+    command = [sys.executable, "-m", "mne_wesn", "demo"]
+    (tmp_path / "mne-wesn-demo").mkdir()
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    folder = tmp_path / "mne-wesn-demo-2"
+    assert len(list(folder.glob("*.png"))) == 5
+    truth = wesn.simulation.make_eeg(duration=120, rng=0)
+    gain = suppression(
+        read(folder / "blinks_raw.fif"), read(folder / "clean_raw.fif"), truth
+    )
+    assert gain > 10
+    assert float(re.search(r"fell by (\S+) dB", done.stdout)[1]) == pytest.approx(
+        gain, abs=0.06
+    )
+    assert not done.stderr
+
+
+@pytest.mark.parametrize("form", ["edf", "fif", "bdf"])
+def test_real_runs_in_each_form(data_dir, tmp_path, form):
+    drops = []
+    for name in EYES_OPEN:
+        path, raw = tmp_path / f"{name}_raw.{form}", read_eegbci(data_dir, name)
+        if form == "edf":
+            path = eegbci_path(data_dir, name)
+        elif form == "fif":
+            raw.save(path)
+        else:  # as a DC amplifier would have recorded it
+            offsets = np.random.default_rng(0).uniform(-0.02, 0.02, (64, 1))
+            raw.crop(0, 59).resample(2048).apply_function(
+                lambda x, o=offsets: x + o, channel_wise=False
+            )
+            raw.export(path, verbose="error")
+        out = tmp_path / "out_raw.fif"
+        assert run("clean", path, "-o", out, "--method", "dcca", "--overwrite") == 0
+        drops.append(blink_locked_drop(read(path), read(out)))
+    assert min(drops) > 6
+    assert np.median(drops) > 8

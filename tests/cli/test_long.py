@@ -1,0 +1,85 @@
+"""The command on recordings that it must not load."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_wesn as wesn
+from helpers import assert_same
+from mne_wesn._cli import progress
+from mne_wesn._cli.main import main
+from mne_wesn._io import recording
+
+
+def read(path):
+    return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+@pytest.fixture(scope="module")
+def source(mixture, tmp_path_factory):
+    """Cropped, with a trigger channel, a bad channel, a join, and NaN in a BAD span."""
+    raw = mixture.raw.copy().pick(range(0, 64, 3)).crop(1)
+    codes = np.resize([0.0, 5.0], (1, raw.n_times))
+    stim = mne.io.RawArray(codes, mne.create_info(["STI"], 128, "stim"), verbose="error")
+    raw.add_channels([stim], force_update_info=True)
+    raw.info["bads"] = [raw.ch_names[7]]
+    raw[3, 1300:1350] = np.nan
+    channels = [(), (), (raw.ch_names[2],)]
+    texts = ["BAD_nan", "EDGE boundary", "pop"]
+    raw.set_annotations(mne.Annotations([10, 21, 30], [1, 0, 1], texts, ch_names=channels))
+    raw.save(path := tmp_path_factory.mktemp("long") / "in_raw.fif", verbose="error")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("method", "nodes"),
+    [("auto", False), ("cca", False), ("dcca", False), ("mwf", False), ("dcca", True)],
+)
+def test_same_result_as_in_memory(source, tmp_path, monkeypatch, method, nodes):
+    raw, options, words = read(source), {}, []
+    if nodes:
+        options["network"] = wesn.make_network(raw.info, 4)
+        raw, words = options["network"].apply(raw), ["--nodes", "4", "--node-channels"]
+    expected = wesn.remove_artifacts(raw, method=method, **options)
+    assert np.nanmax(np.abs(expected.get_data() - raw.get_data())) > 2e-5
+
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 23 * 1100)
+    output = tmp_path / "o.fif"
+    assert main(["clean", str(source), "-o", str(output), "--method", method, *words]) == 0
+    out = read(output)
+    assert_same(out, expected, 1e-4)
+    assert (out.ch_names, out.first_samp) == (expected.ch_names, 128)
+    assert out.info["bads"] == expected.info["bads"] != []
+    assert_allclose(out.annotations.onset, [11, 22, 31])
+    assert list(out.annotations.ch_names) == list(expected.annotations.ch_names)
+    assert_allclose(*([ch["loc"] for ch in x.info["chs"]] for x in (out, expected)), 1e-6)
+
+
+@pytest.mark.parametrize("words", ["o.fif --node-channels --nodes 3", "o.edf", "o.vhdr"])
+def test_a_long_recording_is_never_loaded(raw, tmp_path, monkeypatch, capsys, words):
+    monkeypatch.chdir(tmp_path)
+    raw.pick(range(0, 64, 4))
+    raw = mne.io.RawArray(np.tile(raw.get_data(), 16), raw.info)
+    raw.save("in_raw.fif", buffer_size_sec=10)
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 2**18)
+    get, sizes = mne.io.Raw._read_segment_file, []
+
+    def spy(self, data, *rest):
+        sizes.append(data.shape[1])
+        get(self, data, *rest)
+
+    monkeypatch.setattr(mne.io.Raw, "_read_segment_file", spy)
+    assert main(["clean", "in_raw.fif", "--method", "cca", "-o", *words.split()]) == 0
+    assert max(sizes) < raw.n_times / 2
+    said = capsys.readouterr()
+    assert "CCA removed" in said.out
+    assert "Cleaning 100%" in said.err
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_short_work_shows_progress_only_on_a_terminal(monkeypatch, capsys, terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    with progress.progress_bar("Cleaning", 10, shown=True) as advance:
+        advance(1.0)
+    assert ("Cleaning" in capsys.readouterr().err) == terminal

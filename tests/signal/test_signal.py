@@ -1,0 +1,78 @@
+"""The array functions that all methods share, against brute force."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_wesn._signal.covariance import stacked_gram, whitener
+from mne_wesn._signal.filtering import remove_baseline
+from mne_wesn._signal.glitches import repair_glitches
+from mne_wesn._signal.mains import find_mains, remove_mains
+from mne_wesn._signal.scalp import scalp_field
+from mne_wesn.simulation._blinks import blink_field
+
+
+@pytest.mark.parametrize("lags", [[0], [0, 3], [0, 1, 2, 3], [2, 5, 9]])
+@pytest.mark.parametrize("n_times", [3, 10, 50])
+def test_stacked_gram(lags, n_times):
+    data = np.random.default_rng(0).normal(size=(4, n_times))
+    times = np.arange(lags[-1], n_times)
+    stacked = np.vstack([data[:, times - lag] for lag in lags])
+    gram, count = stacked_gram(data, lags)
+    assert count == len(times)
+    assert_allclose(gram, stacked @ stacked.T, atol=1e-12)
+
+
+def test_whitener_finds_the_rank_beside_a_loud_channel():
+    data = np.random.default_rng(0).normal(size=(8, 500))
+    data = (data - data.mean(0)).astype(np.float32).astype(float)
+    data = np.vstack([data * np.r_[1e5, np.ones(7)][:, None], np.zeros(500), data[1]])
+    white = whitener(data @ data.T)
+    assert_allclose(white.T @ data @ data.T @ white, np.eye(7), atol=1e-9)
+
+
+@pytest.mark.parametrize("seconds", [1.5, 30])
+def test_baseline_goes_and_a_pulse_stays_whole(seconds):
+    times = np.arange(0, seconds, 0.01)
+    pulse = np.exp(-(((times - seconds / 2) / 0.06) ** 2))
+    assert_allclose(
+        remove_baseline((pulse + 1e3 + 50 * times)[None], 100)[0], pulse, atol=0.01
+    )
+
+
+def test_only_glitches_are_repaired():
+    data = np.random.default_rng(0).normal(size=(3, 1000))
+    data[1, 500:] += 100  # a large saccade
+    data[2, 300:303] += [50, 100, 50]  # a sharp spike
+    dirty = data.copy()
+    dirty[0, [0, 400, 420, 999]] = [1e4, -1e4, 1e3, 1e4]
+    repaired = repair_glitches(dirty)
+    assert_array_equal(repaired[1:], data[1:])
+    assert_allclose(repaired[0], data[0], atol=5)
+
+
+def test_jumps_are_closed():
+    data = np.random.default_rng(0).normal(size=(1, 1000))
+    dirty = data + 1e4 * (np.abs(np.arange(1000) - 500) < 100)
+    assert_allclose(repair_glitches(dirty), data, atol=10)
+
+
+@pytest.mark.parametrize("seconds", [0.6, 10])
+def test_mains_goes_up_to_the_ends(seconds):
+    times = np.arange(0, seconds, 1 / 256)
+    slow = 1e3 + np.sin(2 * np.pi * 3 * times)[None]
+    data = slow + 20 * np.sin(2 * np.pi * 50 * times + 1)
+    assert find_mains([data], 256) == [50]
+    assert find_mains([slow], 256) == []
+    assert_allclose(remove_mains(data, 256, [50]), slow, rtol=0, atol=0.1)
+
+
+def test_scalp_field_joins_floating_nodes(network):
+    where = network.positions
+    electrodes = np.array([where[name] for node in network for name in node.electrodes])
+    references = np.array(
+        [where[node.reference] for node in network for _ in node.electrodes]
+    )
+    values = blink_field(electrodes) - blink_field(references)
+    points, field = scalp_field(values[:, None], electrodes, references)
+    assert np.corrcoef(field[:, 0], blink_field(points))[0, 1] > 0.98
