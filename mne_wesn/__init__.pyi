@@ -1,6 +1,7 @@
 from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
 from ._comparison import Comparison, compare_removers
+from ._detection.blink_times import find_blinks
 from ._live.cleaner import LiveDCCA
 from ._network.candidates import make_candidates
 from ._network.layout import make_network
@@ -8,18 +9,17 @@ from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
 from ._network.radio import Radio
 from ._network.traffic import Traffic
-from ._removers.auto.remover import AutoRemover
+from ._removers.auto.estimator import AutoRemover
 from ._removers.base import Remover
 from ._removers.cca import CCA
-from ._removers.danse import DANSE
 from ._removers.dcca import DCCA
-from ._removers.detection import find_blinks
+from ._removers.loading import read_remover
 from ._removers.multilag_cca import MultiLagCCA
-from ._removers.mwf import MWF
+from ._removers.mwf.central import MWF
+from ._removers.mwf.danse import DANSE
 from ._removers.sobi import SOBI
 from ._removers.ssa_emd import SSAEMD
-from ._removers.storage import read_remover
-from ._removers.wavelet_cca import WaveletCCA
+from ._removers.wavelet_cca.estimator import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
 from ._report.section import add_to_report
 from ._selection.selector import NodeSelector

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 
 from ._checks import listing
-from ._io.channels import InstanceT, check_instance
+from ._io.channels import InstanceT, Picks, check_instance
 from ._io.log import log_level
 from ._network.layout import make_network
 from ._removers.base import Remover
@@ -20,6 +20,7 @@ def remove_artifacts(
     *,
     method: str = "auto",
     kinds: str | Iterable[str] | None = None,
+    picks: Picks = None,
     verbose: Verbose = None,
     **options: Any,
 ) -> InstanceT:
@@ -35,6 +36,8 @@ def remove_artifacts(
     kinds : "ocular" | "muscle" | sequence of them | None
         What to remove. By default ``"ocular"``, or ``"muscle"`` for a method that
         removes only that.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
     verbose : bool | str | int | None
         The log level, as in MNE.
     **options
@@ -48,7 +51,11 @@ def remove_artifacts(
     """
     check_instance(inst, evoked=False)
     with log_level(verbose):
-        return make_remover(inst.info, method, kinds, options).fit(inst).apply(inst)
+        return (
+            make_remover(inst.info, method, kinds, options)
+            .fit(inst, picks=picks)
+            .apply(inst)
+        )
 
 
 def make_remover(

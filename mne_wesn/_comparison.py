@@ -15,6 +15,7 @@ from mne.preprocessing import ICA
 
 from ._checks import check_option, listing
 from ._cleaning import make_remover
+from ._detection.blink_times import find_blinks
 from ._io.channels import Instance, check_instance, scalp_names
 from ._io.hemispheres import eog_names
 from ._io.log import log_level, logger, quiet
@@ -22,7 +23,6 @@ from ._io.positions import get_sensors, standard_positions
 from ._io.reader import FIT_BAND
 from ._io.writeback import loaded
 from ._removers.base import Remover
-from ._removers.detection import find_blinks
 from ._removers.registry import KINDS
 from ._typing import Array, Verbose
 from .metrics._marks import Marks

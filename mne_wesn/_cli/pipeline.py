@@ -1,7 +1,6 @@
 """Cleaning one file, from reading it to describing what was done."""
 
 import inspect
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,11 @@ from .._checks import check_int, listing
 from .._cleaning import make_remover, needs_network
 from .._io.files import check_destination, protect_inputs, remove_leftovers
 from .._io.formats import output_files, read_recording, write_recording
-from .._io.lazy import remix_lazily, subtract_lazily
-from .._io.recording import Recording
-from .._io.spans import Span
+from .._io.lazy import remix_lazily
 from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover
 from .._removers.registry import remover_class
-from .._typing import Array
 from .figures import check_figures, figure_files, write_figures
 from .job import Job, Options, Outcome
 from .progress import progress_bar
@@ -97,7 +93,7 @@ def clean_file(job: Job, *, resume: bool = False, progress: bool = False) -> Out
     _prepare(job, resume, overwrite, orphaned)
     with progress_bar("Fitting", seconds, shown=progress, measured=False):
         remover.fit(raw)
-        clean = _apply_lazily(remover, raw)
+        clean = remover._apply_lazily(raw)
     lines += describe(remover)
     if not written:
         with progress_bar("Cleaning", seconds, shown=progress) as advance:
@@ -163,19 +159,6 @@ def _plan_network(
         return None, {}
     arguments = {"network": network, "topology": options.topology or "full"}
     return network, arguments if _is_distributed(cls) else {}
-
-
-def _apply_lazily(remover: Remover, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Return what ``remover.apply`` does, as a recording that is cleaned when read."""
-    if not remover.exclude:
-        return subtract_lazily(raw, [], lambda span: ())
-    route = remover._check_and_route(raw)
-    recording = Recording(raw, route.names, dropouts=True)
-
-    def artifacts(span: Span) -> Iterator[tuple[Span, Array]]:
-        return remover._artifacts(recording, route, span)
-
-    return subtract_lazily(raw, route.names, artifacts)
 
 
 def describe(remover: Remover) -> list[str]:

@@ -13,7 +13,7 @@ from .._io.files import read_text
 from .._io.formats import peek, sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
 from .._removers.base import Remover
-from .._removers.storage import settings
+from .._removers.registry import method_name
 
 Record: TypeAlias = dict[str, Any]
 
@@ -29,11 +29,13 @@ def make_record(
     node_channels: NodeMontage | None = None,
 ) -> Record:
     """Describe a cleaning in plain JSON values. The remover need not be fitted."""
+    settings = remover.get_params()
+    del settings["picks"]  # the command has no such option
     record = {
         "format": _FORMAT,
         "version": _VERSION,
-        "method": remover._method,
-        "settings": settings(remover),
+        "method": method_name(type(remover)),
+        "settings": settings,
         "montage": montage and Path(montage).name,
         "node_channels": node_channels,
         "input": _fingerprint(files),

@@ -1,4 +1,9 @@
-"""The ocular rules of ADJUST, for any number of components and electrodes."""
+"""The ocular rules of ADJUST, for any number of components and electrodes.
+
+A. Mognon, J. Jovicich, L. Bruzzone and M. Buiatti (2011). ADJUST: an automatic EEG
+artifact detector based on the joint use of spatial and temporal features.
+Psychophysiology 48, 229-240. Zeng et al. (2013) pick their components by it.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Recognising blinks in a source, by rules that do not depend on its unit."""
+"""Recognising blinks in one source, by rules that do not depend on its unit."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,79 +6,84 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from .._typing import Array
+from .._io.positions import Sensors
+from .._signal.covariance import background_level
+from .._typing import Array, Indices
+from .maps import OcularMapTest
 
-# The band in which blinks are judged, in Hz.
+# Hz. The band in which blinks are judged.
 BLINK_BAND = (1.0, 10.0)
-# A blink's width at half its height in that band, in seconds.
-BLINK_WIDTH = (0.04, 0.5)
-# How many background standard deviations a blink must reach.
+# Seconds. A blink's width at half its height in that band, and the least gap between two.
+BLINK_WIDTH, MIN_INTERVAL = (0.04, 0.5), 0.2
+# Background standard deviations that a blink must reach.
 BLINK_HEIGHT = 5.0
 # The share of a source's energy that blinks must hold; in noise they hold none.
 MIN_SHARE = 0.2
+# The blinks that a source must show where its scalp map says nothing.
+MIN_BLINKS = 3
 
 
 class Pulses(NamedTuple):
-    """The blink-shaped pulses of one polarity in a source."""
+    """Sample indices of peaks, and of where they cross half their height."""
+
+    peaks: Indices
+    rises: Array
+    falls: Array
+
+
+class BlinkEvidence(NamedTuple):
+    """The blink-shaped pulses of a source, in the polarity where they weigh most."""
 
     n_pulses: int
     share: float  # of the source's energy
     sign: float
 
 
-def background_level(values: Array) -> float:
-    """Estimate the standard deviation of a signal's quiet part.
+def find_pulses(source: Array, sfreq: float, height: float) -> Pulses:
+    """Find the blink-shaped upward pulses in a source filtered to `BLINK_BAND`."""
+    distance = max(1, MIN_INTERVAL * sfreq)
+    peaks, _ = signal.find_peaks(source, height=height, distance=distance)
+    # Widths are measured from zero, not from the troughs that the filter digs.
+    lobes = np.r_[0, np.maximum(source, 0), 0]
+    widths, _, rises, falls = signal.peak_widths(lobes, peaks + 1)
+    fits = (widths >= BLINK_WIDTH[0] * sfreq) & (widths <= BLINK_WIDTH[1] * sfreq)
+    return Pulses(peaks[fits], rises[fits] - 1, falls[fits] - 1)
 
-    The lower third of the magnitudes is used rather than the median, since blinks
-    and their filter tails can fill half of a recording.
-    """
-    magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
-    return float(np.quantile(magnitudes, 1 / 3) / 0.4307) if magnitudes.size else 0.0
 
-
-def find_pulses(segments: Sequence[Array], sfreq: float) -> Pulses:
-    """Count the blink-shaped pulses of a source, in the polarity where they weigh most.
-
-    Parameters
-    ----------
-    segments : sequence of ndarray, shape (n_times,)
-        Continuous stretches of the source, filtered to `BLINK_BAND`.
-    sfreq : float
-        The sampling rate.
-    """
+def weigh_pulses(segments: Sequence[Array], sfreq: float) -> BlinkEvidence:
+    """Count the pulses in continuous stretches of a source filtered to `BLINK_BAND`."""
     joined = np.concatenate(segments)
-    level = background_level(joined)
-    if not level:
-        return Pulses(0, 0.0, 1.0)
+    if not (level := background_level(joined)):
+        return BlinkEvidence(0, 0.0, 1.0)
     found = []
     for sign in (1.0, -1.0):
         count, energy = 0, 0.0
         for segment in segments:
-            peaks, _ = signal.find_peaks(
-                sign * segment, height=BLINK_HEIGHT * level, distance=max(1, 0.2 * sfreq)
-            )
-            # Widths are measured from zero, not from the troughs that the filter digs.
-            lobes = np.r_[0, np.maximum(sign * segment, 0), 0]
-            widths, _, starts, stops = signal.peak_widths(lobes, peaks + 1)
-            fits = (widths >= BLINK_WIDTH[0] * sfreq) & (widths <= BLINK_WIDTH[1] * sfreq)
-            inside = np.zeros(len(lobes), bool)
-            for start, stop in zip(starts[fits], stops[fits], strict=True):
-                inside[round(start) : round(stop) + 1] = True
-            count, energy = count + int(fits.sum()), energy + np.sum(lobes[inside] ** 2)
-        found.append(Pulses(count, float(energy / np.sum(joined**2)), sign))
-    return max(found, key=lambda pulses: pulses.share)
+            pulses = find_pulses(sign * segment, sfreq, BLINK_HEIGHT * level)
+            inside = np.zeros(len(segment), bool)
+            for rise, fall in zip(pulses.rises, pulses.falls, strict=True):
+                inside[max(round(rise), 0) : round(fall) + 1] = True
+            count += len(pulses.peaks)
+            energy += np.sum(np.maximum(sign * segment[inside], 0) ** 2)
+        found.append(BlinkEvidence(count, float(energy / np.sum(joined**2)), sign))
+    return max(found, key=lambda evidence: evidence.share)
 
 
-def is_focal(pattern: Array) -> bool:
-    """Tell whether a pattern sits on one channel, as that of a loose electrode does."""
-    if len(pattern) < 4:
-        return False
-    second, first = np.sort(np.abs(pattern - np.median(pattern)))[-2:]
-    return bool(second < 0.15 * first)
+class BlinkClassifier:
+    """Decides whether a source is the blink, by its time course and its scalp map.
 
+    Parameters
+    ----------
+    sensors : Sensors
+        Where the channels are.
+    """
 
-def is_blink(pulses: Pulses, frontal: bool | None, focal: bool) -> bool:
-    """Decide on a source. Where its place is unknown, its time course must say more."""
-    if frontal is None:
-        return pulses.share >= MIN_SHARE and pulses.n_pulses >= 3 and not focal
-    return pulses.share >= MIN_SHARE and frontal
+    def __init__(self, sensors: Sensors) -> None:
+        self.maps = OcularMapTest(sensors)
+
+    def is_blink(self, evidence: BlinkEvidence, pattern: Array) -> bool:
+        """Decide on a source. Where its map says nothing, its time course must say more."""
+        if evidence.share < MIN_SHARE:
+            return False
+        ocular = self.maps.is_ocular(pattern, bilateral=True)
+        return evidence.n_pulses >= MIN_BLINKS if ocular is None else ocular

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from .._signal.covariance import background_level
 from .._signal.filtering import smooth
 from .._typing import Array, Mask
-from .blinks import background_level
 
 
 def slow_part(source: Array, sfreq: float) -> Array:

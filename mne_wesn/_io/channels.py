@@ -1,15 +1,19 @@
 """Which objects we accept, and which of their channels we work on."""
 
+from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
 import mne
+import numpy as np
 
-from .._checks import listing
+from .._checks import check_int, listing
 from .log import logger
-from .names import is_scalp
+from .names import is_scalp, match_names
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 InstanceT = TypeVar("InstanceT", bound=Instance)
+Picks: TypeAlias = str | Sequence[str] | Sequence[int] | slice | None
 
 MAX_CHANNELS = 2048
 
@@ -45,6 +49,54 @@ def scalp_names(info: mne.Info, *, keep_bads: bool = False) -> list[str]:
         logger.info(f"Set aside as not scalp EEG: {listing(aside, 32)}.")
     skip = {*aside, *([] if keep_bads else info["bads"])}
     names = [name for name in typed if name not in skip]
+    return _check_count(names)
+
+
+def check_picks(picks: Any) -> Picks:
+    """Return ``picks`` if it has a form that MNE takes, with arrays made into lists."""
+    if picks is None or isinstance(picks, str | slice):
+        return picks
+    items = list(picks) if isinstance(picks, Iterable) else [picks]
+    numbers = all(isinstance(x, Integral) and not isinstance(x, bool) for x in items)
+    if not numbers and not all(isinstance(x, str) for x in items):
+        raise TypeError(f"picks must be channel names, types or indices, got {picks!r}.")
+    if not items:
+        raise ValueError("picks is empty; pass None for all good EEG channels.")
+    return picks if isinstance(picks, list | tuple) else np.array(items).tolist()
+
+
+def picked_names(info: mne.Info, picks: Picks) -> list[str]:
+    """Return the good EEG channels among ``picks``, in the order of the recording.
+
+    A type stands for its scalp EEG. A channel that is picked by its name or index is taken
+    whatever it is called, but must be typed as EEG.
+    """
+    if picks is None:
+        return scalp_names(info)
+    wanted: Any = [picks] if isinstance(picks, str) else picks
+    if isinstance(wanted, slice):
+        wanted = info.ch_names[wanted]
+    elif not isinstance(wanted[0], str):
+        last = len(info.ch_names) - 1
+        wanted = [
+            info.ch_names[check_int("An index in picks", i, ~last, last)] for i in wanted
+        ]
+    elif set(wanted) <= {"all", "data", *mne.io.get_channel_type_constants()} - {
+        *info.ch_names
+    }:
+        if {"all", "data", "eeg"}.isdisjoint(wanted):
+            raise ValueError(f"picks is {listing(wanted)}, but only EEG can be cleaned.")
+        return scalp_names(info)
+    names = match_names(dict.fromkeys(wanted), info.ch_names, "picks")
+    if other := sorted({*names} - {*eeg_names(info)}):
+        raise ValueError(
+            f"picks has {listing(other)}, which is not typed as EEG. Leave it out, or "
+            "change its type (raw.set_channel_types)."
+        )
+    return _check_count([n for n in info.ch_names if n in names and n not in info["bads"]])
+
+
+def _check_count(names: list[str]) -> list[str]:
     if not names:
         raise ValueError(
             "The recording has no good scalp EEG channel. Check its channel types "

@@ -5,9 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._signal.covariance import stacked_covariance
+from .._signal.covariance import CovarianceAccumulator, stacked_covariance
 from .._signal.filtering import bandpass, highpass_forwards, settling_time
+from .._signal.mains import find_mains
 from .._typing import Array
+from .log import logger
 from .recording import Recording
 from .spans import Span
 
@@ -15,7 +17,12 @@ Band: TypeAlias = tuple[float, float | None]
 
 # Below 1 Hz, drift is more autocorrelated and often larger than any blink.
 FIT_BAND: Band = (1.0, None)
-_LONG = 300.0  # seconds
+# Seconds at a stretch that it takes to tell an artifact from an offset, and in all.
+MIN_STRETCH, MIN_SECONDS = 0.4, 4.0
+# Hz. A lower rate does not hold the band of blinks.
+MIN_SFREQ = 32.0
+# Seconds of a span from which its ends weigh nothing in a covariance.
+_LONG = 300.0
 
 
 class FilteredReader:
@@ -25,13 +32,61 @@ class FilteredReader:
     ----------
     recording : Recording
         The channels to learn from.
+
+    Attributes
+    ----------
+    n_channels, sfreq
+        Of the data that it returns.
+    n_times, seconds
+        The length of all good data.
+    longest : int
+        The samples of the longest good span.
     """
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self.sfreq = recording.sfreq
         self.n_times = sum(span.size for span in recording.good)
+        self.seconds = self.n_times / self.sfreq
+        self.longest = max((span.size for span in recording.good), default=0)
+        derivation = recording.derivation
+        self.n_channels = len(recording.names if derivation is None else derivation)
+        self.samples = recording.samples
         self._covariance: Array | None = None
+
+    def require_rate(self, user: str) -> None:
+        """Refuse a sampling rate that is too low for ``user``, which is a name."""
+        if self.sfreq < MIN_SFREQ:
+            raise ValueError(
+                f"{user} needs at least {MIN_SFREQ:g} Hz, got {self.sfreq:g} Hz."
+            )
+
+    def require_data(self, user: str) -> None:
+        """Refuse a recording that is too short for ``user``, or sampled too slowly."""
+        if self.seconds < MIN_SECONDS:
+            raise ValueError(
+                f"The recording is too short: it has {self.seconds:.1f} s outside BAD "
+                f"spans, and {user} needs at least {MIN_SECONDS:g} s."
+            )
+        self.require_rate(user)
+        if (longest := self.longest / self.sfreq) < MIN_STRETCH:
+            raise ValueError(
+                f"The longest epoch or good stretch lasts {longest:.2f} s, and {user} "
+                f"needs {MIN_STRETCH:g} s. Clean the Raw first, or use longer epochs."
+            )
+
+    def require_signal(self, moment: Array) -> None:
+        """Refuse a recording in which a second moment came out as zero."""
+        if not moment.any():
+            kind = "EEG" if self.recording.derivation is None else "node"
+            raise ValueError(f"Every {kind} channel is flat; there is nothing to fit.")
+
+    def find_mains(self) -> list[float]:
+        """Return the mains frequencies that are strong enough to be notched out."""
+        blocks = [self.recording.read(*where).data for where in self.sample_spans(60.0)]
+        if lines := find_mains(blocks, self.sfreq):
+            logger.info(f"Mains at {lines} Hz is ignored, and stays in the data as it is.")
+        return lines
 
     def read(
         self,
@@ -41,7 +96,7 @@ class FilteredReader:
         filters: Array | None = None,
     ) -> Array:
         """Return part of a good span, through spatial ``filters`` if any are given."""
-        context = self.recording.samples(settling_time(band[0]))
+        context = self.samples(settling_time(band[0]))
         block = self.recording.read(span, within, context)
         data = block.data if filters is None else filters @ block.data
         return bandpass(data, self.sfreq, *band)[:, block.core]
@@ -54,19 +109,19 @@ class FilteredReader:
             yield span, self.read(span, good, band, filters)
 
     def _cut(self, overlap: int, band: Band) -> Iterator[tuple[Span, Span]]:
-        size = self.recording.chunk_size(self.recording.samples(settling_time(band[0])))
+        size = self.recording.chunk_size(self.samples(settling_time(band[0])))
         for good in self.recording.good:
             for part in good.cut(size):
                 yield part._replace(start=max(part.start - overlap, good.start)), good
 
     def _chunks_of_any_phase(self, overlap: int) -> Iterator[Array]:
         """Yield `chunks`, but filter forwards only where a span's ends weigh nothing."""
-        context = self.recording.samples(settling_time(FIT_BAND[0]))
+        context = self.samples(settling_time(FIT_BAND[0]))
         for span, good in self._cut(overlap, FIT_BAND):
             if good.size < _LONG * self.sfreq:
                 yield self.read(span, good)
             else:
-                _, data, core = self.recording.read(span, good, context)
+                _, data, core, _ = self.recording.read(span, good, context)
                 yield highpass_forwards(data, self.sfreq, FIT_BAND[0])[:, core]
 
     def sample(
@@ -84,7 +139,7 @@ class FilteredReader:
 
     def sample_spans(self, seconds: float = 600.0) -> list[tuple[Span, Span]]:
         """Return the spans of :meth:`sample`, each with the good span it lies in."""
-        size = self.recording.samples(30.0)
+        size = self.samples(30.0)
         parts = [(part, good) for good in self.recording.good for part in good.cut(size)]
         wanted = int(np.ceil(len(parts) * min(1, seconds * self.sfreq / self.n_times)))
         return [parts[round(index)] for index in np.linspace(0, len(parts) - 1, wanted)]
@@ -92,9 +147,19 @@ class FilteredReader:
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
         stacked = stacked_covariance(self._chunks_of_any_phase(lags[-1]), lags)
-        n_channels = len(self.recording.names)
-        self._covariance = stacked[:n_channels, :n_channels].copy()
+        self._covariance = stacked[: self.n_channels, : self.n_channels].copy()
         return stacked
+
+    def sample_covariance(self, within: Sequence[Span] | None = None) -> Array:
+        """Return the covariance over :meth:`sample`, or over its part ``within`` spans."""
+        if within is None:
+            return stacked_covariance(data for _, data in self.sample())
+        accumulator = CovarianceAccumulator()
+        for span, data in self.sample():
+            parts = [part.widen(0, span) for part in within if part.epoch == span.epoch]
+            for part in (part for part in parts if part.size > 0):
+                accumulator.add(data[:, part.inside(span)])
+        return accumulator.covariance() if accumulator.n_times else self.sample_covariance()
 
     def assume_covariance(self, covariance: Array) -> None:
         """Let an estimate from a sample stand in for a pass over the whole recording."""

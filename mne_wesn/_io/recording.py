@@ -13,7 +13,7 @@ from .._signal.mains import MAINS_CONTEXT, remove_mains
 from .._typing import Array
 from .channels import Instance
 from .log import quiet
-from .spans import Span, find_pieces
+from .spans import Piece, Span, find_pieces
 
 # Values (channels times samples) to hold at once. No result depends on it.
 CHUNK_VALUES = 2**21
@@ -25,6 +25,7 @@ class Block(NamedTuple):
     span: Span
     data: Array
     core: slice
+    offset: int  # of the first sample from the start of its piece, however that is cut
 
 
 class Recording:
@@ -39,6 +40,8 @@ class Recording:
     dropouts : bool
         Whether to treat stretches of a Raw in which no channel changes, such as
         padding or a lost connection, as ``BAD`` spans with a join on each side.
+    derivation : ndarray, shape (n_derived, n_names) | None
+        Makes the channels of every block, before anything else looks at the samples.
 
     Attributes
     ----------
@@ -49,7 +52,12 @@ class Recording:
     """
 
     def __init__(
-        self, inst: Instance, names: Sequence[str], *, dropouts: bool = False
+        self,
+        inst: Instance,
+        names: Sequence[str],
+        *,
+        dropouts: bool = False,
+        derivation: Array | None = None,
     ) -> None:
         if isinstance(inst, mne.BaseEpochs) and not inst.preload:
             with quiet():  # loading drops the rejected epochs, so work on a copy
@@ -57,6 +65,7 @@ class Recording:
         self.inst = inst
         self.names = list(names)
         self.sfreq = float(inst.info["sfreq"])
+        self.derivation = derivation
         self._mains: Sequence[float] = ()
         self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
@@ -68,10 +77,16 @@ class Recording:
 
     def without_mains(self, lines: Sequence[float]) -> Self:
         """Return the same recording, but with these lines notched out of its blocks."""
-        hushed = copy(self)
-        hushed._mains = lines
-        hushed._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
-        return hushed
+        notched = copy(self)
+        notched._mains = lines
+        notched._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
+        return notched
+
+    def underived(self) -> Self:
+        """Return the same recording, but with the named channels in its blocks."""
+        plain = copy(self)
+        plain.derivation = None
+        return plain
 
     def samples(self, seconds: float) -> int:
         """Convert seconds to a number of samples, at least one."""
@@ -101,7 +116,9 @@ class Recording:
         data = self.get(outer)
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
-        return Block(span, self._repair(data), span.inside(outer))
+        return Block(
+            span, self._repair(data), span.inside(outer), outer.start - within.start
+        )
 
     def blocks(self, context: int, only: Span | None = None) -> Iterator[Block]:
         """Yield blocks whose cores cover every finite sample once, in order.
@@ -125,23 +142,27 @@ class Recording:
                 if piece.good:
                     yield self.read(span, piece.span, context)
                 else:
-                    yield from self._finite_blocks(span, piece.run, context)
+                    yield from self._finite_blocks(span, piece, context)
+
+    def _derive(self, data: Array) -> Array:
+        return data if self.derivation is None else self.derivation @ data
 
     def _repair(self, data: Array) -> Array:
-        return remove_mains(repair_glitches(data), self.sfreq, self._mains)
+        return remove_mains(repair_glitches(self._derive(data)), self.sfreq, self._mains)
 
     def _find_dropouts(self) -> list[Span]:
         whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
-        scouts = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
+        few = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
         found: list[Span] = []
         for part in whole.cut(self.chunk_size()):
             span = part.widen(least, whole)
-            with quiet():
-                steps = np.diff(self.inst.get_data(scouts, span.start, span.stop))
-            still = ~(steps != 0).any(0)
-            if all(stop - start < least for start, stop in stretches(still)):
-                continue
-            for start, stop in stretches(~(np.diff(self.get(span)) != 0).any(0)):
+            if self.derivation is None:
+                with quiet():
+                    steps = np.diff(self.inst.get_data(few, span.start, span.stop))
+                if all(stop - start < least for start, stop in stretches(~steps.any(0))):
+                    continue
+            moving = np.diff(self._derive(self.get(span))).any(0)
+            for start, stop in stretches(np.logical_not(moving)):
                 if stop - start >= least:
                     gap = Span(0, span.start + start, span.start + stop + 1)
                     if found and found[-1].stop > gap.start:
@@ -149,14 +170,18 @@ class Recording:
                     found.append(gap)
         return [] if found == [whole] else found
 
-    def _finite_blocks(self, span: Span, run: Span, context: int) -> Iterator[Block]:
-        outer = span.widen(context + self._margin, run)
+    def _finite_blocks(self, span: Span, piece: Piece, context: int) -> Iterator[Block]:
+        outer = span.widen(context + self._margin, piece.run)
         data = self.get(outer)
         for start, stop in stretches(np.isfinite(data.sum(0))):
             finite = Span(span.epoch, outer.start + start, outer.start + stop)
             core = span.widen(0, finite)
             if core.size > 0:
-                yield Block(core, self._repair(data[:, start:stop]), core.inside(finite))
+                repaired, offset = (
+                    self._repair(data[:, start:stop]),
+                    finite.start - piece.span.start,
+                )
+                yield Block(core, repaired, core.inside(finite), offset)
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

@@ -1,6 +1,6 @@
 """Where a recording is continuous, and where it is marked as bad."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -48,6 +48,28 @@ class Piece(NamedTuple):
     span: Span
     run: Span
     good: bool
+
+
+def merge(spans: Iterable[Span]) -> list[Span]:
+    """Return the same samples as disjoint spans, in order."""
+    merged: list[Span] = []
+    for span in sorted(spans):
+        if merged and merged[-1].epoch == span.epoch and span.start <= merged[-1].stop:
+            merged[-1] = merged[-1]._replace(stop=max(merged[-1].stop, span.stop))
+        else:
+            merged.append(span)
+    return merged
+
+
+def to_annotations(
+    raw: mne.io.BaseRaw, events: Sequence[tuple[Span, str]]
+) -> mne.Annotations:
+    """Return spans with their descriptions, as ``raw.set_annotations`` takes them."""
+    sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
+    zero = 0.0 if date is None else raw.first_time
+    onsets = [zero + span.start / sfreq for span, _ in events]
+    durations = [span.size / sfreq for span, _ in events]
+    return mne.Annotations(onsets, durations, [text for _, text in events], date)
 
 
 def annotated(

@@ -3,15 +3,20 @@
 import numpy as np
 from scipy import fft
 
-from .._detection.blinks import BLINK_BAND, MIN_SHARE, find_pulses, is_blink, is_focal
+from .._detection.blinks import (
+    BLINK_BAND,
+    MIN_BLINKS,
+    MIN_SHARE,
+    BlinkClassifier,
+    weigh_pulses,
+)
 from .._io.positions import Sensors
-from .._signal.scalp import is_frontal, scalp_field
 from .._typing import Array, Mask
 from .causal import slow_part
 
 # Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
-# new try at every turn. It takes this many seconds and pulses to begin removing.
-_MIN_SECONDS, _MIN_PULSES = 15.0, 3
+# new try at every turn. It takes this many seconds to begin removing.
+_MIN_SECONDS = 15.0
 # On a past shorter than this, the pulses must also hold more of the energy, in proportion.
 _AMPLE_SECONDS = 40.0
 # With this share of its energy in pulses, a component needs no comparing with the rest.
@@ -31,9 +36,7 @@ class BlinkJudge:
 
     def __init__(self, sensors: Sensors, seats: Mask) -> None:
         self._seats = seats
-        self._points, self._to_field = scalp_field(
-            np.eye(seats.sum()), sensors.electrodes, sensors.references
-        )
+        self._classifier = BlinkClassifier(sensors)
 
     def __call__(self, sources: Array, sfreq: float, patterns: Array, held: Mask) -> Array:
         """Return weights on the sources that give the blink, pointing up, or zeros."""
@@ -45,16 +48,15 @@ class BlinkJudge:
         patterns = patterns[self._seats].T
         for index in np.argsort(~held, kind="stable"):
             source, pattern = sources[index], patterns[index]
-            frontal = is_frontal(self._points, self._to_field @ pattern)
-            if frontal is False:
+            if self._classifier.maps.is_ocular(pattern, bilateral=True) is False:
                 continue
-            pulses = find_pulses([_in_blink_band(source, sfreq)], sfreq)
+            pulses = weigh_pulses([_in_blink_band(source, sfreq)], sfreq)
             enough = held[index] or (
-                pulses.n_pulses >= _MIN_PULSES and pulses.share >= least
+                pulses.n_pulses >= MIN_BLINKS and pulses.share >= least
             )
             if (
                 enough
-                and is_blink(pulses, frontal, is_focal(pattern))
+                and self._classifier.is_blink(pulses, pattern)
                 and pulses.share > best
             ):
                 weights, best = pulses.sign * np.eye(len(sources))[index], pulses.share

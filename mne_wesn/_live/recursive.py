@@ -14,8 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._algorithms.cca import leading_directions
-from .._signal.covariance import RANK_TOLERANCE, regression, whitener
+from .._signal.linalg import RANK_TOLERANCE, leading_eigenvectors, regression, whitener
 from .._typing import Array, Mask
 from .causal import Conditioner, Restorer
 from .running import RunningMoments
@@ -130,7 +129,7 @@ class Nodes:
         gain[own] = 1 / (np.sqrt(np.diag(covariance)[own].max()) or 1)
         gains = np.outer(gain, gain)
         filters = np.zeros((len(covariance), n_components))
-        filters[used] = gain[used, None] * leading_directions(
+        filters[used] = gain[used, None] * leading_eigenvectors(
             (gains * lagged)[used, used], (gains * covariance)[used, used], n_components
         )
         self._adopt(node, filters, covariance)

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._signal.covariance import peak_signs
+from .._signal.linalg import peak_signs
 from .._typing import Array, Indices
 
 Links: TypeAlias = Sequence[tuple[int, int]]

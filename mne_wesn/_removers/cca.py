@@ -1,56 +1,77 @@
-"""Blink removal by canonical correlation with a delayed copy."""
+"""Blink removal by canonical correlation with a delayed copy.
+
+B. Somers and A. Bertrand (2016). Removal of eye blink artifacts in wireless EEG sensor
+networks using reduced-bandwidth canonical correlation analysis. Journal of Neural
+Engineering 13(6), 066008. Section II-B; `dcca` has its distributed form.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from .._algorithms.cca import symmetric_moments
 from .._checks import check_count, check_option, check_positive
+from .._io.channels import Picks, check_picks
 from .._io.reader import FilteredReader
-from .._signal.covariance import generalized_eigh
+from .._network.solver import Solver
+from .._signal.covariance import symmetric_moments
 from .._typing import Array
 from .base import Remover
-from .judging import find_blink_components, orientation
+from .model import Components, Fit, FittedAttribute
+from .separation import find_blink_components
 
 # Blinks are among the most autocorrelated sources; later components are not examined.
-_N_EXAMINED = 10
+N_EXAMINED = 10
 
 
-class LaggedRemover(Remover):
-    """What centralised and distributed CCA share: all but how the filters are found."""
+@dataclass(eq=False)
+class CCAModel(Components):
+    """Uncorrelated components of unit variance, the most autocorrelated first."""
 
-    correlations_: Array
-    scores_: Array
-
-    def _set_options(self, lag: float, select: str) -> None:
-        self.lag = check_positive("lag", lag)
-        if self.lag > 1:
-            raise ValueError(f"lag is in seconds and must be at most 1, got {lag}.")
-        self.select = check_option("select", select, ("auto", "first"))
-
-    def _moments(self, view: FilteredReader) -> tuple[Array, Array]:
-        lags = [0, view.recording.samples(self.lag)]
-        lagged, covariance = symmetric_moments(view.stacked_covariance(lags))
-        if not covariance.any():
-            raise ValueError("Every EEG channel is flat; there is nothing to fit.")
-        return lagged, covariance
-
-    def _adopt(
-        self, view: FilteredReader, filters: Array, lagged: Array, covariance: Array
-    ) -> None:
-        """Keep uncorrelated, unit-variance components, and pick the blinks."""
-        patterns = covariance @ filters.T  # the least-squares fit of eq. 12
-        observed, sensors = self._observed()
-        blinks, pulses = find_blink_components(
-            view, filters[:_N_EXAMINED], observed @ patterns[:, :_N_EXAMINED], sensors
-        )
-        signs = orientation(patterns, blinks, pulses)
-        self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
-        self.correlations_ = np.sum(filters @ lagged * filters, axis=1)
-        self.scores_ = np.full(len(filters), np.nan)
-        self.scores_[: len(pulses)] = [found.share for found in pulses]
-        self.exclude = [0] if self.select == "first" else blinks
+    correlations: Annotated[Array, "components"]
+    scores: Annotated[Array, "components", "nan"]
 
 
-class CCA(LaggedRemover):
+def canonical_components(
+    stacked: Array, solver: Solver, count: int, n_times: int
+) -> tuple[Array, Array, Array]:
+    """Return the filters (eqs. 5 and 6), their patterns (eq. 12) and their correlations.
+
+    ``stacked`` is the covariance of the channels x on their delayed copy y (eq. 7). Plain
+    CCA gives one filter for each. Asking for the same filter on both gives
+
+        (Rxy + Ryx) v = rho (Rxx + Ryy) v,
+
+    which a network can solve exactly with one broadcast signal for each component.
+    """
+    lagged, covariance = symmetric_moments(stacked)
+    filters = solver.eigenvectors(lagged, covariance, count, n_times)
+    return filters, covariance @ filters.T, np.sum(filters @ lagged * filters, axis=1)
+
+
+def fit_cca(
+    reader: FilteredReader, solver: Solver, lag: float, count: int, select: str
+) -> Fit:
+    """Find the components, and pick the blinks for eq. 13 to subtract."""
+    stacked = reader.stacked_covariance([0, reader.samples(lag)])
+    reader.require_signal(stacked)
+    filters, patterns, correlations = canonical_components(
+        stacked, solver, count, reader.n_times
+    )
+    found = find_blink_components(reader, filters, patterns, solver.sensors, N_EXAMINED)
+    signs = found.signs
+    model = CCAModel(signs[:, None] * filters, patterns * signs, correlations, found.scores)
+    return Fit(model, [0] if select == "first" else found.blinks)
+
+
+def check_lag(lag: float) -> float:
+    """Return ``lag`` if it is a plausible number of seconds."""
+    if (seconds := check_positive("lag", lag)) > 1:
+        raise ValueError(f"lag is in seconds and must be at most 1, got {lag}.")
+    return seconds
+
+
+class CCA(Remover):
     """Remove blinks by canonical correlation analysis of all channels at once.
 
     Components are ordered by their correlation with their own past, in which blinks
@@ -66,6 +87,8 @@ class CCA(LaggedRemover):
     select : "auto" | "first"
         Remove the components among the first ten that look like blinks, or the
         first component whatever it is, as the paper does.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
 
     Attributes
     ----------
@@ -80,7 +103,9 @@ class CCA(LaggedRemover):
     DCCA
     """
 
-    _method = "cca"
+    _model: CCAModel
+    correlations_ = FittedAttribute[Array]()
+    scores_ = FittedAttribute[Array]()
 
     def __init__(
         self,
@@ -88,11 +113,13 @@ class CCA(LaggedRemover):
         lag: float = 0.015,
         n_components: int | None = None,
         select: str = "auto",
+        picks: Picks = None,
     ) -> None:
-        self._set_options(lag, select)
+        self.lag = check_lag(lag)
         self.n_components = check_count("n_components", n_components)
+        self.select = check_option("select", select, ("auto", "first"))
+        self.picks = check_picks(picks)
 
-    def _fit(self, view: FilteredReader) -> None:
-        lagged, covariance = self._moments(view)
-        vectors = generalized_eigh(lagged, covariance)[1]
-        self._adopt(view, vectors.T[: self.n_components], lagged, covariance)
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        count = min(self.n_components or reader.n_channels, reader.n_channels)
+        return fit_cca(reader, solver, self.lag, count, self.select)

@@ -1,16 +1,26 @@
-"""Blink removal by canonical correlation, computed over a network."""
+"""Blink removal by canonical correlation, computed over a network.
 
-from functools import partial
+B. Somers and A. Bertrand (2016). Removal of eye blink artifacts in wireless EEG sensor
+networks using reduced-bandwidth canonical correlation analysis. Journal of Neural
+Engineering 13(6), 066008. Section II-C.
 
-from .._algorithms.cca import leading_directions
-from .._checks import check_int
+This is `cca.fit_cca` with a network's solver. Its `round_robin` has each node compress
+its channels (eq. 14) and solve for its own and the received signals (eqs. 15 to 17).
+A node's rows of the patterns are eq. 18, and subtracting them is eq. 19.
+"""
+
+from .._checks import check_int, check_option
+from .._io.channels import Picks, check_picks
 from .._io.reader import FilteredReader
 from .._network.montage import NodeMontage
-from .cca import LaggedRemover
-from .distributed import DistributedRemover
+from .._network.solver import Solver
+from .._typing import Array
+from .cca import CCAModel, check_lag, fit_cca
+from .model import Fit, FittedAttribute
+from .networked import NetworkedRemover, check_network
 
 
-class DCCA(DistributedRemover, LaggedRemover):
+class DCCA(NetworkedRemover):
     """Remove blinks by distributed canonical correlation analysis.
 
     The nodes take turns to solve a small problem on their own channels and the few
@@ -43,6 +53,8 @@ class DCCA(DistributedRemover, LaggedRemover):
         the round before is below this.
     bits_per_sample : int
         The size of a transmitted value. It only scales ``traffic_``.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
 
     Attributes
     ----------
@@ -60,7 +72,9 @@ class DCCA(DistributedRemover, LaggedRemover):
     CCA, make_network
     """
 
-    _method = "dcca"
+    _model: CCAModel
+    correlations_ = FittedAttribute[Array]()
+    scores_ = FittedAttribute[Array]()
 
     def __init__(
         self,
@@ -73,14 +87,14 @@ class DCCA(DistributedRemover, LaggedRemover):
         max_iter: int = 2000,
         tol: float = 1e-10,
         bits_per_sample: int = 16,
+        picks: Picks = None,
     ) -> None:
-        self._set_network(network, topology, max_iter, tol, bits_per_sample)
-        self._set_options(lag, select)
+        self.network = check_network(network)
+        self.lag = check_lag(lag)
         self.n_components = check_int("n_components", n_components, 1, 64)
+        self.select = check_option("select", select, ("auto", "first"))
+        self._set_solver_options(topology, max_iter, tol, bits_per_sample)
+        self.picks = check_picks(picks)
 
-    def _fit(self, view: FilteredReader) -> None:
-        lagged, covariance = self._moments(view)
-        solve = partial(leading_directions, n_components=self.n_components)
-        self._start_training(view)
-        filters = self._train(solve, (lagged, covariance), view.n_times)
-        self._adopt(view, filters, lagged, covariance)
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        return fit_cca(reader, solver, self.lag, self.n_components, self.select)

@@ -1,29 +1,136 @@
-"""Muscle removal by canonical correlation over several lags, window by window."""
+"""Muscle removal by canonical correlation over several lags, window by window.
 
-from bisect import bisect_right
-from collections.abc import Iterator
+K. Shen, K. Yu, A. Bandla, Y. Sun, N. Thakor and X. Li. Multiple time-lag canonical
+correlation analysis for removing muscular artifacts in EEG.
+
+Of the criteria in its section III-A, this takes MAXVAR: the signal whose squared
+correlations (eq. 1) with the best combination of each delayed copy have the largest sum.
+That signal must be a combination of the undelayed channels, since it is to be subtracted
+from them. With Ck the cross-covariance of the whitened channels and their whitened k-th
+copy, all sources then follow at once as the eigenvectors of the sum of ``Ck Ck.T``. With
+one copy this is eq. 2.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms.multilag import crossfade, multilag_cca
-from .._algorithms.muscle import (
-    FRAME,
-    find_muscle,
-    frame_powers,
-    loudest_first,
-    resting_power,
-)
-from .._checks import check_int, check_positive
+from .._checks import check_count, check_int, check_positive
+from .._detection.muscle import FRAME, find_muscle, frame_powers, resting_power
+from .._io.channels import Picks, check_picks
 from .._io.reader import FIT_BAND, FilteredReader
-from .._io.recording import Block, Recording
-from .._io.spans import Span
-from .._signal.covariance import whitener
+from .._io.recording import Block
+from .._network.solver import Solver
+from .._signal.covariance import stacked_covariance
 from .._signal.filtering import bandpass, settling_time
+from .._signal.linalg import RANK_TOLERANCE, whitener
 from .._typing import Array
 from .base import Remover
-from .channel_map import Route
+from .model import Components, Fit, FittedAttribute
 
-_MIN_SFREQ = 100.0
+# Hz. Below this rate, too little of the muscle band is recorded.
+MIN_SFREQ = 100.0
+# With fewer samples than this for each dimension, chance correlations take over.
+_SAMPLES_PER_DIMENSION = 5
+
+
+@dataclass(eq=False)
+class MultiLagModel(Components):
+    """The muscles that the windows of the fit held, and the level of resting EEG."""
+
+    baseline: float
+
+
+class Separation(NamedTuple):
+    """Uncorrelated sources of unit variance, the most autocorrelated first."""
+
+    filters: Array  # (n_sources, n_channels)
+    patterns: Array  # (n_channels, n_sources)
+    correlations: Array  # (n_sources,): the root mean square over the lags
+
+
+def multilag_cca(data: Array, lags: Sequence[int]) -> Separation:
+    """Separate one continuous, zero-mean segment by MAXVAR; with one lag, by eq. 2.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_channels, n_times)
+        The segment. If it is short, only its leading principal components are used.
+    lags : sequence of int
+        Increasing delays in samples, all above zero and under ``n_times``.
+    """
+    longest, n_times = lags[-1], data.shape[1]
+    now = data[:, longest:]
+    covariance = now @ now.T / now.shape[1]
+    white = whitener(covariance)
+    if white.shape[1] > (most := now.shape[1] // _SAMPLES_PER_DIMENSION):
+        axes = np.linalg.eigh(covariance)[1][:, ::-1][:, :most]
+        white = axes @ whitener(axes.T @ covariance @ axes)
+    data = white.T @ data
+    now, total = data[:, longest:], np.zeros((len(data), len(data)))
+    # The ridge is for a dimension that shows only in the last few samples.
+    undelayed = now @ now.T + 1e-9 * np.eye(len(data))
+    for lag in lags:
+        cross = now @ data[:, longest - lag : n_times - lag].T
+        gained, lost = data[:, longest - lag : longest], data[:, n_times - lag :]
+        gram = undelayed + gained @ gained.T - lost @ lost.T
+        total += cross @ np.linalg.solve(gram, cross.T) / now.shape[1]
+    values, rotation = np.linalg.eigh(total / len(lags))
+    filters = (white @ rotation[:, ::-1]).T
+    return Separation(filters, covariance @ filters.T, np.sqrt(np.clip(values[::-1], 0, 1)))
+
+
+def crossfade(
+    n_times: int, hop: int, offset: int, core: slice
+) -> Iterator[tuple[slice, slice, Array]]:
+    """Cover the core of a block with half-overlapping windows whose weights sum to one.
+
+    Parameters
+    ----------
+    n_times : int
+        The length of the block.
+    hop : int
+        Half the length of a window.
+    offset : int
+        The block's first sample, counted from the origin of the grid of windows.
+    core : slice
+        The samples to cover.
+
+    Yields
+    ------
+    window : slice
+        The samples to analyse; moved inwards at the block's ends to keep its length.
+    part : slice
+        The samples of the core that the window contributes to.
+    weights : ndarray
+        Its weight at each of those.
+    """
+    if n_times <= 2 * hop:
+        yield slice(0, n_times), core, np.ones(core.stop - core.start)
+        return
+    first = core.start - (core.start + offset) % hop
+    for centre in range(first, core.stop + hop - 1, hop):
+        start = min(max(centre - hop, 0), n_times - 2 * hop)
+        part = slice(max(centre - hop, core.start), min(centre + hop, core.stop))
+        phase = (np.arange(part.start, part.stop) - centre) / hop
+        yield slice(start, start + 2 * hop), part, np.cos(np.pi / 2 * phase) ** 2
+
+
+def loudest_first(covariance: Array, floor: float) -> Array:
+    """Split a covariance into the patterns of uncorrelated sources of unit variance.
+
+    Each source is what the earlier ones leave on the loudest channel (a pivoted
+    Cholesky factorisation), until no channel has more power left than ``floor``.
+    Muscles are focal, so this tends to give one source for each.
+    """
+    rest, patterns = covariance.copy(), []
+    floor = max(floor, RANK_TOLERANCE**2 * float(np.trace(rest)))
+    while (power := np.diag(rest)).max() > floor:
+        patterns.append(rest[power.argmax()] / np.sqrt(power.max()))
+        rest -= np.outer(patterns[-1], patterns[-1])
+    return np.reshape(patterns, (-1, len(covariance))).T
 
 
 class MultiLagCCA(Remover):
@@ -55,6 +162,8 @@ class MultiLagCCA(Remover):
     n_remove : int | None
         Instead of judging sources, remove this many of the least autocorrelated from
         every window, whole, as the paper does.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
 
     Attributes
     ----------
@@ -66,11 +175,10 @@ class MultiLagCCA(Remover):
     CCA
     """
 
-    _method = "mcca"
-    _avoids_mains = False
     _kinds = ("muscle",)
-
-    baseline_: float
+    _notch_mains = False
+    _model: MultiLagModel
+    baseline_ = FittedAttribute[float]()
 
     def __init__(
         self,
@@ -80,6 +188,7 @@ class MultiLagCCA(Remover):
         window: float = 10.0,
         threshold: float = 3.0,
         n_remove: int | None = None,
+        picks: Picks = None,
     ) -> None:
         self.n_lags = check_int("n_lags", n_lags, 1, 100)
         self.lag = check_positive("lag", lag)
@@ -92,44 +201,51 @@ class MultiLagCCA(Remover):
                 f"window of {window} s."
             )
         self.threshold = check_positive("threshold", threshold)
-        self.n_remove = None if n_remove is None else check_int("n_remove", n_remove)
+        self.n_remove = check_count("n_remove", n_remove)
+        self.picks = check_picks(picks)
 
-    def _fit(self, view: FilteredReader) -> None:
-        self._check_view(view)
-        power = resting_power((data for _, data in view.sample()), view.sfreq)
-        if not power:
-            raise ValueError("Every EEG channel is flat; there is nothing to fit.")
-        self.baseline_ = float(np.sqrt(power))
-        white = whitener(view.covariance())
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        self._check_windows(reader)
+        power = resting_power((data for _, data in reader.sample()), reader.sfreq)
+        reader.require_signal(np.array(power))
+        baseline, white = float(np.sqrt(power)), whitener(reader.covariance())
         if self.n_remove and self.n_remove >= white.shape[1]:
             raise ValueError(
                 f"n_remove={self.n_remove} would remove everything: the data have rank "
                 f"{white.shape[1]}."
             )
-        recording, gram = view.recording, np.zeros((len(white), len(white)))
-        context = recording.samples(self._context())
-        for good in recording.good:
-            for span in good.cut(recording.chunk_size(context)):
-                muscle = self._muscle(recording.read(span, good, context), good.start)
-                gram += muscle @ muscle.T
+        recording, context = reader.recording, reader.samples(self._context())
+        blocks = (
+            recording.read(span, good, context)
+            for good in recording.good
+            for span in good.cut(recording.chunk_size(context))
+        )
+        covariance = stacked_covariance(
+            self._muscle(b, baseline)[:, b.core] for b in blocks
+        )
         # A component must hold, in all, the energy of the least burst that counts.
-        least = 0.0 if self.n_remove else self._limit() * FRAME * view.sfreq
-        self.patterns_ = loudest_first(gram / view.n_times, least / view.n_times)
-        self.filters_ = self.patterns_.T @ white @ white.T
-        self.exclude = list(range(len(self.filters_)))
+        least = 0.0 if self.n_remove else (self.threshold * baseline) ** 2 * FRAME
+        patterns = loudest_first(covariance, least / reader.seconds)
+        model = MultiLagModel(patterns.T @ white @ white.T, patterns, baseline)
+        return Fit(model, list(range(patterns.shape[1])))
 
-    def _check_view(self, view: FilteredReader) -> None:
-        if view.sfreq < _MIN_SFREQ:
+    def _estimate(self, block: Block, exclude: list[int]) -> Array:
+        return np.linalg.pinv(self.patterns_)[exclude] @ self._muscle(block, self.baseline_)
+
+    def _context(self) -> float:
+        return self.window + settling_time(FIT_BAND[0])
+
+    def _check_windows(self, reader: FilteredReader) -> None:
+        if reader.sfreq < MIN_SFREQ:
             raise ValueError(
-                f"MultiLagCCA needs at least {_MIN_SFREQ:g} Hz, got {view.sfreq:g} Hz."
+                f"MultiLagCCA needs at least {MIN_SFREQ:g} Hz, got {reader.sfreq:g} Hz."
             )
-        longest = max(span.size for span in view.recording.good)
-        if min(longest, 2 * self._hop()) < self._shortest():
+        if min(reader.longest, 2 * self._hop()) < self._shortest():
             raise ValueError(
                 f"With n_lags={self.n_lags}, MultiLagCCA needs "
-                f"{self._shortest() / view.sfreq:.2f} s at a stretch. The window is "
+                f"{self._shortest() / reader.sfreq:.2f} s at a stretch. The window is "
                 f"{self.window:g} s, and the longest stretch of good data "
-                f"{longest / view.sfreq:.2f} s. Use fewer lags, or longer epochs."
+                f"{reader.longest / reader.sfreq:.2f} s. Use fewer lags, or longer epochs."
             )
 
     def _lags(self) -> range:
@@ -143,45 +259,27 @@ class MultiLagCCA(Remover):
         """Return the fewest samples that can be separated."""
         return max(round(FRAME * self.sfreq_), 2 * self._lags()[-1])
 
-    def _limit(self) -> float:
-        return (self.threshold * self.baseline_) ** 2
-
-    def _context(self) -> float:
-        return self.window + settling_time(FIT_BAND[0])
-
-    def _artifacts(
-        self, recording: Recording, route: Route, only: Span | None = None
-    ) -> Iterator[tuple[Span, Array]]:
-        exclude = self._excluded()
-        chosen = self.patterns_[:, exclude] @ np.linalg.pinv(self.patterns_)[exclude]
-        starts = [piece.span[:2] for piece in recording.pieces]
-        for block in recording.blocks(recording.samples(self._context()), only):
-            origin = starts[bisect_right(starts, block.span[:2]) - 1][1]
-            muscle = self._muscle(block._replace(data=route.to_fitted(block.data)), origin)
-            yield block.span, route.from_fitted(chosen @ muscle)
-
-    def _muscle(self, block: Block, origin: int) -> Array:
-        """Return the muscle in a block's core, from windows counted from ``origin``."""
+    def _muscle(self, block: Block, baseline: float) -> Array:
+        """Return the muscle in a block's core, and zeros around it."""
         data = bandpass(block.data, self.sfreq_, *FIT_BAND)
         muscle = np.zeros_like(data)
-        offset = block.span.start - block.core.start - origin
         for window, part, weights in crossfade(
-            data.shape[1], self._hop(), offset, block.core
+            data.shape[1], self._hop(), block.offset, block.core
         ):
-            if (found := self._separate(data[:, window])) is not None:
+            if (found := self._separate(data[:, window], baseline)) is not None:
                 patterns, sources = found
                 inside = slice(part.start - window.start, part.stop - window.start)
                 muscle[:, part] += patterns @ (sources[:, inside] * weights)
-        return muscle[:, block.core]
+        return muscle
 
-    def _separate(self, data: Array) -> tuple[Array, Array] | None:
+    def _separate(self, data: Array, baseline: float) -> tuple[Array, Array] | None:
         """Return the patterns and sources of the muscle in one window, if it has any."""
         if data.shape[1] < self._shortest():
             return None
-        if self.n_remove:
-            filters, patterns, _ = multilag_cca(data, self._lags())
-            return patterns[:, -self.n_remove :], filters[-self.n_remove :] @ data
-        if frame_powers(data, self.sfreq_)[1].max() <= self._limit():
+        limit = (self.threshold * baseline) ** 2
+        if not self.n_remove and frame_powers(data, self.sfreq_)[1].max() <= limit:
             return None
-        found = multilag_cca(data, self._lags())
-        return find_muscle(found, data, self.sfreq_, self.baseline_, self.threshold)
+        filters, patterns, _ = multilag_cca(data, self._lags())
+        if self.n_remove:
+            return patterns[:, -self.n_remove :], filters[-self.n_remove :] @ data
+        return find_muscle(patterns, filters @ data, self.sfreq_, baseline, self.threshold)

@@ -1,26 +1,21 @@
 """The removers by name. Their modules are imported only when asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .._checks import check_option, listing
 
-if TYPE_CHECKING:
-    from .base import Remover
-
 KINDS = ("ocular", "muscle")
 
-# Method name: (module, class).
+# Method name: (module, class). The name is part of saved files.
 METHODS = {
-    "auto": ("auto.remover", "AutoRemover"),
+    "auto": ("auto.estimator", "AutoRemover"),
     "cca": ("cca", "CCA"),
     "dcca": ("dcca", "DCCA"),
-    "mwf": ("mwf", "MWF"),
-    "danse": ("danse", "DANSE"),
-    "wcca": ("wavelet_cca", "WaveletCCA"),
+    "mwf": ("mwf.central", "MWF"),
+    "danse": ("mwf.danse", "DANSE"),
+    "wcca": ("wavelet_cca.estimator", "WaveletCCA"),
     "ssa-emd": ("ssa_emd", "SSAEMD"),
     "mcca": ("multilag_cca", "MultiLagCCA"),
     "sobi": ("sobi", "SOBI"),
@@ -34,10 +29,22 @@ def check_kinds(kinds: str | Iterable[str]) -> tuple[str, ...]:
     wanted = {check_option("kinds", kind, KINDS) for kind in named}
     if not wanted:
         raise ValueError(f"kinds is empty; choose from {listing(KINDS)}.")
-    return tuple(kind for kind in KINDS if kind in wanted)
+    ordered = tuple(kind for kind in KINDS if kind in wanted)
+    return kinds if isinstance(kinds, tuple) and kinds == ordered else ordered
 
 
-def remover_class(method: str) -> type[Remover]:
-    """Return the class behind a method name."""
+def remover_class(method: str) -> Any:
+    """Return the subclass of `Remover` behind a method name."""
     module, name = METHODS[check_option("method", method, METHODS)]
     return getattr(import_module(f".{module}", __package__), name)
+
+
+def method_name(cls: type) -> str:
+    """Return the name of the method that a class is, or derives from."""
+    names = {
+        f"{__package__}.{module}.{name}": key for key, (module, name) in METHODS.items()
+    }
+    for base in cls.__mro__:
+        if method := names.get(f"{base.__module__}.{base.__name__}"):
+            return method
+    raise TypeError(f"{cls.__name__} is not in METHODS, so it could not be read back.")

@@ -1,93 +1,132 @@
-"""What the removers share that separate sources and then pick the ocular ones."""
+"""What the methods share that separate sources blindly, and then pick the ocular ones."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms.subspace import principal_filters
-from .._detection.adjust import Areas, find_areas, ocular_maps, temporal_features
-from .._detection.blinks import MIN_SHARE, is_focal
+from .._detection.adjust import find_areas, ocular_maps, temporal_features
+from .._detection.blinks import BLINK_BAND, MIN_SHARE, BlinkClassifier, weigh_pulses
 from .._detection.excursions import excursion_share
+from .._detection.maps import is_focal
+from .._io.positions import Sensors
 from .._io.reader import Band, FilteredReader
-from .._signal.covariance import regression, stacked_covariance
+from .._signal.covariance import stacked_covariance
 from .._signal.filtering import remove_baseline
+from .._signal.linalg import peak_signs, principal_filters, regression
 from .._signal.scalp import scalp_field
 from .._typing import Array
-from .base import Remover
-from .judging import find_blink_components, orientation
 
 # Eye signals lie in this band; muscle and mains, which would compete, lie above.
 OCULAR_BAND: Band = (1.0, 15.0)
 
 
-def ocular_covariance(view: FilteredReader) -> Array:
+class BlinkComponents(NamedTuple):
+    """The outcome of `find_blink_components`."""
+
+    blinks: list[int]
+    scores: Array  # each component's share of energy in blink-shaped pulses, or NaN
+    signs: Array  # make blinks point up, and other patterns peak above zero
+
+
+def ocular_covariance(reader: FilteredReader) -> Array:
     """Return the covariance of the channels in `OCULAR_BAND`."""
-    covariance = stacked_covariance((data for _, data in view.chunks(0, OCULAR_BAND)), [0])
-    if not covariance.any():
-        raise ValueError("Every EEG channel is flat; there is nothing to fit.")
+    covariance = stacked_covariance(data for _, data in reader.chunks(0, OCULAR_BAND))
+    reader.require_signal(covariance)
     return covariance
 
 
-def ocular_subspace(view: FilteredReader, n_components: int | None) -> tuple[Array, Array]:
+def ocular_subspace(
+    reader: FilteredReader, n_components: int | None
+) -> tuple[Array, Array]:
     """Return :func:`ocular_covariance` and the filters of its principal components."""
-    covariance = ocular_covariance(view)
+    covariance = ocular_covariance(reader)
     return covariance, principal_filters(covariance, n_components)
 
 
-def windows(view: FilteredReader, filters: Array, seconds: float) -> Iterator[Array]:
+def windows(reader: FilteredReader, filters: Array, seconds: float) -> Iterator[Array]:
     """Yield all good data of some sources in windows of nearly equal length."""
-    size = view.recording.samples(seconds)
-    for good in view.recording.good:
+    size = reader.recording.samples(seconds)
+    for good in reader.recording.good:
         for part in good.cut(size * max(1, round(60 / seconds))):
-            data = view.read(part, good, OCULAR_BAND, filters)
+            data = reader.read(part, good, OCULAR_BAND, filters)
             yield from np.array_split(data, max(1, round(part.size / size)), axis=1)
 
 
 def transients(
-    view: FilteredReader, filters: Array, seconds: float = 180.0
+    reader: FilteredReader, filters: Array, seconds: float = 180.0
 ) -> Iterator[list[Array]]:
     """Yield, for each source, evenly spread segments of it less offset and drift."""
-    segments = []
-    for span, good in view.sample_spans(seconds):
-        block = view.recording.read(span, good)
-        segments.append(remove_baseline(filters @ block.data, view.sfreq)[:, block.core])
+    blocks = (reader.recording.read(*where) for where in reader.sample_spans(seconds))
+    segments = [remove_baseline(filters @ b.data, reader.sfreq)[:, b.core] for b in blocks]
     for index in range(len(filters)):
         yield [data[index] for data in segments]
 
 
-class SeparatingRemover(Remover):
-    """A remover that finds blinks and eye movements among blindly separated sources."""
+def find_blink_components(
+    reader: FilteredReader,
+    filters: Array,
+    patterns: Array,
+    sensors: Sensors,
+    n_examined: int | None = None,
+) -> BlinkComponents:
+    """Judge components by their time course and, where it is known, their place.
 
-    # The share of its energy that an eye-movement component must have in excursions.
-    _min_share: ClassVar[float] = MIN_SHARE
+    Parameters
+    ----------
+    reader : FilteredReader
+        The data of the fit.
+    filters : ndarray, shape (n_components, n_channels)
+        The components.
+    patterns : ndarray, shape (n_channels, n_components)
+        Their patterns.
+    sensors : Sensors
+        Where the channels are.
+    n_examined : int | None
+        How many of the first components to judge; by default all.
+    """
+    segments = [data for _, data in reader.sample(BLINK_BAND, filters[:n_examined])]
+    found = [weigh_pulses(source, reader.sfreq) for source in zip(*segments, strict=True)]
+    classifier = BlinkClassifier(sensors)
+    blinks = [
+        i for i, seen in enumerate(found) if classifier.is_blink(seen, patterns[:, i])
+    ]
+    if not classifier.maps.conclusive:  # jolts then pass for blinks, but are rarer
+        blinks = sorted(blinks, key=lambda index: -found[index].n_pulses)[:1]
+    scores, signs = np.full(len(filters), np.nan), peak_signs(patterns)
+    scores[: len(found)] = [seen.share for seen in found]
+    signs[blinks] = [found[index].sign for index in blinks]
+    return BlinkComponents(blinks, scores, signs)
 
-    def _adopt(self, view: FilteredReader, filters: Array, covariance: Array) -> None:
-        """Keep the components at unit variance, and exclude the ocular ones."""
-        filters = filters / np.sqrt(np.sum(filters @ covariance * filters, 1))[:, None]
-        patterns = regression(covariance, filters)
-        patterns[self._references()] = 0
-        blinks, pulses = find_blink_components(view, filters, patterns, self._sensors)
-        signs = orientation(patterns, blinks, pulses)
-        self.filters_, self.patterns_ = signs[:, None] * filters, patterns * signs
-        sensors = self._sensors
-        points, fields = scalp_field(self.patterns_, sensors.electrodes, sensors.references)
-        self.exclude = blinks
-        if (areas := find_areas(points)) is not None:
-            self.exclude = sorted({*blinks, *self._adjust(view, fields, areas)})
 
-    def _references(self) -> list[int]:
-        """Return the indices of the channels that are read, but never changed."""
-        return []
+def select_ocular(
+    reader: FilteredReader,
+    filters: Array,
+    covariance: Array,
+    sensors: Sensors,
+    *,
+    n_eog: int = 0,
+    min_share: float = MIN_SHARE,
+) -> tuple[Array, Array, list[int]]:
+    """Return filters at unit variance, their patterns, and the ocular components.
 
-    def _adjust(self, view: FilteredReader, fields: Array, areas: Areas) -> list[int]:
-        """Return the components that meet ADJUST's rules and hold large excursions."""
-        segments = [data for _, data in view.sample(OCULAR_BAND, self.filters_)]
-        ocular = ocular_maps(fields, areas, *temporal_features(segments, view.sfreq))
-        return [
+    Those are the blinks, and what meets ADJUST's rules and has ``min_share`` of its
+    energy in large excursions. The last ``n_eog`` channels get no pattern.
+    """
+    filters = filters / np.sqrt(np.sum(filters @ covariance * filters, 1))[:, None]
+    patterns = regression(covariance, filters)
+    patterns[len(patterns) - n_eog :] = 0
+    ocular, _, signs = find_blink_components(reader, filters, patterns, sensors)
+    filters, patterns = signs[:, None] * filters, patterns * signs
+    points, fields = scalp_field(patterns, sensors.electrodes, sensors.references)
+    if (areas := find_areas(points)) is not None:
+        segments = [data for _, data in reader.sample(OCULAR_BAND, filters)]
+        maps = ocular_maps(fields, areas, *temporal_features(segments, reader.sfreq))
+        ocular += [
             int(index)
-            for index in np.flatnonzero(ocular)
-            if excursion_share([data[index] for data in segments], view.sfreq)
-            >= self._min_share
-            and not is_focal(self.patterns_[:, index])
+            for index in np.flatnonzero(maps)
+            if excursion_share([data[index] for data in segments], reader.sfreq)
+            >= min_share
+            and not is_focal(patterns[:, index])
         ]
+    return filters, patterns, sorted(set(ocular))

@@ -1,15 +1,24 @@
-"""Ocular artifact removal by wavelet thresholding of independent components."""
+"""Ocular artifact removal by wavelet thresholding of independent components.
+
+N. P. Castellanos and V. A. Makarov (2006). Recovering EEG brain signals: artifact
+suppression with wavelet enhanced independent component analysis. Journal of Neuroscience
+Methods 158, 300-312. The method follows its description by Zeng et al. (see `ssa_emd`),
+with the threshold of eq. 2 of Zhao and Qiu (see `wavelet_cca`).
+"""
 
 import numpy as np
 
 from .._checks import check_count, check_int, check_option
+from .._io.channels import Picks, check_picks
 from .._io.ica import ICA_METHODS, ica_unmixing
 from .._io.reader import FilteredReader
-from .separation import OCULAR_BAND, ocular_subspace
-from .thresholding import WaveletRemover
+from .._network.solver import Solver
+from .model import Fit
+from .separation import OCULAR_BAND, ocular_subspace, select_ocular
+from .wavelet_cca.thresholding import WaveletModel, WaveletRemover
 
 # Samples a second that carry all there is in the band of the fit.
-_RATE = 60.0
+RATE = 60.0
 
 
 class WaveletICA(WaveletRemover):
@@ -39,6 +48,8 @@ class WaveletICA(WaveletRemover):
         A factor on the universal threshold of every level. Less removes more.
     rng : int
         The seed of the ICA.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
 
     Attributes
     ----------
@@ -49,8 +60,6 @@ class WaveletICA(WaveletRemover):
     --------
     WaveletCCA
     """
-
-    _method = "wica"
 
     def __init__(
         self,
@@ -63,6 +72,7 @@ class WaveletICA(WaveletRemover):
         n_levels: int | None = None,
         threshold: float = 1.0,
         rng: int = 0,
+        picks: Picks = None,
     ) -> None:
         self.n_components = check_count("n_components", n_components)
         self.algorithm = check_option("algorithm", algorithm, ICA_METHODS)
@@ -71,14 +81,17 @@ class WaveletICA(WaveletRemover):
         self.rng = check_int("rng", rng, 0)
         if self.select == "all" and not self.denoise:
             raise ValueError("select='all' with denoise=False would remove the EEG too.")
+        self.picks = check_picks(picks)
 
-    def _fit(self, view: FilteredReader) -> None:
-        covariance, white = ocular_subspace(view, self.n_components)
-        step = max(1, int(view.sfreq / _RATE))
-        data = np.hstack([data[:, ::step] for _, data in view.sample(OCULAR_BAND, white)])
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        covariance, white = ocular_subspace(reader, self.n_components)
+        step = max(1, int(reader.sfreq / RATE))
+        data = np.hstack([data[:, ::step] for _, data in reader.sample(OCULAR_BAND, white)])
         unmixing = ica_unmixing(data, self.algorithm, self.rng)
         unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
         power = np.sum((covariance @ white.T @ np.linalg.inv(unmixing)) ** 2, axis=0)
-        self._adopt(view, unmixing[np.argsort(-power)] @ white, covariance)
-        if self.select == "all":
-            self.exclude = list(range(len(white)))
+        filters, patterns, exclude = select_ocular(
+            reader, unmixing[np.argsort(-power)] @ white, covariance, solver.sensors
+        )
+        model = WaveletModel(filters, patterns, self._measure_thresholds(reader, filters))
+        return Fit(model, list(range(len(white))) if self.select == "all" else exclude)

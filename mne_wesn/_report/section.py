@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -14,11 +14,12 @@ import mne
 import numpy as np
 
 from .._io.channels import Instance, check_instance
+from .._io.html import html_table
 from .._io.log import quiet
-from .._removers.auto.remover import AutoRemover
+from .._network.montage import NodeMontage
+from .._removers.auto.estimator import AutoRemover
 from .._removers.base import Remover
-from .._removers.distributed import DistributedRemover
-from .._removers.storage import settings
+from .._removers.networked import NetworkedRemover
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,15 +105,16 @@ def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterat
     from ..viz._changes import Excerpt
     from ..viz._cleaning import plot_overlay
 
-    eog = getattr(remover, "eog_names_", [])
-    names = [name for name in remover._check_and_route(before).names if name not in eog]
+    remover._check_fitted()
+    eog = remover._channels.eog_names
+    names = [name for name in remover._map_channels(before).names if name not in eog]
     after = remover.apply(before) if after is None else after
     excerpt = Excerpt(before, after, names)
     changes = excerpt.changes()
     # A copy that was read back from a file differs by rounding, even if nothing went.
     changed = bool(remover.exclude) and any(size.any() for _, _, size in changes.course)
 
-    yield _Item("Summary", _table(_summary(remover, excerpt, changes, changed)))
+    yield _Item("Summary", html_table(_summary(remover, excerpt, changes, changed)))
     if changed:
         yield _Item(
             "When",
@@ -148,11 +150,13 @@ def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterat
             f"Every channel's 1–10 Hz mean over {average.n_blinks} blinks, found "
             "before cleaning and without the remover.",
         )
-    if isinstance(remover, DistributedRemover) and remover.network is not None:
-        yield from _network(remover)
-    yield _Item("Settings", _table({k: repr(v) for k, v in settings(remover).items()}))
+    if isinstance(remover, NetworkedRemover) and remover.network is not None:
+        yield from _network(remover, remover.network)
+    yield _Item(
+        "Settings", html_table({k: repr(v) for k, v in remover.get_params().items()})
+    )
     versions = {name: version(name) for name in _PACKAGES}
-    yield _Item("Versions", _table(versions | {"Python": platform.python_version()}))
+    yield _Item("Versions", html_table(versions | {"Python": platform.python_version()}))
 
 
 def _shares(variances: np.ndarray) -> np.ndarray:
@@ -230,17 +234,17 @@ def _patterns(remover: Remover) -> _Item:
     if len(remover._excluded()) > _MAX_PATTERNS:
         caption += f" The first {_MAX_PATTERNS} are shown."
     try:
-        fig = plot_patterns(patterns, remover._sensors, titles, None, show=False)
+        fig = plot_patterns(patterns, remover._channels.sensors, titles, None, show=False)
     except ValueError:
         fig = plot_weights(patterns, remover.ch_names_, titles)
         caption += " Too few channels have a position for a scalp map."
     return _Item("Patterns", fig, caption)
 
 
-def _network(remover: DistributedRemover) -> Iterator[_Item]:
+def _network(remover: NetworkedRemover, network: NodeMontage) -> Iterator[_Item]:
     from ..viz._report import plot_traffic
 
-    network, traffic = remover.network, remover.traffic_
+    traffic = remover.traffic_
     rate = 1e-3 / traffic.duration
     rows = {
         "Network": f"{len(network)} nodes, {len(network.ch_names)} channels",
@@ -261,7 +265,7 @@ def _network(remover: DistributedRemover) -> Iterator[_Item]:
         f"Node {number} ({node.reference})": ", ".join(node.electrodes)
         for number, node in enumerate(network, 1)
     }
-    yield _Item("Network", _table(rows))
+    yield _Item("Network", html_table(rows))
     try:
         layout = network.plot(topology=remover.topology, show=False)
     except ValueError as error:
@@ -279,12 +283,3 @@ def _network(remover: DistributedRemover) -> Iterator[_Item]:
             remover.plot_convergence(show=False),
             "How much each source changed in each round of training.",
         )
-
-
-def _table(rows: Mapping[str, str]) -> str:
-    cells = "".join(
-        f'<tr><th scope="row" class="w-25">{escape(key)}</th>'
-        f'<td class="text-break">{escape(text)}</td></tr>'
-        for key, text in rows.items()
-    )
-    return f'<table class="table table-sm">{cells}</table>'

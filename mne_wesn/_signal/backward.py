@@ -11,7 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Array, Indices
-from .covariance import RANK_TOLERANCE, stacked_gram
+from .covariance import stacked_gram
+from .linalg import RANK_TOLERANCE
 
 # The ridges to choose from, as shares of a typical channel's variance.
 RIDGES = np.logspace(-6, 2, 17)

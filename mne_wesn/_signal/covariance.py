@@ -1,14 +1,11 @@
-"""Lagged covariances, and the linear algebra that stands their rank deficiency."""
+"""Second moments: lagged, weighted and robust."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .._typing import Array
-
-# Amplitudes below this share of the typical one are round-off. An average reference
-# stored in single precision leaves a ratio near 2e-8.
-RANK_TOLERANCE = 1e-6
+from .linalg import whitener
 
 
 def stacked_gram(data: Array, lags: Sequence[int]) -> tuple[Array, int]:
@@ -49,22 +46,49 @@ def stacked_gram(data: Array, lags: Sequence[int]) -> tuple[Array, int]:
     return gram.reshape(len(lags) * n_channels, -1), count
 
 
-def stacked_covariance(chunks: Iterable[Array], lags: Sequence[int]) -> Array:
-    """Average :func:`stacked_gram` over zero-mean chunks.
+class CovarianceAccumulator:
+    """The running sum of `stacked_gram` over zero-mean chunks.
 
     Chunks of one segment must overlap by the longest lag, so that each time counts
     once.
     """
-    total, n_times = np.zeros(()), 0
+
+    def __init__(self, lags: Sequence[int] = (0,)) -> None:
+        self.lags, self.gram, self.n_times = lags, np.zeros(()), 0
+
+    def add(self, chunk: Array) -> None:
+        """Take in a chunk of shape (n_channels, n_times)."""
+        gram, count = stacked_gram(chunk, self.lags)
+        self.gram, self.n_times = self.gram + gram, self.n_times + count
+
+    def covariance(self) -> Array:
+        """Return the mean so far; zero if no chunk was longer than the longest lag."""
+        return self.gram / max(self.n_times, 1)
+
+
+def stacked_covariance(chunks: Iterable[Array], lags: Sequence[int] = (0,)) -> Array:
+    """Return the covariance that a `CovarianceAccumulator` finds in some chunks."""
+    accumulator = CovarianceAccumulator(lags)
     for chunk in chunks:
-        gram, count = stacked_gram(chunk, lags)
-        total, n_times = total + gram, n_times + count
-    if not n_times:
+        accumulator.add(chunk)
+    if not accumulator.n_times:
         raise ValueError(
             f"No continuous stretch of good data is longer than the lag of {lags[-1]} "
             "samples. Use a shorter lag, or longer epochs."
         )
-    return total / n_times
+    return accumulator.covariance()
+
+
+def symmetric_moments(stacked: Array) -> tuple[Array, Array]:
+    """Split the covariance of a signal x stacked on its delayed copy y.
+
+    Returns
+    -------
+    lagged, covariance : ndarray, shape (n_channels, n_channels)
+        (Rxy + Ryx) / 2 and (Rxx + Ryy) / 2.
+    """
+    (rxx, rxy), (ryx, ryy) = (np.hsplit(half, 2) for half in np.vsplit(stacked, 2))
+    return (rxy + ryx) / 2, (rxx + ryy) / 2
 
 
 def weighted_covariance(data: Array, weights: Array) -> Array:
@@ -85,48 +109,11 @@ def trimmed_covariance(data: Array, weights: Array) -> Array:
     return covariance
 
 
-def whitener(covariance: Array) -> Array:
-    """Return W of shape (n_channels, rank) with ``W.T @ covariance @ W = I``.
+def background_level(values: Array) -> float:
+    """Estimate the standard deviation of a signal's quiet part.
 
-    Channels are first brought to unit variance, so that one loud channel does not
-    push the others under the rank tolerance. Flat channels get no weight.
+    The lower third of the magnitudes is used rather than the median, since blinks
+    and their filter tails can fill half of a recording.
     """
-    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
-    if not scale.any():
-        return np.zeros((len(scale), 0))
-    live = scale > RANK_TOLERANCE * np.quantile(scale[scale > 0], 0.75, method="lower")
-    gain = np.divide(1, scale, out=np.zeros_like(scale), where=live)
-    power, axes = np.linalg.eigh(gain[:, None] * covariance * gain)
-    keep = power > RANK_TOLERANCE**2 * power[-1]
-    return gain[:, None] * axes[:, keep] / np.sqrt(power[keep])
-
-
-def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array]:
-    """Solve ``numerator v = value denominator v`` in the range of the denominator.
-
-    Returns
-    -------
-    values : ndarray, shape (rank,)
-        In decreasing order.
-    vectors : ndarray, shape (n_channels, rank)
-        Scaled so that ``vectors.T @ denominator @ vectors = I``.
-    """
-    white = whitener(denominator)
-    values, rotation = np.linalg.eigh(white.T @ numerator @ white)
-    return values[::-1], white @ rotation[:, ::-1]
-
-
-def peak_signs(vectors: Array) -> Array:
-    """Return the signs that make each column's largest entry positive."""
-    peaks = np.take_along_axis(vectors, np.abs(vectors).argmax(0)[None], 0)[0]
-    return np.where(peaks < 0, -1.0, 1.0)
-
-
-def regression(covariance: Array, filters: Array) -> Array:
-    """Return the least-squares weights that predict all channels from ``filters @ x``.
-
-    For spatial filters of shape (n_sources, n_channels) these are the patterns, of
-    shape (n_channels, n_sources).
-    """
-    white = whitener(filters @ covariance @ filters.T)
-    return covariance @ filters.T @ white @ white.T
+    magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
+    return float(np.quantile(magnitudes, 1 / 3) / 0.4307) if magnitudes.size else 0.0

@@ -1,4 +1,4 @@
-"""Scalp fields from channel values, and whether they look like a blink's."""
+"""Scalp fields from channel values."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -49,28 +49,3 @@ def scalp_field(values: Array, electrodes: Array, references: Array) -> tuple[Ar
     cross = ((1 + distance) * np.exp(-distance)) @ difference.T
     field = cross @ np.linalg.lstsq(difference @ cross, values[known], 1e-10)[0]
     return points, field - np.median(field, axis=0)
-
-
-def is_frontal(points: Array, field: Array) -> bool | None:
-    """Tell whether a field peaks at the front, with one sign over both eyes.
-
-    The answer does not depend on the reference. It is None where the electrodes
-    cannot tell, because none is near the forehead or none is far from it.
-    """
-    if len(points) < 3:
-        return None
-    x, y = points[:, 0], points[:, 1]
-    if y.max() < 0.04 or np.ptp(y) < 0.08:
-        return None
-    front = y >= y.max() - 0.25 * np.ptp(y)
-    field = field - np.median(field[~front])
-    field = field * np.sign(field[front][np.abs(field[front]).argmax()])
-    peak = field[front].max()
-    sides = [
-        field[side].max()
-        for side in (front & (x < -0.01), front & (x > 0.01))
-        if side.any()
-    ]
-    return bool(
-        peak > 0.7 * np.abs(field).max() and min(sides, default=peak) >= 0.15 * peak
-    )

@@ -6,7 +6,7 @@ import numpy as np
 from .._checks import check_positive
 from .._io.log import quiet
 from .._io.positions import get_positions
-from .._signal.covariance import peak_signs
+from .._signal.linalg import peak_signs
 from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
 from ._fields import dipole_fields

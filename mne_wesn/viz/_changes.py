@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._detection.blink_times import detect_blinks
 from .._detection.blinks import BLINK_BAND
 from .._io.channels import Instance
 from .._io.positions import get_sensors
 from .._io.reader import FilteredReader
 from .._io.recording import Recording
 from .._io.spans import Span
-from .._removers.detection import detect_blinks
+from .._network.solver import Solver
 from .._typing import Array
 from ._cleaning import _pair
 
@@ -59,8 +60,8 @@ class Excerpt:
             spans.append(span)
         first.good = second.good = spans
         self.recording, self.sfreq = first, first.sfreq
-        self._views = FilteredReader(first), FilteredReader(second)
-        self.seconds = self._views[0].n_times / self.sfreq
+        self._readers = FilteredReader(first), FilteredReader(second)
+        self.seconds = self._readers[0].n_times / self.sfreq
         self.good_seconds = whole.n_times / self.sfreq
 
     def changes(self) -> Changes:
@@ -70,7 +71,7 @@ class Excerpt:
         freqs = np.fft.rfftfreq(window, 1 / self.sfreq)
         squares = np.zeros((2, len(self.recording.names)))
         spectra, weight, course = np.zeros((*squares.shape, len(freqs))), 0, []
-        samples = (view.sample(seconds=np.inf) for view in self._views)
+        samples = (reader.sample(seconds=np.inf) for reader in self._readers)
         for (span, old), (_, new) in zip(*samples, strict=True):
             both = np.stack([old, new])
             squares += np.sum(both**2, axis=-1)
@@ -80,7 +81,7 @@ class Excerpt:
             steps = np.arange(0, span.size, self.recording.samples(_STEP))
             removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)
             course.append((span, span.start + steps, removed))
-        return Changes(squares / self._views[0].n_times, freqs, spectra / weight, course)
+        return Changes(squares / self._readers[0].n_times, freqs, spectra / weight, course)
 
     def blink_average(self) -> BlinkAverage | None:
         """Average around the blinks, which are found without the remover's help."""
@@ -88,10 +89,10 @@ class Excerpt:
             return None
         recording, reach = self.recording, self.recording.samples(_REACH)
         sensors = get_sensors(recording.inst.info, recording.names)
-        blinks = detect_blinks(self._views[0], sensors).spans
+        blinks = detect_blinks(self._readers[0], Solver(sensors))
         total = np.zeros((2, len(recording.names), 2 * reach + 1))
         counts = np.zeros(2 * reach + 1)
-        for part, good in self._views[0].sample_spans(np.inf):
+        for part, good in self._readers[0].sample_spans(np.inf):
             inside = [
                 blink
                 for blink in blinks
@@ -100,7 +101,9 @@ class Excerpt:
             if not inside:
                 continue
             wide = part.widen(reach + max(blink.size for blink in inside), good)
-            both = np.stack([view.read(wide, good, BLINK_BAND) for view in self._views])
+            both = np.stack(
+                [reader.read(wide, good, BLINK_BAND) for reader in self._readers]
+            )
             size = np.linalg.norm(both[0], axis=0)
             for blink in inside:
                 peak = blink.start + int(size[blink.inside(wide)].argmax())

@@ -7,7 +7,7 @@ import numpy as np
 from papers_common import BACKGROUNDS, mean_sd, read, table
 
 import mne_wesn as wesn
-from mne_wesn._algorithms.multilag import multilag_cca
+from mne_wesn._removers.multilag_cca import multilag_cca
 
 N_LAGS = [1, 5, 10]
 N_MUSCLES = 6  # as many as add_muscle has

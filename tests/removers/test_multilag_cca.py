@@ -18,8 +18,8 @@ from helpers import (
     read_openbci,
     suppression,
 )
-from mne_wesn._algorithms.multilag import crossfade, multilag_cca
 from mne_wesn._io import recording
+from mne_wesn._removers.multilag_cca import crossfade, multilag_cca
 
 
 def autoregressive(poles, n_times, seed=0):

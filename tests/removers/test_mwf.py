@@ -19,10 +19,10 @@ from helpers import (
     read_eegbci,
     suppression,
 )
-from mne_wesn._algorithms.wiener import chance_ratio
 from mne_wesn._io import recording
 from mne_wesn._io.reader import FilteredReader
 from mne_wesn._io.recording import Recording
+from mne_wesn._removers.mwf.wiener import chance_ratio
 
 
 @pytest.fixture

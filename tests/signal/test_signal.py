@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_wesn._signal.covariance import stacked_gram, whitener
+from mne_wesn._signal.covariance import stacked_gram
 from mne_wesn._signal.filtering import remove_baseline
 from mne_wesn._signal.glitches import repair_glitches
+from mne_wesn._signal.linalg import whitener
 from mne_wesn._signal.mains import find_mains, remove_mains
 from mne_wesn._signal.scalp import scalp_field
 from mne_wesn.simulation._blinks import blink_field

@@ -5,13 +5,19 @@ how strongly a muscle works. Lower down, only as much is taken away as that pred
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 
-from ..._signal.covariance import generalized_eigh, regression, weighted_covariance
+from ..._io.log import logger
+from ..._io.reader import FilteredReader
+from ..._network.solver import Solver
+from ..._signal.covariance import weighted_covariance
 from ..._signal.filtering import bandpass, dilate, notch, smooth, stretches
-from ..._signal.mains import MAINS
+from ..._signal.linalg import generalized_eigh, regression
+from ..._signal.mains import MAINS, find_mains
 from ..._typing import Array
 
 # The band in which the sources are found, and the rate below which they cannot be.
@@ -23,6 +29,37 @@ _EDGES = (4.0, 15.0, 30.0)
 _BURST, _SOURCE = 8.0, 5.0
 # The share of the time that is taken to be free of bursts.
 _REST = 0.15
+# Channels times samples that the fit holds at once.
+_MAX_VALUES = 10**7
+
+
+@dataclass(eq=False)
+class MuscleModel:
+    """What it takes, besides their filters, to estimate the muscle components."""
+
+    spectra: Annotated[Array, 2, 3, "muscles"]  # see `measure_spectra`
+    # Strong lines, which are kept out of what is subtracted. The weak ones are not, since
+    # a notch also leaves the muscle at its frequency.
+    mains: list[float]
+
+
+def fit_muscle(
+    reader: FilteredReader, solver: Solver
+) -> tuple[Array, Array, MuscleModel] | None:
+    """Return the filters, patterns and model of the muscles; None if none is active."""
+    if (sfreq := reader.sfreq) < MUSCLE_MIN_SFREQ:
+        logger.warning(
+            f"Muscle is recognised above 30 Hz, which needs a sampling rate of "
+            f"{MUSCLE_MIN_SFREQ:g} Hz; at {sfreq:g} Hz none will be removed."
+        )
+        return None
+    seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
+    segments = [data for _, data in reader.sample(MUSCLE_BAND, seconds=seconds)]
+    solver.count_channels(sum(part.shape[1] for part in segments))
+    if (found := find_muscle(segments, sfreq)) is None:
+        return None
+    sources = [data for _, data in reader.sample(filters=found[0], seconds=seconds)]
+    return *found, MuscleModel(measure_spectra(sources, sfreq), find_mains(sources, sfreq))
 
 
 def _above_30(data: Array, sfreq: float) -> Array:
@@ -30,7 +67,7 @@ def _above_30(data: Array, sfreq: float) -> Array:
     return bandpass(bandpass(data, sfreq, _EDGES[-1], None), sfreq, _EDGES[-1], None)
 
 
-def _hushed(data: Array, sfreq: float) -> Array:
+def _without_mains(data: Array, sfreq: float) -> Array:
     """Take out the mains, whose strength changes as the wearer moves."""
     return notch(data, sfreq, MAINS, 3.0)
 
@@ -53,9 +90,7 @@ def _resting(power: Array) -> Array:
     return np.quantile(live, _REST, axis=1) / 0.6 + 1e-12 * power.mean()
 
 
-def find_muscle(
-    segments: Sequence[Array], sfreq: float, observed: Array
-) -> tuple[Array, Array] | None:
+def find_muscle(segments: Sequence[Array], sfreq: float) -> tuple[Array, Array] | None:
     """Find the directions that burst above 30 Hz; None if there are none.
 
     Parameters
@@ -64,8 +99,6 @@ def find_muscle(
         Continuous stretches of EEG, filtered to `MUSCLE_BAND`.
     sfreq : float
         The sampling rate.
-    observed : ndarray, shape (n_observed, n_channels)
-        Makes the channels that the filters may use.
 
     Returns
     -------
@@ -74,11 +107,12 @@ def find_muscle(
     patterns : ndarray, shape (n_channels, n_sources)
         What each adds to the channels.
     """
-    segments = [_hushed(part, sfreq) for part in segments]
+    segments = [_without_mains(part, sfreq) for part in segments]
     data, highs = np.hstack(segments), [_above_30(part, sfreq) for part in segments]
-    if not (observed @ data).any():
+    if not data.any():
         return None
-    filters, threshold = observed, 3.0  # in single channels, bursts stand out less
+    filters: Array = np.eye(len(data))
+    threshold = 3.0  # in single channels, bursts stand out less
     for _ in range(3):
         power = np.hstack([_power(filters @ part, sfreq) for part in highs])
         loudness = np.max(power / _resting(power)[:, None], axis=0)
@@ -89,10 +123,8 @@ def find_muscle(
             return None
         quiet = alive & (loudness <= max(floor, threshold / 2))
         active, calm = (weighted_covariance(data, 1.0 * mask) for mask in (bursts, quiet))
-        ratios, vectors = generalized_eigh(
-            *(observed @ r @ observed.T for r in (active, calm))
-        )
-        filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))] @ observed
+        ratios, vectors = generalized_eigh(active, calm)
+        filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
         threshold = _BURST
 
     bands = [_power(_split_bands(filters @ part, sfreq), sfreq) for part in segments]
@@ -112,7 +144,7 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
     spectra : ndarray, shape (2, n_bands, n_sources)
         The resting power, and the power of bursts relative to that above 30 Hz.
     """
-    bands = [_power(_split_bands(_hushed(x, sfreq), sfreq), sfreq) for x in segments]
+    bands = [_power(_split_bands(_without_mains(x, sfreq), sfreq), sfreq) for x in segments]
     power = np.concatenate(bands, axis=-1)
     ratio = power[-1] / _resting(power[-1])[:, None]
     resting, busy = (
@@ -126,20 +158,6 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
     return np.array([resting, np.minimum(shape, densest[:, None])])
 
 
-def find_hum(segments: Sequence[Array], sfreq: float, spectra: Array) -> list[float]:
-    """Return the mains lines that outweigh a source's resting power above 30 Hz.
-
-    These are kept out of what is subtracted. The weaker ones are not, since a notch
-    also leaves the muscle at its frequency.
-    """
-    lines = []
-    for line in MAINS:
-        power = np.hstack([(x - notch(x, sfreq, [line], 0.5)) ** 2 for x in segments])
-        if np.any(np.median(power, axis=1) > spectra[0, -1]):
-            lines.append(line)
-    return lines
-
-
 def _gate(power: Array, resting: Array, sfreq: float) -> Array:
     """Return, from zero to one, how surely any source bursts at each sample."""
     ratio = np.minimum(np.max(power / resting[:, None], axis=0) / _BURST, 1e3) ** 8
@@ -147,20 +165,20 @@ def _gate(power: Array, resting: Array, sfreq: float) -> Array:
     return smooth(dilate(sure, round(0.05 * sfreq)), round(0.03 * sfreq))
 
 
-def list_bursts(sources: Array, sfreq: float, spectra: Array) -> list[tuple[int, int, str]]:
+def list_bursts(
+    sources: Array, sfreq: float, model: MuscleModel
+) -> list[tuple[int, int, str]]:
     """Return the start, stop and description of each burst that `extract_bursts` takes."""
-    high = _above_30(_hushed(sources, sfreq), sfreq)
-    sure = _gate(_power(high, sfreq), spectra[0, -1], sfreq)
+    high = _above_30(_without_mains(sources, sfreq), sfreq)
+    sure = _gate(_power(high, sfreq), model.spectra[0, -1], sfreq)
     return [(start, stop, "muscle") for start, stop in stretches(sure > 0.5)]
 
 
-def extract_bursts(
-    sources: Array, sfreq: float, spectra: Array, hum: Sequence[float]
-) -> Array:
+def extract_bursts(sources: Array, sfreq: float, model: MuscleModel) -> Array:
     """Return the muscle in continuous sources, by a Wiener gain in each band."""
-    resting, shape = spectra
-    power = _power(_split_bands(_hushed(sources, sfreq), sfreq), sfreq)
-    bands = _split_bands(notch(sources, sfreq, hum, 0.5), sfreq)
+    resting, shape = model.spectra
+    power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
+    bands = _split_bands(notch(sources, sfreq, model.mains, 0.5), sfreq)
     expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
     # Power well beyond what the burst explains is EEG too, and lowers the gain.
     total = np.maximum(expected + resting[..., None], power / 6)

@@ -1,25 +1,18 @@
 """Fitting the ocular part of `AutoRemover` to a recording."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._algorithms.eyes import eye_contrasts, is_ocular
-from ..._detection.blinks import is_focal
+from ..._detection.maps import OcularMapTest
 from ..._io.positions import Sensors
 from ..._io.reader import FilteredReader
-from ..._signal.covariance import peak_signs, weighted_covariance
-from ..._signal.filtering import bandpass, settling_time
-from ..._signal.scalp import scalp_field
+from ..._io.spans import Span
+from ..._network.solver import Solver
+from ..._signal.covariance import weighted_covariance
+from ..._signal.filtering import bandpass, settling_time, stretches
+from ..._signal.linalg import peak_signs
 from ..._typing import Array
-from .search import (
-    SPLIT,
-    Sample,
-    Solver,
-    find_ocular,
-    isolating_filters,
-)
-from .tracking import combine_bands, measure_background
+from .search import SPLIT, Sample, find_ocular, isolating_filters
+from .tracking import Tracker, combine_bands, measure_background
 
 _BAND = (0.3, 12.0)
 _RATE = 48.0
@@ -29,27 +22,17 @@ _NOISY = 6.0
 _VISIBLE = 4.0
 
 
-class OcularModel(NamedTuple):
-    """What it takes to estimate the ocular artifact."""
-
-    patterns: Array  # (n_channels, n_sources), each with a peak of one
-    filters: Array  # (n_sources, n_channels), above SPLIT
-    slow_filters: Array  # and below
-    background: Array
-    least: Array
+def _stride(reader: FilteredReader) -> int:
+    return max(1, int(reader.sfreq // _RATE))
 
 
-def _stride(view: FilteredReader) -> int:
-    return max(1, int(view.sfreq // _RATE))
-
-
-def take_sample(view: FilteredReader) -> Sample:
+def take_sample(reader: FilteredReader) -> Sample:
     """Read up to ten minutes of the recording, at a low rate."""
-    stride, fast, slow = _stride(view), [], []
-    rate, context = view.sfreq / stride, view.recording.samples(settling_time(_BAND[1]))
-    for span, good in view.sample_spans():
-        _, data, core = view.recording.read(span, good, context)
-        data = bandpass(data - data[:, :1], view.sfreq, None, _BAND[1])[:, core]
+    stride, fast, slow = _stride(reader), [], []
+    rate, context = reader.sfreq / stride, reader.recording.samples(settling_time(_BAND[1]))
+    for span, good in reader.sample_spans():
+        _, data, core, _ = reader.recording.read(span, good, context)
+        data = bandpass(data - data[:, :1], reader.sfreq, None, _BAND[1])[:, core]
         # Averaging, unlike skipping, keeps mains noise from folding into the band.
         data = np.pad(data, [(0, 0), (0, -span.size % stride)], "edge")
         low = data.reshape(len(data), -1, stride) @ np.full(stride, 1 / stride)
@@ -61,82 +44,63 @@ def take_sample(view: FilteredReader) -> Sample:
 
 
 def fit_ocular(
-    view: FilteredReader,
-    sample: Sample,
-    observed: Array,
-    sensors: Sensors,
-    solve: Solver,
-    n_components: int,
-) -> OcularModel | None:
-    """Fit the model, or return None if the eyes leave no trace.
-
-    Parameters
-    ----------
-    view : FilteredReader
-        The recording.
-    sample : Sample
-        From `take_sample`. It is changed.
-    observed : ndarray, shape (n_observed, n_channels)
-        Makes the channels that the artifact may be estimated from.
-    sensors : Sensors
-        Where those are.
-    solve : callable
-        Solves an eigenproblem with filters on the observed channels only.
-    n_components : int
-        How many directions to examine.
-    """
-    seen = observed @ sample.fast
+    reader: FilteredReader, sample: Sample, solver: Solver, n_components: int
+) -> tuple[Array, Array, Tracker, list[Span]] | None:
+    """Return the filters, patterns, tracker and events; None if the eyes leave no trace."""
+    seen, sensors, n_times = sample.fast, solver.sensors, sample.fast.shape[1]
     levels = np.median(np.abs(seen[:, ::8]), axis=1)
     if not levels.any():
         return None
     usable = (levels > 1e-6 * levels.max()) & (
         levels < _NOISY * np.median(levels[levels > 0])
     )
-    points, to_scalp = scalp_field(
-        observed[usable], sensors.electrodes[usable], sensors.references[usable]
-    )
+    maps = OcularMapTest(Sensors(sensors.electrodes[usable], sensors.references[usable]))
+    observed = np.eye(len(usable))
 
     def judge(patterns: Array, steep: bool) -> list[bool | None]:
-        places = [is_ocular(points, field, steep) for field in (to_scalp @ patterns).T]
-        focal = (is_focal(pattern) for pattern in (observed @ patterns).T)
-        return [
-            False if place is None and lone else place
-            for place, lone in zip(places, focal, strict=True)
-        ]
+        return [maps.is_ocular(pattern, steep=steep) for pattern in patterns[usable].T]
 
-    seeds: Array
-    if (contrasts := eye_contrasts(points)) is not None:
-        seeds = contrasts @ to_scalp
+    def solve(numerator: Array, denominator: Array, count: int) -> Array:
+        return solver.eigenvectors(numerator, denominator, count, n_times)
+
+    solver.count_sources(3, n_times)  # two seeds and the total power
+    if maps.conclusive:
+        seeds = maps.eog_filters() @ observed[usable]
     else:  # the eyes are among the slowest sources
         n_components *= 2  # and have more rivals when nothing points to them
         below = sample.each(lambda x: bandpass(x, sample.sfreq, None, 4.0), sample.fast)
         seeds = solve(below @ below.T, sample.fast @ sample.fast.T, n_components)
     _tame(sample, seen[usable], sample.events(seeds @ sample.fast))
-    ocular = find_ocular(sample, observed, seeds, solve, judge, n_components)
+    ocular = find_ocular(sample, seeds, solve, judge, n_components)
     if ocular is None:
         return None
 
-    on_observed = observed @ ocular.patterns
+    on_observed = ocular.patterns
     scale = peak_signs(on_observed) / np.abs(on_observed).max(0)
     ocular = ocular._replace(patterns=ocular.patterns * scale)
     filters, slow_filters = isolating_filters(sample, ocular, solve)
 
-    segments, events = [], []
+    segments, events, spans = [], [], []
     masks = np.split(ocular.events, sample.cuts)
-    for (span, good), mask in zip(view.sample_spans(), masks, strict=True):
-        _, data, core = view.recording.read(span, good, view.recording.samples(3.0))
+    for (span, good), mask in zip(reader.sample_spans(), masks, strict=True):
+        _, data, core, _ = reader.recording.read(span, good, reader.recording.samples(3.0))
         segments.append(
-            combine_bands(filters @ data, slow_filters @ data, view.sfreq)[:, core]
+            combine_bands(filters @ data, slow_filters @ data, reader.sfreq)[:, core]
         )
-        events.append(np.repeat(mask, _stride(view))[: span.size])
-    background = measure_background(segments, events, view.sfreq)
+        events.append(np.repeat(mask, _stride(reader))[: span.size])
+        spans += [
+            Span(span.epoch, span.start + a, span.start + b)
+            for a, b in stretches(events[-1] > 0)
+        ]
+    solver.count_sources(len(filters), sum(map(len, events)))
+    background = measure_background(segments, events, reader.sfreq)
 
     # Sizes on the scalp are taken about the mean of the channels, whatever the reference.
     centred = observed[usable] - observed[usable].mean(0) * (usable.sum() > 3)
     quiet = weighted_covariance(centred @ sample.fast, 1 - ocular.events)
     peaks = np.abs(centred @ ocular.patterns[:, : ocular.n_leading]).max(0)
     least = _VISIBLE * np.sqrt(np.median(np.diag(quiet))) / peaks
-    return OcularModel(ocular.patterns, filters, slow_filters, background, least)
+    return filters, ocular.patterns, Tracker(slow_filters, background, least), spans
 
 
 def _tame(sample: Sample, seen: Array, events: Array) -> None:

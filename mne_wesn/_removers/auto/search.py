@@ -11,13 +11,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._detection.blinks import background_level
-from ..._signal.covariance import regression, weighted_covariance
+from ..._signal.covariance import background_level, weighted_covariance
 from ..._signal.filtering import bandpass, dilate, smooth
+from ..._signal.linalg import regression
 from ..._typing import Array, Indices
 
 # Takes two covariances and a count, and returns that many filters as rows.
-Solver: TypeAlias = Callable[[Array, Array, int], Array]
+Solve: TypeAlias = Callable[[Array, Array, int], Array]
 # Takes patterns as columns and whether to be strict, and says of each whether it is
 # ocular; None if that is unknown.
 Judge: TypeAlias = Callable[[Array, bool], Sequence[bool | None]]
@@ -141,9 +141,8 @@ def _leftover(sample: Sample, seeds: Array, found: Array, events: Array) -> Arra
 
 def find_ocular(
     sample: Sample,
-    observed: Array,
     seeds: Array,
-    solve: Solver,
+    solve: Solve,
     judge: Judge,
     n_components: int,
 ) -> Ocular | None:
@@ -153,8 +152,6 @@ def find_ocular(
     ----------
     sample : Sample
         The data.
-    observed : ndarray, shape (n_observed, n_channels)
-        Makes the channels that the search may go by.
     seeds : ndarray, shape (n_seeds, n_channels)
         Rough filters in whose outputs the eyes show.
     solve : callable
@@ -179,7 +176,7 @@ def find_ocular(
         if shares.max() < leniency * _SHARE_ALONE:
             return None
         accepted = shares >= leniency * _SHARE_BESIDE
-        energy = shares * np.var(sources, axis=1) * np.var(observed @ patterns, axis=0)
+        energy = shares * np.var(sources, axis=1) * np.var(patterns, axis=0)
         leading = (shares >= _SHARE_LEADING) | (energy >= _ENERGY_LEADING * energy.max())
         leading &= accepted
         leading[shares.argmax()] = True
@@ -202,7 +199,7 @@ def find_ocular(
     return Ocular(patterns, int(leading.sum()), events)
 
 
-def isolating_filters(sample: Sample, ocular: Ocular, solve: Solver) -> tuple[Array, Array]:
+def isolating_filters(sample: Sample, ocular: Ocular, solve: Solve) -> tuple[Array, Array]:
     """Return the filters, above and below `SPLIT`, that pass the sources and least EEG.
 
     These are minimum-variance distortionless filters, posed as an eigenproblem so that

@@ -7,6 +7,8 @@ follows the artifact itself, the most probable s solves a banded linear system.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -29,6 +31,15 @@ _SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
 _LEVEL_TIME = 0.2  # and its level
 _WANDER = 0.02  # variance per second of a held gaze, as a share of its square
 _PASSES = 3
+
+
+@dataclass(eq=False)
+class Tracker:
+    """What it takes, besides their filters, to follow the ocular components."""
+
+    slow_filters: Annotated[Array, "tracked", "channels"]  # they serve below SPLIT
+    background: Annotated[Array, 5, "tracked", "tracked"]  # see `measure_background`
+    min_change: Annotated[Array, "leading"]  # see `detect`
 
 
 def combine_bands(above: Array, below: Array, sfreq: float) -> Array:

@@ -7,15 +7,25 @@ the denominator, since it also spans an artifact that clean data have no trace o
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._signal.covariance import stacked_gram
-from .._typing import Array
+from ..._signal.covariance import CovarianceAccumulator
+from ..._typing import Array
+from ..model import Components
 
 # EEG holds about this many independent samples a second, whatever its sampling rate.
 _INDEPENDENT_RATE = 30.0
+
+
+@dataclass(eq=False)
+class WienerModel(Components):
+    """The terms of a Wiener filter. The patterns include its gain."""
+
+    eigenvalues: Annotated[Array, "components"]
+    n_spans: int
 
 
 class Moments(NamedTuple):
@@ -41,22 +51,14 @@ def split_moments(
     reach : int
         The samples to stack on each side. The middle one says what is marked.
     """
-    lags = range(2 * reach + 1)
-    total, marked, n_total, n_marked = np.zeros(()), np.zeros(()), 0, 0
+    total, marked = (CovarianceAccumulator(range(2 * reach + 1)) for _ in range(2))
     for data, marks in chunks:
-        gram, count = stacked_gram(data, lags)
-        total, n_total = total + gram, n_total + count
+        total.add(data)
         for start, stop in marks:
-            gram, count = stacked_gram(data[:, max(start - reach, 0) : stop + reach], lags)
-            marked, n_marked = marked + gram, n_marked + count
-    n_clean = n_total - n_marked
-    return Moments(
-        marked / max(n_marked, 1),
-        (total - marked) / max(n_clean, 1),
-        total / max(n_total, 1),
-        n_marked,
-        n_clean,
-    )
+            marked.add(data[:, max(start - reach, 0) : stop + reach])
+    n_clean = total.n_times - marked.n_times
+    clean = (total.gram - marked.gram) / max(n_clean, 1)
+    return Moments(marked.covariance(), clean, total.covariance(), marked.n_times, n_clean)
 
 
 def wiener_terms(moments: Moments, filters: Array) -> tuple[Array, Array, Array]:

@@ -1,14 +1,16 @@
 """The artifact spans that a Wiener filter is trained on."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .._algorithms.wiener import Moments, split_moments
-from .._checks import listing
-from .._io.reader import FilteredReader
-from .._io.spans import Span, annotated
-from .._typing import Array
+from ..._checks import listing
+from ..._detection.blink_times import detect_blinks
+from ..._io.reader import FilteredReader
+from ..._io.spans import Span, annotated, merge
+from ..._network.solver import Solver
+from ..._typing import Array
+from .wiener import Moments, split_moments
 
 
 def check_descriptions(value: Any) -> tuple[str, ...] | None:
@@ -29,12 +31,16 @@ def check_descriptions(value: Any) -> tuple[str, ...] | None:
             f"Spans marked {listing(bad)} stay out of every fit. To train on them, "
             f"rename them first, as in raw.annotations.rename({{{bad[0]!r}: 'artifact'}})."
         )
-    return tuple(map(str, texts))
+    return texts if isinstance(texts, tuple) else tuple(map(str, texts))
 
 
-def annotated_spans(view: FilteredReader, descriptions: Sequence[str]) -> list[Span]:
-    """Return the spans of the annotations with these descriptions."""
-    found = list(annotated(view.recording.inst, view.recording.names))
+def artifact_spans(
+    reader: FilteredReader, solver: Solver, descriptions: Sequence[str] | None
+) -> list[Span]:
+    """Return the merged spans of these annotations, or else of the detected blinks."""
+    if not descriptions:
+        return merge(detect_blinks(reader, solver))
+    found = list(annotated(reader.recording.inst, reader.recording.names))
     spans = [span for span, text in found if text in descriptions and span.size]
     if not spans:
         present = sorted({text for span, text in found if span.size})
@@ -42,25 +48,14 @@ def annotated_spans(view: FilteredReader, descriptions: Sequence[str]) -> list[S
             f"The recording has no annotation {listing(descriptions)} with a duration; "
             f"it has {listing(present) or 'none'}. Pass annotations=None to detect blinks."
         )
-    return spans
+    return merge(spans)
 
 
-def merge(spans: Iterable[Span]) -> list[Span]:
-    """Return the same samples as disjoint spans, in order."""
-    merged: list[Span] = []
-    for span in sorted(spans):
-        if merged and merged[-1].epoch == span.epoch and span.start <= merged[-1].stop:
-            merged[-1] = merged[-1]._replace(stop=max(merged[-1].stop, span.stop))
-        else:
-            merged.append(span)
-    return merged
-
-
-def marked_moments(view: FilteredReader, spans: Sequence[Span], reach: int) -> Moments:
+def marked_moments(reader: FilteredReader, spans: Sequence[Span], reach: int) -> Moments:
     """Accumulate the covariances inside and outside merged spans, in one pass."""
 
     def chunks() -> Iterator[tuple[Array, list[tuple[int, int]]]]:
-        for (epoch, start, stop), data in view.chunks(2 * reach):
+        for (epoch, start, stop), data in reader.chunks(2 * reach):
             first = bisect_right(spans, (epoch, start), key=lambda s: (s.epoch, s.stop))
             last = bisect_left(spans, (epoch, stop), key=lambda s: (s.epoch, s.start))
             yield data, [(s.start - start, s.stop - start) for s in spans[first:last]]
@@ -73,6 +68,5 @@ def marked_moments(view: FilteredReader, spans: Sequence[Span], reach: int) -> M
                 + (f" and {reach} samples (the delay) from an edge" if reach else "")
                 + ". A Wiener filter needs data both with and without the artifact."
             )
-    if not moments.total.any():
-        raise ValueError("Every EEG channel is flat; there is nothing to fit.")
+    reader.require_signal(moments.total)
     return moments

@@ -1,23 +1,38 @@
-"""Artifact removal by a multichannel Wiener filter."""
+"""The Wiener filter on all channels at once."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Real
+from typing import Annotated
 
 import numpy as np
 
-from .._algorithms.wiener import chance_ratio, filter_and_sum, no_terms, wiener_terms
-from .._checks import check_int, check_option, check_positive
-from .._io.reader import FilteredReader
-from .._signal.covariance import generalized_eigh, peak_signs
-from .._typing import Array
-from .base import Remover
-from .detection import detect_blinks
-from .marks import annotated_spans, check_descriptions, marked_moments, merge
+from ..._checks import check_int, check_option, check_positive
+from ..._io.channels import Picks, check_picks
+from ..._io.reader import FilteredReader
+from ..._network.solver import Solver
+from ..._signal.linalg import generalized_eigh, peak_signs
+from ..._typing import Array
+from ..base import Remover
+from ..model import Fit, FittedAttribute
+from .spans import artifact_spans, check_descriptions, marked_moments
+from .wiener import WienerModel, chance_ratio, filter_and_sum, no_terms, wiener_terms
 
 # The most channels times delays. A covariance of this size takes 134 MB.
-_MAX_STACKED = 4096
+MAX_STACKED = 4096
 # How far above chance an eigenvalue must be, since EEG is not stationary.
-_MARGIN = 2.0
+MIN_RATIO_TO_CHANCE = 2.0
+
+
+@dataclass(eq=False)
+class MWFModel(WienerModel):
+    """A Wiener filter with delays. ``filters`` is the middle tap of ``kernels``."""
+
+    kernels: Annotated[Array, "components", "delays", "channels"]
+
+    def sources(self, data: Array, which: Sequence[int] | slice = slice(None)) -> Array:
+        """Return the time courses of some components in a continuous block."""
+        return filter_and_sum(self.kernels[which], data)
 
 
 class MWF(Remover):
@@ -39,6 +54,8 @@ class MWF(Remover):
     rank : int | "auto" | "full"
         How many components to remove: at most this many; the first and any others
         that stand well above chance; or all that are stronger inside the spans.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
 
     Attributes
     ----------
@@ -57,11 +74,10 @@ class MWF(Remover):
     DANSE, find_blinks
     """
 
-    _method = "mwf"
-
-    eigenvalues_: Array
-    kernels_: Array
-    n_spans_: int
+    _model: MWFModel
+    eigenvalues_ = FittedAttribute[Array]()
+    kernels_ = FittedAttribute[Array]()
+    n_spans_ = FittedAttribute[int]()
 
     def __init__(
         self,
@@ -69,58 +85,47 @@ class MWF(Remover):
         annotations: str | Sequence[str] | None = None,
         delay: float = 0.0,
         rank: int | str = "auto",
+        picks: Picks = None,
     ) -> None:
         self.annotations = check_descriptions(annotations)
         if isinstance(delay, Real) and not 0 <= delay <= 0.25:
             raise ValueError(f"delay is in seconds and must be 0 to 0.25, got {delay}.")
-        self.delay = 0.0 if delay == 0 else check_positive("delay", delay)
+        self.delay = float(delay) if delay == 0 else check_positive("delay", delay)
         self.rank = (
             check_option("rank", rank, ("auto", "full"))
             if isinstance(rank, str)
             else check_int("rank", rank)
         )
+        self.picks = check_picks(picks)
 
-    def _fit(self, view: FilteredReader) -> None:
-        reach = view.recording.samples(self.delay) if self.delay else 0
-        n_channels, n_delays = len(self.ch_names_), 2 * reach + 1
-        if n_channels * n_delays > _MAX_STACKED:
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        reach = reader.samples(self.delay) if self.delay else 0
+        n_channels, n_delays = reader.n_channels, 2 * reach + 1
+        if n_channels * n_delays > MAX_STACKED:
             raise ValueError(
                 f"delay={self.delay:g} s stacks {n_delays} samples of {n_channels} "
-                f"channels; the limit is {_MAX_STACKED} in all. Use a shorter delay, "
+                f"channels; the limit is {MAX_STACKED} in all. Use a shorter delay, "
                 "fewer channels or a lower sampling rate."
             )
-        spans = merge(
-            annotated_spans(view, self.annotations)
-            if self.annotations
-            else detect_blinks(view, self._sensors).spans
-        )
-        self.n_spans_, self.exclude = len(spans), []
+        spans, exclude = artifact_spans(reader, solver, self.annotations), []
         ratios, filters, patterns = no_terms(n_delays * n_channels)
         if spans:
-            moments = marked_moments(view, spans, reach)
+            moments = marked_moments(reader, spans, reach)
             vectors = generalized_eigh(moments.marked, moments.total)[1]
             ratios, filters, patterns = wiener_terms(moments, vectors.T)
-            seconds = moments.n_marked / view.sfreq, moments.n_clean / view.sfreq
-            self.exclude = self._select(ratios, chance_ratio(vectors.shape[1], *seconds))
+            seconds = moments.n_marked / reader.sfreq, moments.n_clean / reader.sfreq
+            exclude = self._select(ratios, chance_ratio(vectors.shape[1], *seconds))
         patterns = patterns[reach * n_channels : (reach + 1) * n_channels]
         signs = peak_signs(patterns)
-        self.kernels_ = (signs[:, None] * filters).reshape(-1, n_delays, n_channels)
-        self.filters_, self.patterns_ = self.kernels_[:, reach].copy(), patterns * signs
-        self.eigenvalues_ = ratios
+        kernels = (signs[:, None] * filters).reshape(-1, n_delays, n_channels)
+        middle = kernels[:, reach].copy()
+        return Fit(MWFModel(middle, patterns * signs, ratios, len(spans), kernels), exclude)
 
     def _select(self, ratios: Array, chance: float) -> list[int]:
         indices = list(range(len(ratios)))
         if self.rank == "auto":
-            return indices[: max(1, int(np.sum(ratios > _MARGIN * chance)))]
+            return indices[: max(1, int(np.sum(ratios > MIN_RATIO_TO_CHANCE * chance)))]
         return indices if isinstance(self.rank, str) else indices[: self.rank]
 
     def _context(self) -> float:
         return super()._context() + self.delay
-
-    def _sources(self, data: Array) -> Array:
-        return filter_and_sum(self.kernels_, data)
-
-    def _artifact(self, data: Array) -> Array:
-        exclude = self._excluded()
-        sources = filter_and_sum(self.kernels_[exclude], data)
-        return self.patterns_[:, exclude] @ self._artifact_sources(sources)

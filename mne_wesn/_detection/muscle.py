@@ -6,16 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from .._signal.covariance import RANK_TOLERANCE
 from .._signal.filtering import bandpass
+from .._signal.linalg import RANK_TOLERANCE
+from .._signal.mains import MAINS
 from .._typing import Array, Indices, Mask
-from .multilag import Separation
 
 # The seconds over which power is measured.
 FRAME = 0.5
 # Muscle outweighs the brain in this band, in Hz. Mains frequencies are left out of it.
 _BAND = (20.0, 95.0)
-_MAINS = (50.0, 60.0)
 # A rhythm has this share of its power within this many Hz.
 _RHYTHM_SHARE, _RHYTHM_WIDTH = 0.7, 10.0
 
@@ -41,7 +40,7 @@ def _spectra(data: Array, sfreq: float) -> tuple[Array, Array]:
 
 def _split(freqs: Array, power: Array) -> tuple[Array, Array]:
     fast = (freqs >= _BAND[0]) & (freqs <= _BAND[1])
-    fast &= np.abs(freqs[:, None] - _MAINS).min(1) > 3
+    fast &= np.abs(freqs[:, None] - MAINS[:2]).min(1) > 3
     return power[..., freqs < _BAND[0]].sum(-1), power[..., fast].sum(-1)
 
 
@@ -74,16 +73,16 @@ def resting_power(segments: Iterable[Array], sfreq: float) -> float:
 
 
 def find_muscle(
-    found: Separation, data: Array, sfreq: float, baseline: float, threshold: float
+    patterns: Array, sources: Array, sfreq: float, baseline: float, threshold: float
 ) -> tuple[Array, Array]:
     """Pick the muscle out of one separated window.
 
     Parameters
     ----------
-    found : Separation
-        The sources of the window.
-    data : ndarray, shape (n_channels, n_times)
-        The window.
+    patterns : ndarray, shape (n_channels, n_sources)
+        Where the sources of the window show.
+    sources : ndarray, shape (n_sources, n_times)
+        Their time courses.
     sfreq : float
         The sampling rate.
     baseline : float
@@ -98,11 +97,10 @@ def find_muscle(
     sources : ndarray, shape (n_muscles, n_times)
         Their activity.
     """
-    sources = found.filters @ data
     broad = _is_broadband(sources, sfreq)
     # Muscles and electrode noise have much the same autocorrelation, so they come out
     # mixed. Principal axes gather what is loud in few sources.
-    patterns = found.patterns[:, broad]
+    patterns = patterns[:, broad]
     rotation = np.linalg.eigh(patterns.T @ patterns)[1]
     patterns, sources = patterns @ rotation, rotation.T @ sources[broad]
 
@@ -110,7 +108,7 @@ def find_muscle(
     power = fast * np.max(patterns**2, axis=0)[:, None] / baseline**2
     loud = power > threshold**2
     muscle = np.flatnonzero(loud.any(1) & _is_broadband(sources, sfreq))
-    times = np.arange(data.shape[1])
+    times = np.arange(sources.shape[1])
     centres = _frame_starts(len(times), sfreq) + FRAME * sfreq / 2
     # Wiener gains spare the EEG in a source: the slow activity that is there between
     # the bursts too, and all of it while the muscle rests.
@@ -121,18 +119,3 @@ def find_muscle(
             sources[i] -= share * bandpass(sources[i], sfreq, None, _BAND[0])
         sources[i] *= 1 - 1 / np.maximum(np.interp(times, centres, power[i]), 1)
     return patterns[:, muscle], sources[muscle]
-
-
-def loudest_first(covariance: Array, floor: float) -> Array:
-    """Split a covariance into the patterns of uncorrelated sources of unit variance.
-
-    Each source is what the earlier ones leave on the loudest channel (a pivoted
-    Cholesky factorisation), until no channel has more power left than ``floor``.
-    Muscles are focal, so this tends to give one source for each.
-    """
-    rest, patterns = covariance.copy(), []
-    floor = max(floor, RANK_TOLERANCE**2 * float(np.trace(rest)))
-    while (power := np.diag(rest)).max() > floor:
-        patterns.append(rest[power.argmax()] / np.sqrt(power.max()))
-        rest -= np.outer(patterns[-1], patterns[-1])
-    return np.reshape(patterns, (-1, len(covariance))).T

@@ -1,0 +1,185 @@
+"""Where spatial filters are computed: in one place, or by the nodes of a network."""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._io.log import logger
+from .._io.positions import Sensors
+from .._signal.linalg import leading_eigenvectors
+from .._typing import Array, Indices
+from .round_robin import Links, round_robin
+from .traffic import Traffic, steady_signals, training_samples
+
+
+@dataclass(eq=False)
+class Training:
+    """What it took a network to learn its filters."""
+
+    n_times: int  # of the recording
+    samples_sent: Annotated[Indices, "nodes"]
+    history: Annotated[Array, "rounds", "trained"]  # of the last eigenproblem
+    converged: bool
+
+
+class Solver:
+    """Solves for filters with all channels in one place, where nothing is transmitted.
+
+    A method calls the ``count_`` methods for whatever it would have to send over a
+    network besides its eigenproblems, and so runs unchanged on `NetworkSolver`.
+
+    Attributes
+    ----------
+    sensors : Sensors
+        Where the channels that a method is given lie.
+    owner : ndarray of int, shape (n_channels,)
+        The node of each; here they all belong to one.
+    sizes : ndarray of int, shape (n_nodes,)
+        The number of channels of each node.
+    training : Training | None
+        The record of a network's traffic.
+    """
+
+    def __init__(self, sensors: Sensors) -> None:
+        self.sensors = sensors
+        self.training: Training | None = None
+        self.owner: Indices = np.zeros(len(sensors.electrodes), int)
+        self.sizes: Indices = np.array([len(self.owner)])
+
+    def eigenvectors(
+        self, numerator: Array, denominator: Array, count: int, n_times: int
+    ) -> Array:
+        """Return the filters whose outputs have the largest ratio of two second moments.
+
+        Parameters
+        ----------
+        numerator, denominator : ndarray, shape (n_channels, n_channels)
+            The moments.
+        count : int
+            The most filters to return; there are none beyond the rank.
+        n_times : int
+            The samples behind the moments, which a network sends in each round.
+
+        Returns
+        -------
+        filters : ndarray, shape (n_filters, n_channels)
+            The best first, with ``filters @ denominator @ filters.T = I``.
+        """
+        filters = leading_eigenvectors(numerator, denominator, count).T
+        return filters[filters.any(1)]
+
+    def count_sources(self, n_sources: int, n_times: int) -> None:
+        """Count giving every node the outputs of filters that span the nodes."""
+
+    def count_channels(self, n_times: int) -> None:
+        """Count bringing all channels to one place."""
+
+    def count_values(self, counts: ArrayLike) -> None:
+        """Count each node telling all others a number of values."""
+
+    def count_times(self, node: int, n_events: int) -> None:
+        """Count one node telling all others when some events occur."""
+
+
+class NetworkSolver(Solver):
+    """Solves for filters by turns over a network, and counts what the nodes send.
+
+    Parameters
+    ----------
+    sensors : Sensors
+        Where the node channels are.
+    owner : ndarray of int, shape (n_channels,)
+        The node of each.
+    links : sequence of (int, int)
+        The pairs of nodes that hear each other.
+    training : Training
+        The record to add to.
+    max_iter, tol, bits_per_sample
+        As for `DCCA`.
+    """
+
+    training: Training
+
+    def __init__(
+        self,
+        sensors: Sensors,
+        owner: Indices,
+        links: Links,
+        training: Training,
+        *,
+        max_iter: int,
+        tol: float,
+        bits_per_sample: int,
+    ) -> None:
+        self.sensors, self.owner, self.training = sensors, owner, training
+        self.sizes = np.bincount(owner, minlength=len(training.samples_sent))
+        self._links, self._max_iter, self._tol = links, max_iter, tol
+        self._bits = bits_per_sample
+
+    def eigenvectors(
+        self, numerator: Array, denominator: Array, count: int, n_times: int
+    ) -> Array:
+        """Do what `Solver.eigenvectors` does, by `round_robin`."""
+        weights, history, converged = round_robin(
+            partial(leading_eigenvectors, count=count),
+            (numerator, denominator),
+            self.owner,
+            self._links,
+            max_rounds=self._max_iter,
+            tol=self._tol,
+        )
+        self.training.samples_sent += training_samples(
+            self.sizes, self._links, count, len(history), n_times
+        )
+        found = weights.any(0)
+        self.training.history = history[:, found]
+        if converged:
+            logger.info(f"The network converged in {len(history)} rounds.")
+        elif self.training.converged:
+            self.training.converged = False
+            warnings.warn(
+                f"The network did not converge in max_iter={self._max_iter} rounds: the "
+                f"last change was {history[-1].max():.1e}, and tol is {self._tol:.1e}. "
+                "Raise max_iter, or ask for fewer components.",
+                RuntimeWarning,
+                stacklevel=5,
+            )
+        return weights[:, found].T
+
+    def count_sources(self, n_sources: int, n_times: int) -> None:
+        """Count each node's part of each source, and in a tree their relaying."""
+        signals = steady_signals(self.sizes, self._links, n_sources)
+        self.training.samples_sent += signals * n_times
+
+    def count_channels(self, n_times: int) -> None:
+        """Count every channel, sent in a single hop."""
+        self.training.samples_sent += self.sizes * n_times
+
+    def count_values(self, counts: ArrayLike) -> None:
+        """Count the values, which the inner nodes of a tree repeat."""
+        n_nodes, sent = len(self.sizes), np.asarray(counts, int)
+        degree = np.bincount(np.array(self._links, int).ravel(), minlength=n_nodes)
+        relays = (degree > 1) & (degree.min() < n_nodes - 1)
+        self.training.samples_sent += np.where(relays, sent.sum(), sent) * (degree > 0)
+
+    def count_times(self, node: int, n_events: int) -> None:
+        """Count as many values for each time as it takes to index the recording."""
+        per_time = -(-self.training.n_times.bit_length() // self._bits)
+        self.count_values((np.arange(len(self.sizes)) == node) * n_events * per_time)
+
+    def traffic(self, n_sources: int | None, sfreq: float) -> Traffic:
+        """Return the cost of training, and of sharing some sources or all channels."""
+        n_times, signals = self.training.n_times, self.sizes
+        if n_sources is not None:
+            signals = steady_signals(self.sizes, self._links, n_sources)
+        return Traffic(
+            self.training.samples_sent.copy(),
+            signals * n_times,
+            self.sizes * n_times,
+            n_times / sfreq,
+            self._bits,
+        )

@@ -1,0 +1,264 @@
+"""The channels of a fit, and how they are found again in other recordings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Self
+
+import mne
+import numpy as np
+
+from .._checks import check_positive, listing
+from .._io.channels import Instance, Picks, eeg_names, picked_names
+from .._io.names import find_names, is_scalp, match_names
+from .._io.positions import Sensors, get_sensors
+from .._io.reader import MIN_STRETCH, FilteredReader
+from .._io.recording import Recording
+from .._io.referencing import is_rereferenced, projected_out
+from .._io.spans import Span
+from .._network.locating import locate_channels
+from .._network.montage import NodeMontage
+from .._network.wiring import wire
+from .._signal.linalg import regression
+from .._typing import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelMap:
+    """How a fitted remover meets the channels of one recording. None changes nothing.
+
+    Attributes
+    ----------
+    names : list of str
+        The channels to read and clean, as the recording spells them.
+    mains : list of float
+        The frequencies to notch out of what is read.
+    derivation : ndarray | None
+        Makes node channels from those, before anything else is done to them.
+    imputation : ndarray | None
+        Makes the channels that the method expects from the ones there are.
+    projection : ndarray, shape (n_names, n_fitted) | None
+        Maps an artifact on the fitted channels to ``names``.
+    """
+
+    names: list[str]
+    mains: Sequence[float]
+    derivation: Array | None = None
+    imputation: Array | None = None
+    projection: Array | None = None
+
+    def open(self, inst: Instance) -> Recording:
+        """Return the recording as the method is to read it."""
+        recording = Recording(inst, self.names, dropouts=True, derivation=self.derivation)
+        return recording.without_mains(self.mains)
+
+    def complete(self, data: Array) -> Array:
+        """Fill in what the fit had and the recording lacks."""
+        return data if self.imputation is None else self.imputation @ data
+
+
+@dataclass(eq=False)
+class NodeChannels:
+    """The good channels of a network, which are all that its method is given."""
+
+    from_cap: bool  # whether the fitted channels are electrodes on a common reference
+    good: Annotated[Mask, "network channels"]
+    derivation: Annotated[Array, "channels", "fitted"]
+    electrodes: Annotated[Array, "channels", 3, "nan"]
+    references: Annotated[Array, "channels", 3, "nan"]
+    # The method's patterns, extended to the fitted channels.
+    patterns: Annotated[Array, "fitted", "components"] = field(init=False)
+
+
+@dataclass(eq=False)
+class FittedChannels:
+    """The channels of the recording that a remover was fitted on."""
+
+    ch_names: Annotated[list[str], "fitted"]
+    eog_names: list[str]  # those of them that are read but never changed; they come last
+    unpicked: list[str]  # good EEG that the user left out
+    is_eeg: Annotated[list[bool], "fitted"]
+    electrodes: Annotated[Array, "fitted", 3, "nan"]
+    references: Annotated[Array, "fitted", 3, "nan"]
+    sfreq: float
+    rereferenced: bool
+    projected_out: Annotated[Array, "fitted", "projected"]  # by active projectors
+    mains: list[float]
+    nodes: NodeChannels | None
+    covariance: Annotated[Array, "fitted", "fitted"] = field(init=False)
+
+    def __post_init__(self) -> None:
+        for frequency in (self.sfreq, *self.mains):
+            check_positive("A frequency", frequency)
+
+    @classmethod
+    def choose(
+        cls, info: mne.Info, picks: Picks, eog: list[str], network: NodeMontage | None
+    ) -> Self:
+        """Choose the channels of a recording to fit on."""
+        names = [name for name in picked_names(info, picks) if name not in eog]
+        good = [] if picks is None else eeg_names(info)
+        unpicked = [name for name in good if name not in (*names, *eog, *info["bads"])]
+        nodes = None
+        if network is not None:
+            names, nodes = _choose_nodes(network, info, names, unpicked)
+        if nodes is None or nodes.from_cap:
+            sensors, nowhere = get_sensors(info, names), np.full((len(eog), 3), np.nan)
+            places = [
+                np.vstack([x, nowhere]) for x in (sensors.electrodes, sensors.references)
+            ]
+        else:
+            places = [
+                x[nodes.derivation.argmax(0)] for x in (nodes.electrodes, nodes.references)
+            ]
+        names = names + eog
+        return cls(
+            ch_names=names,
+            eog_names=eog,
+            unpicked=unpicked,
+            is_eeg=np.isin(names, eeg_names(info)).tolist(),
+            electrodes=places[0],
+            references=places[1],
+            sfreq=float(info["sfreq"]),
+            rereferenced=is_rereferenced(info),
+            projected_out=projected_out(info, names),
+            mains=[],
+            nodes=nodes,
+        )
+
+    @property
+    def sensors(self) -> Sensors:
+        """Where the fitted channels are."""
+        return Sensors(self.electrodes, self.references)
+
+    def learn(self, reader: FilteredReader, patterns: Array, spans: Sequence[Span]) -> None:
+        """Measure the covariance, and extend a network's patterns to the fitted channels.
+
+        What the nodes cannot see, such as the potential of their references, is regressed
+        on their channels over ``spans``. The node channels are cleaned alike either way.
+        """
+        if self.nodes is None:
+            self.covariance = reader.covariance()
+            return
+        fitted = FilteredReader(reader.recording.underived())
+        self.covariance = fitted.sample_covariance()
+        derivation = self.nodes.derivation
+        moment = fitted.sample_covariance(spans) if spans else self.covariance
+        extended = regression(moment, derivation) @ patterns
+        # Where node channels are redundant, the regression alone may not give them back.
+        rest = np.linalg.pinv(derivation, 1e-10) @ (patterns - derivation @ extended)
+        self.nodes.patterns = extended + rest
+
+    def find_in(
+        self, info: mne.Info, network: NodeMontage | None, owner: str
+    ) -> ChannelMap:
+        """Find the channels in a recording, and stand in for those that are now bad."""
+        if not np.isclose(info["sfreq"], self.sfreq, rtol=1e-6, atol=0):
+            raise ValueError(
+                f"The sampling rate is {info['sfreq']:g} Hz, but the remover was "
+                f"fitted at {self.sfreq:g} Hz. Resample the data, or fit again."
+            )
+        if network is not None and self.nodes is not None:
+            return self._find_nodes(info, network, self.nodes, owner)
+        names = match_names(self.ch_names, info.ch_names, f"this {owner}")
+        retyped = self.is_eeg & ~np.isin(names, eeg_names(info))
+        good = ~np.isin(names, info["bads"]) & ~retyped
+        if good.all():
+            return ChannelMap(
+                names, self.mains, None, *self._across_projectors(info, names)
+            )
+        kept = np.compress(good, names).tolist()
+        imputation = _imputation(self.covariance, good)
+        return ChannelMap(kept, self.mains, None, imputation, np.eye(len(names))[good])
+
+    def _find_nodes(
+        self, info: mne.Info, network: NodeMontage, nodes: NodeChannels, owner: str
+    ) -> ChannelMap:
+        wiring = wire(network, info).restrict(nodes.good)
+        if wiring.kind == "cap" and not nodes.from_cap:
+            raise ValueError(
+                f"This {owner} was fitted on node channels, such as {self.ch_names[0]!r}, "
+                "and the recording holds the cap. Pass network.apply(inst), or fit on "
+                "the cap."
+            )
+        good = wiring.good[nodes.good]
+        if nodes.from_cap and wiring.kind != "nodes":
+            fitted = match_names(self.ch_names, info.ch_names, f"this {owner}")
+            names = [name for name in fitted if name not in info["bads"]]
+            if names == fitted:
+                restore, projection = self._across_projectors(info, names)
+                derivation = (
+                    nodes.derivation if restore is None else nodes.derivation @ restore
+                )
+                return ChannelMap(names, self.mains, derivation, None, projection)
+            projection = np.eye(len(fitted))[np.isin(fitted, names)]
+        else:
+            names = wiring.inputs()
+            projection = nodes.derivation[good][wiring.matrix(names).argmax(0)]
+        imputation = _imputation(
+            nodes.derivation @ self.covariance @ nodes.derivation.T, good
+        )
+        return ChannelMap(names, self.mains, wiring.matrix(names), imputation, projection)
+
+    def _across_projectors(
+        self, info: mne.Info, names: list[str]
+    ) -> tuple[Array, Array] | tuple[None, None]:
+        """Predict what projectors took since the fit, and take it from the artifact."""
+        before, after = (
+            np.eye(len(names)) - taken @ taken.T
+            for taken in (self.projected_out, projected_out(info, names))
+        )
+        if np.allclose(before, after, atol=1e-6):
+            return None, None
+        return regression(self.covariance, after) @ after @ before, after
+
+    def compatibility_warnings(self, inst: Instance, names: list[str]) -> Iterator[str]:
+        """Yield what speaks against cleaning the channels ``names`` with this fit."""
+        if find_names(self.ch_names, inst.ch_names) and (
+            is_rereferenced(inst.info) != self.rereferenced
+        ):
+            yield (
+                "The reference seems to have changed since the fit, which spoils the "
+                "cleaning. Re-reference after cleaning, or fit again."
+            )
+        skip = {*names, *inst.info["bads"], *self.unpicked}
+        if new := [n for n in eeg_names(inst.info) if is_scalp(n) and n not in skip]:
+            yield (
+                f"Not cleaned, as the fit did not have them: {listing(new)}. Interpolate "
+                "bad channels after cleaning."
+            )
+        if not isinstance(inst, mne.io.BaseRaw) and np.ptp(inst.times) < 2 * MIN_STRETCH:
+            yield (
+                f"In under {2 * MIN_STRETCH:g} s, an artifact is hard to tell from an "
+                "offset. Clean the Raw first, or use longer epochs."
+            )
+
+
+def _choose_nodes(
+    network: NodeMontage, info: mne.Info, picked: list[str], unpicked: list[str]
+) -> tuple[list[str], NodeChannels]:
+    """Return the channels to fit on, and how the node channels follow from them."""
+    wiring = wire(network, info)
+    wiring = wiring.restrict(~np.isin(wiring.plus, unpicked))
+    if not wiring.good.any():
+        raise ValueError("Every channel of the network is marked as bad, or not in picks.")
+    names = wiring.inputs()
+    if left_out := [name for name in names if name in unpicked]:
+        raise ValueError(f"picks leaves out {listing(left_out)}, the reference of a node.")
+    if from_cap := wiring.kind == "cap":
+        names = [name for name in info.ch_names if name in names or name in picked]
+    sensors = locate_channels(network, wiring, info)
+    return names, NodeChannels(
+        from_cap, wiring.good, wiring.matrix(names), sensors.electrodes, sensors.references
+    )
+
+
+def _imputation(covariance: Array, good: Mask) -> Array | None:
+    """Return the matrix that keeps the good channels and predicts the others from them."""
+    if not good.any():
+        raise ValueError("Every channel that the remover works on is marked as bad.")
+    if good.all():
+        return None
+    selection = np.eye(len(good))[good]
+    matrix = regression(covariance, selection)
+    matrix[good] = selection[:, good]
+    return matrix

@@ -1,0 +1,83 @@
+"""Reading removers that were saved in format version 1.
+
+That version kept one flat table of attributes, with filters and patterns on the fitted
+channels also where a network had computed them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# For each part of the present format, its fields and the keys that they had.
+_CHANNELS = {
+    "ch_names": "ch_names_",
+    "is_eeg": "_eeg",
+    "sfreq": "sfreq_",
+    "rereferenced": "_rereferenced",
+    "projected_out": "_projected",
+    "mains": "_mains",
+    "covariance": "_covariance",
+}
+_NODES = {"from_cap": "_on_cap", "good": "_rows", "derivation": "_mixing"}
+_TRAINING = {
+    "n_times": "_n_times",
+    "samples_sent": "_training",
+    "history": "history_",
+    "converged": "converged_",
+}
+_TRACKER = {
+    "slow_filters": "_slow_filters",
+    "background": "_background",
+    "min_change": "_least",
+}
+_MUSCLE = {"spectra": "_spectra", "mains": "_hum"}
+
+
+class _State(dict[str, Any]):
+    def __missing__(self, key: str) -> Any:
+        raise ValueError(f"it lacks {key!r}. Fit and save the remover again.")
+
+    def take(self, keys: dict[str, str]) -> dict[str, Any]:
+        """Remove some keys, and return their values under the new names."""
+        taken = {new: self[old] for new, old in keys.items()}
+        for old in keys.values():
+            del self[old]
+        return taken
+
+
+def _untag(value: Any) -> Any:
+    """Drop the objects of one key that named each value's type."""
+    match value:
+        case {"dict": items}:
+            return {key: _untag(item) for key, item in items.items()}
+        case {"sensors": content} | {"tuple": content}:
+            return _untag(content)
+        case {"montage": content}:
+            return content
+    return value
+
+
+def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Return the header that the same remover has in version 2."""
+    settings, state = _untag(header["settings"]), _State(_untag(header["state"]))
+    rest = state.take({"exclude": "exclude", "sensors": "_sensors"})
+    channels = state.take(_CHANNELS) | rest["sensors"] | {"unpicked": [], "nodes": None}
+    channels["eog_names"] = state.pop("eog_names_", [])
+    model, training = state.take({"filters": "filters_", "patterns": "patterns_"}), None
+    if header["method"] == "auto":
+        model |= state.take({"kinds": "kinds_"})
+        model["tracker"] = state.take(_TRACKER) if "ocular" in model["kinds"] else None
+        model["muscle"] = state.take(_MUSCLE) if "muscle" in model["kinds"] else None
+    if settings.get("network") is not None:
+        training, nodes = state.take(_TRAINING), state.take(_NODES)
+        nodes |= state.take({"sensors": "_node_sensors"})["sensors"]
+        channels["nodes"] = nodes | {"patterns": model["patterns"]}
+        inverse = np.linalg.pinv(nodes["derivation"], 1e-10)
+        model["filters"] = model["filters"] @ inverse
+        model["patterns"] = nodes["derivation"] @ model["patterns"]
+        if tracker := model.get("tracker"):
+            tracker["slow_filters"] = tracker["slow_filters"] @ inverse
+    # The other attributes have kept their names, but for the underscores.
+    model |= {key.strip("_"): value for key, value in state.items()}
+    parts = {"channels": channels, "training": training, "model": model}
+    return header | parts | {"settings": settings, "exclude": rest["exclude"]}

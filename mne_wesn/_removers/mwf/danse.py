@@ -1,0 +1,113 @@
+"""The Wiener filter, computed over a network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import check_int
+from ..._io.channels import Picks, check_picks
+from ..._io.reader import FilteredReader
+from ..._network.montage import NodeMontage
+from ..._network.solver import Solver
+from ..._signal.linalg import peak_signs
+from ..._typing import Array
+from ..model import Fit, FittedAttribute
+from ..networked import NetworkedRemover, check_network
+from .spans import artifact_spans, check_descriptions, marked_moments
+from .wiener import WienerModel, no_terms, wiener_terms
+
+
+class DANSE(NetworkedRemover):
+    """Remove an artifact by distributed adaptive node-specific signal estimation.
+
+    One node marks the artifact and tells the others. The nodes then take turns to
+    solve a small Wiener problem on their own channels and the few signals they
+    receive, and reach the result of :class:`MWF` of the same rank on all node
+    channels. It is a baseline in Somers and Bertrand (2016). See :class:`Remover`
+    for the methods and attributes that all removers share.
+
+    Fitted on a cap, it still finds and estimates the artifact from node channels
+    alone, and then applies to the cap or to the node channels. Fitted on node
+    channels, it applies to node channels.
+
+    Parameters
+    ----------
+    network : NodeMontage
+        The nodes.
+    annotations : str | sequence of str | None
+        The descriptions of the annotations that mark the artifact. By default the
+        node that sees blinks best finds them in its own channels.
+    rank : int
+        The number of components to learn and remove. A node sends that many signals.
+    topology : "full" | "tree"
+        All nodes hear each other, or only their neighbours in the shortest tree.
+    max_iter : int
+        The most rounds, in each of which every node updates once.
+    tol : float
+        Stop once, for every source, one minus its absolute correlation with that of
+        the round before is below this.
+    bits_per_sample : int
+        The size of a transmitted value. It only affects ``traffic_``.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean; by default all good scalp EEG.
+
+    Attributes
+    ----------
+    eigenvalues_ : ndarray, shape (n_components,)
+        Each component's power inside the spans over that outside. Only components
+        above one are kept, and none if no blink is found. ``patterns_`` includes the
+        Wiener gain, ``1 - 1 / eigenvalues_``.
+    n_spans_ : int
+        The number of separate artifact spans in the fit. The cost of sharing them
+        is part of ``traffic_.training_samples``.
+    history_ : ndarray, shape (n_rounds, n_components)
+        The change in each source in each round, as measured for ``tol``.
+    converged_ : bool
+        Whether ``tol`` was reached. If not, ``fit`` warns.
+
+    See Also
+    --------
+    MWF, DCCA, make_network
+    """
+
+    _model: WienerModel
+    eigenvalues_ = FittedAttribute[Array]()
+    n_spans_ = FittedAttribute[int]()
+
+    def __init__(
+        self,
+        network: NodeMontage,
+        *,
+        annotations: str | Sequence[str] | None = None,
+        rank: int = 1,
+        topology: str = "full",
+        max_iter: int = 2000,
+        tol: float = 1e-10,
+        bits_per_sample: int = 16,
+        picks: Picks = None,
+    ) -> None:
+        self.network = check_network(network)
+        self.annotations = check_descriptions(annotations)
+        self.rank = check_int("rank", rank, 1, 64)
+        self._set_solver_options(topology, max_iter, tol, bits_per_sample)
+        self.picks = check_picks(picks)
+
+    def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
+        spans = artifact_spans(reader, solver, self.annotations)
+        ratios, filters, patterns = no_terms(reader.n_channels)
+        if spans:
+            moments = marked_moments(reader, spans, 0)
+            if (
+                self.annotations
+            ):  # taken to come from the node where the artifact is largest
+                largest = np.diag(moments.marked - moments.clean).argmax()
+                solver.count_times(int(solver.owner[largest]), 2 * len(spans))
+            filters = solver.eigenvectors(
+                moments.marked, moments.total, self.rank, reader.n_times
+            )
+            ratios, filters, patterns = wiener_terms(moments, filters)
+        if solver.training is not None:
+            solver.training.history = solver.training.history[:, : len(ratios)]
+        signs = peak_signs(patterns)
+        model = WienerModel(signs[:, None] * filters, patterns * signs, ratios, len(spans))
+        return Fit(model, list(range(len(ratios))), spans)

@@ -1,0 +1,80 @@
+"""Linear algebra that stands the rank deficiency of EEG covariances."""
+
+import numpy as np
+
+from .._typing import Array
+
+# Amplitudes below this share of the typical one are round-off. An average reference
+# stored in single precision leaves a ratio near 2e-8.
+RANK_TOLERANCE = 1e-6
+
+
+def whitener(covariance: Array) -> Array:
+    """Return W of shape (n_channels, rank) with ``W.T @ covariance @ W = I``.
+
+    Channels are first brought to unit variance, so that one loud channel does not
+    push the others under the rank tolerance. Flat channels get no weight.
+    """
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    if not scale.any():
+        return np.zeros((len(scale), 0))
+    live = scale > RANK_TOLERANCE * np.quantile(scale[scale > 0], 0.75, method="lower")
+    gain = np.divide(1, scale, out=np.zeros_like(scale), where=live)
+    power, axes = np.linalg.eigh(gain[:, None] * covariance * gain)
+    keep = power > RANK_TOLERANCE**2 * power[-1]
+    return gain[:, None] * axes[:, keep] / np.sqrt(power[keep])
+
+
+def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array]:
+    """Solve ``numerator v = value denominator v`` in the range of the denominator.
+
+    Returns
+    -------
+    values : ndarray, shape (rank,)
+        In decreasing order.
+    vectors : ndarray, shape (n_channels, rank)
+        Scaled so that ``vectors.T @ denominator @ vectors = I``.
+    """
+    white = whitener(denominator)
+    values, rotation = np.linalg.eigh(white.T @ numerator @ white)
+    return values[::-1], white @ rotation[:, ::-1]
+
+
+def leading_eigenvectors(numerator: Array, denominator: Array, count: int) -> Array:
+    """Return the first vectors of `generalized_eigh`, with zeros beyond the rank."""
+    vectors = generalized_eigh(numerator, denominator)[1][:, :count]
+    return np.pad(vectors, [(0, 0), (0, count - vectors.shape[1])])
+
+
+def principal_filters(covariance: Array, n_components: int | None) -> Array:
+    """Return the filters of the strongest principal components, at unit variance.
+
+    There are no more than the rank, and neither their order nor their signs depend
+    on the order of the channels.
+
+    Returns
+    -------
+    filters : ndarray, shape (n_components, n_channels)
+        The strongest first.
+    """
+    white = whitener(covariance)
+    if not white.size:
+        return white.T
+    axes, _, rotation = np.linalg.svd(covariance @ white, full_matrices=False)
+    return np.asarray(peak_signs(axes)[:, None] * rotation @ white.T)[:n_components]
+
+
+def peak_signs(vectors: Array) -> Array:
+    """Return the signs that make each column's largest entry positive."""
+    peaks = np.take_along_axis(vectors, np.abs(vectors).argmax(0)[None], 0)[0]
+    return np.where(peaks < 0, -1.0, 1.0)
+
+
+def regression(covariance: Array, filters: Array) -> Array:
+    """Return the least-squares weights that predict all channels from ``filters @ x``.
+
+    For spatial filters of shape (n_sources, n_channels) these are the patterns, of
+    shape (n_channels, n_sources).
+    """
+    white = whitener(filters @ covariance @ filters.T)
+    return covariance @ filters.T @ white @ white.T
