@@ -27,9 +27,10 @@ def signal_to_error(
 ) -> float:
     """Measure how little the EEG between artifacts was changed (SER).
 
-    It is the power of the EEG over that of the change, outside the artifacts, averaged
-    in dB over channels with weights that follow their artifact power. Doing nothing
-    scores infinity, so read it together with :func:`artifact_to_residue`.
+    It is the ratio of the EEG's power to that of the change, outside the artifacts,
+    averaged in dB over channels with weights that follow their artifact power. A channel
+    counts for at most 40 dB more than all channels pooled, or 40 dB if that is more.
+    Doing nothing scores infinity, so read it together with :func:`artifact_to_residue`.
 
     Parameters
     ----------

@@ -16,6 +16,9 @@ from .._typing import Array
 
 Picks: TypeAlias = str | Sequence[str] | None
 
+# In dB: wider than the spread among cleaned channels, and far short of round-off.
+_MAX_EXCESS = 40.0
+
 
 class Versions(NamedTuple):
     """The good ``spans`` of each version, joined to arrays of (n_names, n_times)."""
@@ -108,6 +111,11 @@ def centre(data: Array) -> Array:
 
 
 def decibels(top: Array, bottom: Array) -> Array:
-    """Return the ratio of powers in dB, which is infinite where ``bottom`` is zero."""
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(np.where(bottom > 0, top, 1) / bottom)
+    """Return each channel's ratio of powers in dB, limited so that none rules a mean.
+
+    The limit is `_MAX_EXCESS` above the ratio of the powers summed over channels, or
+    above 0 dB if that is more. It is infinite only if ``bottom`` is zero on them all.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pooled = 10 * np.log10(top.sum(0) / bottom.sum(0))
+        return np.fmin(10 * np.log10(top / bottom), np.fmax(pooled, 0) + _MAX_EXCESS)

@@ -52,7 +52,8 @@ def correlation(
     (pure, new), names, *_ = read_against_truth(truth, after, picks)
     scale = np.linalg.norm(pure, axis=1) * np.linalg.norm(new, axis=1)
     values = np.sum(pure * new, axis=1) / np.where(scale > 0, scale, 1)
-    return _average(values, names, truth.info, regions)
+    rows = _region_rows(truth.info, names, regions)
+    return {label: float(values[some].mean()) for label, some in rows.items()}
 
 
 def signal_to_artifact(
@@ -76,31 +77,32 @@ def signal_to_artifact(
     Returns
     -------
     sar : dict
-        The signal-to-artifact ratio in dB, averaged over the channels of each region.
-        Higher is better.
+        The signal-to-artifact ratio in dB, averaged over the channels of each region,
+        which are limited as in :func:`signal_to_error`. Higher is better.
     """
     (pure, new), names, *_ = read_against_truth(truth, after, picks)
-    return _average(decibels(pure.var(1), (new - pure).var(1)), names, truth.info, regions)
+    signal, error = pure.var(1), (new - pure).var(1)
+    return {
+        label: float(decibels(signal[rows], error[rows]).mean())
+        for label, rows in _region_rows(truth.info, names, regions).items()
+    }
 
 
-def _average(
-    values: Array,
-    names: list[str],
-    info: mne.Info,
-    regions: Mapping[str, Sequence[str]] | None,
-) -> dict[str, float]:
+def _region_rows(
+    info: mne.Info, names: list[str], regions: Mapping[str, Sequence[str]] | None
+) -> dict[str, list[int]]:
     if regions is None:
         regions = _default_regions(info, names)
     elif not isinstance(regions, Mapping):
         raise TypeError(f"regions must map labels to channel names, got {regions!r}.")
-    means = {}
+    rows = {}
     for label, members in regions.items():
         wanted = [members] if isinstance(members, str) else members
         found = match_names(wanted, info.ch_names, f"region {label!r}")
-        if not (rows := [names.index(name) for name in found if name in names]):
+        rows[label] = [names.index(name) for name in found if name in names]
+        if not rows[label]:
             raise ValueError(f"Region {label!r} has no channel that is picked and good.")
-        means[label] = float(values[rows].mean())
-    return means
+    return rows
 
 
 def _default_regions(info: mne.Info, names: list[str]) -> dict[str, list[str]]:

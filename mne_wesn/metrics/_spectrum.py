@@ -47,7 +47,7 @@ def spectral_distortion(
     -------
     distortion : dict
         The absolute difference of the spectra in dB, averaged over the frequencies of
-        each band and over channels. Lower is better.
+        each band and over channels, limited as in :func:`signal_to_error`. Lower is better.
     """
     versions = read_against_truth(truth, after, picks)
     sfreq = versions.recording.sfreq
@@ -60,7 +60,7 @@ def spectral_distortion(
     n_fft = max(size, round(2 * sfreq))  # padded, so that a narrow band is not empty
     freqs = np.fft.rfftfreq(n_fft, 1 / sfreq)
     pure, new = (_spectrum(versions.split(data), size, n_fft) for data in versions.data)
-    difference = np.abs(decibels(pure, new)).mean(0)
+    difference = np.maximum(decibels(pure, new), decibels(new, pure)).mean(0)
     distortion = {}
     for name, (low, high) in bands.items():
         if not (inside := (freqs >= low) & (freqs < high)).any():

@@ -64,6 +64,42 @@ def test_doing_nothing_and_doing_everything():
     assert both(before, truth, annotations=MARKS, truth=truth) == (np.inf, np.inf)
 
 
+@pytest.mark.parametrize("round_off", [0, 1e-15, 1e-7, 1e-4])
+def test_one_exact_channel_counts_40_db_above_the_pooled_ratio(round_off):
+    truth = np.array([WAVE, WAVE])
+    before = truth + np.outer([3, 1], OTHER * INSIDE)
+    after = truth + np.outer([0.1, round_off], THIRD)
+    before, after, truth = map(make, (before, after, truth))
+    ser = 0.9 * 20 + 0.1 * (40 + db(2 / 0.01))
+    arr = 0.9 * db(9 / 0.01) + 0.1 * (40 + db(10 / 0.01))
+    assert both(before, after, annotations=MARKS, truth=truth) == approx((ser, arr))
+    sar = metrics.signal_to_artifact(truth, after)
+    assert sar["all"] == approx((20 + 40 + db(2 / 0.01)) / 2)
+    assert sar["anterior"] == approx(20)
+    assert sar["central"] > 79  # a region goes by its own channels alone
+
+
+def test_an_untouched_channel_does_not_hide_that_the_others_were_zeroed():
+    before, _, truth = worked_example()
+    for untouched, weight in (([0, 1, 0], 0.1), ([1, 0, 0], 0.9), ([1, 1, 0], 1)):
+        after = make(1e6 * before.get_data() * np.c_[untouched])
+        ser = metrics.signal_to_error(before, after, annotations=MARKS, truth=truth)
+        assert ser == approx(weight * (40 + db(3 / untouched.count(0))))
+
+
+def test_a_ruined_channel_does_not_lower_the_ratios_of_the_others():
+    after = make(WAVE + np.outer([1e4, 0.1], OTHER))
+    sar = metrics.signal_to_artifact(make([WAVE, WAVE]), after)
+    assert sar["all"] == approx((-80 + 20) / 2)
+
+
+@pytest.mark.parametrize("gain", [0, 1e-7])
+def test_one_zeroed_channel_has_a_finite_spectral_distortion(gain):
+    x = np.random.default_rng(0).normal(size=1000)
+    found = metrics.spectral_distortion(make([x, x]), make([x, gain * x]))
+    assert list(found.values()) == approx([(40 + db(2)) / 2] * 5)
+
+
 def test_a_channel_that_is_quieter_in_the_spans_has_no_weight():
     before = np.array([WAVE + 3 * OTHER * INSIDE, 9 * WAVE * ~INSIDE])
     after = np.array([WAVE + 0.1 * THIRD, 0 * WAVE])
