@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from .._checks import check_int, check_option, listing
+from .._estimator import Estimator
 from .._io.log import log_level, logger
 from .._io.targets import Continuous, Target
 from .._io.trials import check_times, read_training
@@ -21,7 +22,7 @@ from .search import Search, find_inputs
 METHODS = ("utility", "magnitude", "lasso")
 
 
-class NodeSelector:
+class NodeSelector(Estimator):
     """Choose the nodes from which a continuous target is best decoded.
 
     This follows Narayanan and Bertrand (2019). The cost is the share of the target's
@@ -102,11 +103,7 @@ class NodeSelector:
         self.tmin, self.tmax = check_times(tmin, tmax)
         self.method = check_option("method", method, METHODS)
         self.refine, self.disjoint = refine, disjoint
-        self.keep = tuple(dict.fromkeys([keep] if isinstance(keep, Node | str) else keep))
-        self._positions = keep.positions if isinstance(keep, NodeMontage) else {}
-        self._check_counts()
-
-    def _check_counts(self) -> None:
+        self.keep = _distinct(keep)
         if (size := len(self._pool())) < self.n_nodes:
             raise ValueError(f"n_nodes={self.n_nodes} is more than the {size} candidates.")
         if self.n_nodes < len(self.keep):
@@ -132,7 +129,7 @@ class NodeSelector:
             return self.candidates
         kept = [{node.reference, *node.electrodes} for node in NodeMontage(self.keep)]
         rest = (n for n in self.candidates if {n.reference, *n.electrodes} not in kept)
-        positions = self._positions | self.candidates.positions
+        positions = getattr(self.keep, "positions", {}) | self.candidates.positions
         return NodeMontage([*self.keep, *rest], positions=positions)
 
     def _pick(self, info: mne.Info) -> dict[str, str]:
@@ -213,6 +210,16 @@ class NodeSelector:
     def _check_fitted(self) -> None:
         if not hasattr(self, "montage_"):
             raise RuntimeError("This NodeSelector is not fitted yet; call fit first.")
+
+
+def _distinct(keep: Iterable[Node]) -> Sequence[Node]:
+    """Return each node once: as a montage, for its positions, or else as a tuple."""
+    nodes = tuple(dict.fromkeys([keep] if isinstance(keep, Node | str) else keep))
+    if isinstance(keep, tuple | NodeMontage) and len(keep) == len(nodes):
+        return keep
+    if isinstance(keep, NodeMontage):
+        return NodeMontage(nodes, positions=keep.positions)
+    return nodes
 
 
 def _warn_of_flat(names: Sequence[str], moments: Moments) -> None:

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._checks import check_positive, listing
+from .._estimator import Estimator
 from .._io.channels import check_instance, scalp_names
 from .._io.log import log_level, logger
 from .._io.names import match_names
@@ -21,7 +22,7 @@ from ._attention import correlate
 N_FOLDS = 5
 
 
-class EnvelopeDecoder:
+class EnvelopeDecoder(Estimator):
     """Reconstruct a speech envelope, or any continuous target, from lagged EEG.
 
     Parameters

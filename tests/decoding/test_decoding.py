@@ -5,6 +5,7 @@ from listening import centred, design, read_dtu
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.io import wavfile
+from sklearn.base import clone
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY
@@ -338,3 +339,16 @@ def test_listener_has_the_stated_response():
     )
     assert_allclose(kernels[1].std() / kernels[0].std(), 0.3, atol=0.03)
     assert_allclose(np.abs(kernels[0, ::-1]).argmax() / 64, 0.1, atol=0.016)
+
+
+@pytest.mark.parametrize("reg", ["auto", 0, np.float32(0.5)])
+def test_the_decoder_can_be_cloned_and_changed(reg):
+    data = np.random.default_rng(0).normal(size=(3, 2000))
+    raw = mne.io.RawArray(1e-5 * data, mne.create_info(["C3", "Cz", "C4"], 20, "eeg"))
+    decoder = wesn.EnvelopeDecoder(tmin=0, tmax=0.1, reg=reg).fit(raw, data[0])
+    cloned = clone(decoder)
+    assert cloned.get_params() == {"tmin": 0, "tmax": 0.1, "reg": reg}
+    assert not hasattr(cloned, "coef_")
+    assert_allclose(cloned.fit(raw, data[0]).coef_, decoder.coef_)
+    assert not hasattr(decoder.set_params(tmax=0.2), "coef_")
+    assert decoder.fit(raw, data[0]).coef_.shape == (3, 5)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from listening import centred, design, dtu_blocks, node_columns, plain_greedy, random_nodes
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import mne_wesn as wesn
 from mne_wesn import Node, NodeMontage, NodeSelector
@@ -371,3 +372,37 @@ def test_utility_wins_on_real_speech(data_dir):
             result.scores.mean() > random_nodes(data, candidates, size, rng).scores.mean()
         )
     assert utility[4].scores.mean() > 0.8 * cross_validate(**data).scores.mean()
+
+
+@pytest.mark.parametrize("form", [list, tuple, iter, NodeMontage])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_clone_is_unfitted_and_chooses_the_same(form, copies):
+    epochs, target = subject()
+    far = Node("C3", ["C2"])
+    selector = fit(epochs, target, method="magnitude", keep=form([far] * copies))
+    cloned = clone(selector)
+    assert cloned.get_params() == selector.get_params()
+    assert list(cloned.keep) == [far]
+    assert not hasattr(cloned, "montage_")
+    assert cloned.fit(epochs, target).montage_ == selector.montage_
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_positions_of_kept_nodes_survive_clone_and_set_params(copies):
+    epochs, target = subject()
+    epochs.rename_channels({"FCz": "mine"})
+    keep = NodeMontage([Node("Cz", ["mine"])] * copies, positions={"mine": [0, 0.03, 0.1]})
+    pool = NodeMontage({"C3": ["C1"], "CP3": ["CP1"], "C2": ["CP2"]})
+    selector = clone(NodeSelector(pool, 3, keep=keep)).set_params(n_nodes=2)
+    montage = selector.fit(epochs, target).montage_
+    assert len(montage) == 2
+    assert_array_equal(montage.positions["mine"], [0, 0.03, 0.1])
+
+
+def test_set_params_checks_its_values_and_forgets_the_fit():
+    selector = fit(*subject())
+    with pytest.raises(ValueError, match="is more than the"):
+        selector.set_params(n_nodes=1000)
+    assert selector.n_nodes == len(selector.montage_) == 3
+    assert not hasattr(selector.set_params(n_nodes=2), "montage_")
+    assert clone(selector).n_nodes == 2
