@@ -1,1 +1,15 @@
-"""Choosing nodes, and reading the EEG and targets that the choice is learnt from."""
+"""Node selection, after Narayanan and Bertrand (2019).
+
+A. Mundanad Narayanan and A. Bertrand (2019). Analysis of miniaturization effects and
+channel selection strategies for EEG sensor networks with application to auditory
+attention detection.
+
+Equation numbers are the paper's. Read the modules in this order:
+
+1. `pool`: the least-squares problem on the candidates (equation 6).
+2. `utility`: greedy removal by decoder magnitude (7) or by utility (9 to 13).
+3. `lasso`: the group LASSO (14).
+4. `subsets`: disjoint nodes, and refinement by exchange, which are our additions.
+5. `search`: from nodes to those arrays and back.
+6. `selector`: the estimator, `NodeSelector`.
+"""

@@ -1,4 +1,4 @@
-"""The group LASSO on a pool of nodes, from covariances alone.
+"""The group LASSO on a pool of nodes (equation 14), from covariances alone.
 
 Since ``|w| = min (|w|^2 / s + s) / 2`` over s > 0, the group LASSO is ridge regression
 with one free scale for each group. With the weights solved for, what remains is a
@@ -54,7 +54,9 @@ def _pull(pool: Pool, residual: Array) -> Array:
 
 
 def group_lasso(pool: Pool, penalty: float, start: Array) -> tuple[Array, Array]:
-    """Minimise half the cost plus ``penalty`` times the sum of the nodes' weight norms.
+    """Solve equation 14, with ``penalty`` on the sum of the nodes' weight norms.
+
+    The norms are not squared: with the squares as printed, it would be a ridge.
 
     Returns
     -------

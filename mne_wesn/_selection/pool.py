@@ -1,4 +1,4 @@
-"""Least squares on candidate nodes, worked in the smaller space of their electrodes."""
+"""Least squares on candidate nodes (equation 6), in the space of their electrodes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -85,7 +85,7 @@ class Pool:
         return linalg.solve_triangular(factor, basis, lower=True, check_finite=False)
 
     def cost(self, nodes: Indices) -> float:
-        """Return the share of the target's variance that some nodes leave unexplained."""
+        """Return the minimum of equation 6 on some nodes, as a share of the variance."""
         return 1 - float(np.sum((self.whitener(nodes) @ self.cross.ravel()) ** 2))
 
     def given(self, nodes: Indices) -> Self:
@@ -116,7 +116,7 @@ def quadratic(matrices: Array, vectors: Array) -> Array:
 
 
 def make_pool(moments: Moments, plus: Indices, minus: Indices) -> Pool:
-    """Pose the selection problem. Index ``n_channels`` stands for a potential of zero."""
+    """Build R and r of equation 10. Index ``n_channels`` stands for zero potential."""
     n_lags, n_channels = moments.cross.shape
     size = max(n_channels, int(minus.max()) + 1)
     covariance, cross = np.zeros((size, n_lags, size, n_lags)), np.zeros((size, n_lags))

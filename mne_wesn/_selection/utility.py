@@ -1,8 +1,8 @@
 """Greedy removal of nodes, by group utility or by the size of their weights.
 
-The ridge that Narayanan and Bertrand (2019) add to redundant candidates is taken to
-its limit of zero. With M the matrix from electrodes to node channels and v the decoder
-on the electrodes, the minimum-norm decoder on the nodes is ``M pinv(M.T M) v``.
+The ridge of equations 9 and 10 is taken to its limit of zero. With M the matrix from
+electrodes to node channels and v the decoder on the electrodes, the minimum-norm
+decoder on the nodes (equation 7) is ``M pinv(M.T M) v``.
 Removing a redundant node leaves v as it is; removing any other confines v to a
 smaller subspace. No matrix is larger than the covariance of the electrodes.
 """
@@ -45,16 +45,16 @@ class Elimination:
         self._inverse = np.linalg.inv(self._laplacian)
 
     def cost(self) -> float:
-        """Return the share of the target's variance that is left unexplained."""
+        """Return the minimum of equation 6, as a share of the target's variance."""
         return 1 - float(self._decoder @ self.pool.cross.ravel())
 
     def weights(self, nodes: Indices) -> Array:
-        """Return the minimum-norm weights, of shape (n_nodes, n_channels, n_lags)."""
+        """Return the weights of equation 7, of shape (n_nodes, n_channels, n_lags)."""
         decoder = self._decoder.reshape(self.pool.cross.shape)
         return self.pool.across(self._inverse @ decoder, nodes)
 
     def _slack(self, nodes: Indices) -> tuple[Array, Array]:
-        """Diagonalise one minus each node's leverage; a zero marks what only it sees."""
+        """Diagonalise one minus each node's leverage; a zero marks a unique signal."""
         leverage = self.pool.within(self._inverse, nodes)
         if leverage.shape[1] == 1:
             return 1 - leverage[:, 0], np.ones_like(leverage)
@@ -62,7 +62,7 @@ class Elimination:
         return 1 - values, axes.swapaxes(1, 2)
 
     def norm_increase(self, nodes: Indices) -> Array:
-        """Return what removing each node adds to the squared norm; inf if it is needed."""
+        """Return the norm term of equation 11 for each node; inf unless it is redundant."""
         slack, axes = self._slack(nodes)
         weights = self.weights(nodes)
         weights = weights if slack.shape[1] == 1 else axes @ weights
@@ -71,7 +71,7 @@ class Elimination:
         return np.divide(squares, slack, out=needed, where=slack > _NO_SLACK).sum(1)
 
     def utility(self, nodes: Indices) -> Array:
-        """Return what removing each node and refitting adds to the cost (Eq. 13)."""
+        """Return what removing each node and refitting adds to the cost (equation 13)."""
         slack, axes = self._slack(nodes)
         unique = slack <= _NO_SLACK
         lost = unique[..., None] * (axes @ self.pool.across(self._inverse, nodes))
@@ -115,18 +115,18 @@ Rule: TypeAlias = Callable[[Elimination, Indices], Array]
 
 
 def by_utility(state: Elimination, nodes: Indices) -> Array:
-    """Score by utility or, while some nodes have none, by the growth of the norm."""
+    """Score by equation 11: its norm term while a node is redundant, then its cost term."""
     increase = state.norm_increase(nodes)
     return increase if np.isfinite(increase.min()) else state.utility(nodes)
 
 
 def by_magnitude(state: Elimination, nodes: Indices) -> Array:
-    """Score by the squared norm of the weights."""
+    """Score by the squared norm of the weights of equation 7 (DMB, section II-E)."""
     return np.sum(state.weights(nodes) ** 2, axis=(1, 2))
 
 
 def eliminate(pool: Pool, rule: Rule, keep: Mask) -> tuple[Indices, Array]:
-    """Remove all nodes one by one, those in ``keep`` last.
+    """Remove all nodes one by one, those in ``keep`` last (sections II-E and II-F).
 
     Returns
     -------

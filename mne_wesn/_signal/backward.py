@@ -1,5 +1,6 @@
 """The backward model: a target as a weighted sum of channels at several lags.
 
+Equation numbers are those of Narayanan and Bertrand (2019), cited in `_selection`.
 Weights have shape (n_lags, n_channels), with the latest EEG sample first.
 """
 
@@ -21,7 +22,7 @@ ROUND_OFF = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """All that least squares needs to know of some samples. They add up.
+    """The sufficient statistics of least squares, which add over trials (equation 3).
 
     Attributes
     ----------
@@ -88,7 +89,7 @@ def add_up(parts: Sequence[Moments]) -> Moments:
 
 
 def reconstruct(padded: Array, weights: Array) -> Array:
-    """Apply weights to channels that are ``n_lags - 1`` samples longer than the result."""
+    """Apply equation 5 to channels ``n_lags - 1`` samples longer than the result."""
     n_times = padded.shape[1] - len(weights) + 1
     rows = weights[::-1] @ padded
     return np.sum([row[lag : lag + n_times] for lag, row in enumerate(rows)], axis=0)
@@ -107,7 +108,7 @@ def _loading(gram: Array, ridge: Array | float) -> Array:
 
 
 def solve(moments: Moments, ridge: float) -> Array:
-    """Return the weights, with ``ridge`` times the typical variance on the diagonal."""
+    """Solve equation 10, with a ridge of ``ridge`` times the typical variance."""
     loaded = moments.gram.copy()
     loaded.flat[:: len(loaded) + 1] += _loading(moments.gram, ridge)
     factor = linalg.cho_factor(loaded.T, lower=True, overwrite_a=True, check_finite=False)

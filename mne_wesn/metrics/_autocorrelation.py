@@ -1,4 +1,7 @@
-"""The autocorrelation by which Shen et al. tell muscle from brain."""
+"""The autocorrelation of components, after Shen, Yu, Bandla, Sun, Thakor and Li.
+
+Multiple time-lag canonical correlation analysis for removing muscular artifacts in EEG.
+"""
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from ._reading import Picks, centre, read_versions
 def autocorrelation(
     sources: Instance, *, lag: float | None = None, picks: Picks = None
 ) -> Array:
-    """Correlate each component with its own past.
+    """Correlate each component with a delayed copy (the correlation in equation 1).
 
     At a short lag it is near one for blinks and brain rhythms, and low for muscle.
 

@@ -1,4 +1,8 @@
-"""Mutual information with the truth: equation 11 of Zeng et al. (2013)."""
+"""Mutual information with the truth, after Zeng, Song, Yan and Qin (2013).
+
+EOG artifact correction from EEG recording using stationary subspace analysis and
+empirical mode decomposition.
+"""
 
 import numpy as np
 from scipy.stats import entropy, rankdata
@@ -11,7 +15,7 @@ from ._reading import Picks, read_against_truth
 def mutual_information(
     truth: Instance, after: Instance, *, n_bins: int | None = None, picks: Picks = None
 ) -> float:
-    """Measure how much cleaned channels tell about the true ones.
+    """Measure how much cleaned channels tell about the true ones (equation 11).
 
     It is estimated from a joint histogram whose bins hold equal shares of each signal,
     so a few large values do not crowd the rest together. Only estimates from the same

@@ -1,4 +1,8 @@
-"""SER and ARR: equations 23 to 26 of Somers and Bertrand (2016)."""
+"""SER and ARR, after Somers and Bertrand (2016).
+
+Removal of eye blink artifacts in wireless EEG sensor networks using reduced-bandwidth
+canonical correlation analysis. Journal of Neural Engineering 13, 066008.
+"""
 
 from typing import NamedTuple
 
@@ -25,7 +29,7 @@ def signal_to_error(
     truth: Instance | None = None,
     picks: Picks = None,
 ) -> float:
-    """Measure how little the EEG between artifacts was changed (SER).
+    """Measure how little the EEG between artifacts was changed (SER, equation 23).
 
     It is the ratio of the EEG's power to that of the change, outside the artifacts,
     averaged in dB over channels with weights that follow their artifact power. A channel
@@ -62,7 +66,7 @@ def artifact_to_residue(
     truth: Instance | None = None,
     picks: Picks = None,
 ) -> float:
-    """Measure how much of the artifact was removed (ARR).
+    """Measure how much of the artifact was removed (ARR, equations 25 and 26).
 
     It is the power of the artifact over that of what remains of it, within the
     artifacts, averaged over channels as in :func:`signal_to_error`. Doing nothing
@@ -96,7 +100,7 @@ def ratios(
     truth: Instance | None,
     picks: Picks = None,
 ) -> Ratios:
-    """Return both ratios from one reading of the data."""
+    """Return SER (equation 23) and ARR (25 with ``truth``, else 26) from one reading."""
     if annotations is None and truth is None:
         raise ValueError("Pass annotations or truth, to tell when the artifacts occur.")
     known = {} if truth is None else {"truth": truth}
@@ -119,7 +123,7 @@ def ratios(
     signal, total = _powers(old, within)
     change = _powers(old - new, within)[0]
     artifact, residue = (_powers(x - pure[0] if pure else x, within)[1] for x in (old, new))
-    weights = artifact if pure else total - signal
+    weights = artifact if pure else total - signal  # equation 24
     used = (weights > 0) & (signal > 0)
     if not used.any():
         raise ValueError("No channel has more power within the annotations than outside.")

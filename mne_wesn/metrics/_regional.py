@@ -1,4 +1,8 @@
-"""Likeness to the truth by region of the head, as in Zhao and Qiu (2011)."""
+"""Correlation and SAR by region of the head, after Zhao and Qiu (2011).
+
+An automatic ocular artifacts removal method based on wavelet-enhanced canonical
+correlation analysis. SAR is its equation 3, but measured against the true EEG.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -30,7 +34,7 @@ def correlation(
     regions: Mapping[str, Sequence[str]] | None = None,
     picks: Picks = None,
 ) -> dict[str, float]:
-    """Correlate cleaned channels with the truth, and average by region.
+    """Correlate cleaned channels with the truth, and average by region (Table II).
 
     Parameters
     ----------

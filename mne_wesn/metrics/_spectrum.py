@@ -1,4 +1,8 @@
-"""Distortion of the spectrum: equation 12 of Zeng et al. (2013)."""
+"""Distortion of the spectrum, after Zeng, Song, Yan and Qin (2013).
+
+EOG artifact correction from EEG recording using stationary subspace analysis and
+empirical mode decomposition.
+"""
 
 from collections.abc import Mapping
 
@@ -27,7 +31,7 @@ def spectral_distortion(
     window: float = 2.0,
     picks: Picks = None,
 ) -> dict[str, float]:
-    """Measure how far the cleaned spectrum lies from the true one, in each band.
+    """Measure how far the cleaned spectrum lies from the true one (equation 12, in dB).
 
     Parameters
     ----------
