@@ -81,11 +81,7 @@ def measure(padded: Array, target: Array) -> Moments:
 
 def add_up(parts: Sequence[Moments]) -> Moments:
     """Return the sum of one or more moments."""
-    gram = parts[0].gram.copy()
-    for part in parts[1:]:
-        gram += part.gram
-    cross = np.sum([part.cross for part in parts], axis=0)
-    return Moments(gram, cross, sum(p.power for p in parts), sum(p.count for p in parts))
+    return sum(parts[1:], parts[0])
 
 
 def reconstruct(padded: Array, weights: Array) -> Array:

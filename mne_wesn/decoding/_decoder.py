@@ -85,7 +85,7 @@ class EnvelopeDecoder(Estimator):
 
     def _solve(self, folds: Sequence[Moments]) -> tuple[Array, float]:
         """Return the weights and the ridge for the training data in ``folds``."""
-        total = folds[0] if len(folds) == 1 else add_up(folds)
+        total = add_up(folds)
         if not total.power > 0:
             raise ValueError("The target is constant in the training data.")
         if self.reg == "auto" and len(folds) < 2:

@@ -80,7 +80,7 @@ def read_trials(
             if piece.size > 1:
                 padded = list(padded_chunks(recording, piece, lags))
                 parts += [moments for _, moments in measure_span(padded, piece, values)]
-                parts = parts if len(parts) == 1 else [add_up(parts)]
+                parts = [add_up(parts)]
                 chunks += padded
         if parts:
             envelopes = talkers[span.epoch, :, span.start : span.stop]

@@ -86,11 +86,11 @@ def cross_validate(
     cross_validate_path
     """
     with log_level(verbose):
-        study = _Study(
+        validator = _CrossValidator(
             inst, target, competitors, selector, decoder, scenario, trial_duration
         )
         size = 0 if selector is None else selector.n_nodes
-        return study.run([size], cv, groups)[size]
+        return validator.run([size], cv, groups)[size]
 
 
 def cross_validate_path(
@@ -131,13 +131,13 @@ def cross_validate_path(
     if not sizes:
         raise ValueError("n_nodes is empty.")
     with log_level(verbose):
-        study = _Study(
+        validator = _CrossValidator(
             inst, target, competitors, selector, decoder, scenario, trial_duration
         )
-        return study.run(sizes, cv, groups)
+        return validator.run(sizes, cv, groups)
 
 
-class _Tested(NamedTuple):
+class _TestTrial(NamedTuple):
     subject: int
     trial: int
     reconstruction: Array
@@ -145,7 +145,17 @@ class _Tested(NamedTuple):
     montage: NodeMontage | None
 
 
-class _Source:
+def _collect(tested: Iterable[_TestTrial], sfreq: float) -> CrossValidation:
+    """Gather the tested trials, in the order of subject and trial."""
+    rows = sorted(tested, key=lambda one: one[:2])
+    subject, trial, signals, envelopes, montages = map(list, zip(*rows, strict=True))
+    montages = [montage for montage in montages if montage is not None]
+    return CrossValidation(
+        np.array(subject), np.array(trial), signals, envelopes, montages, sfreq
+    )
+
+
+class _TrialMoments:
     """Moments by trial index, to be summed over the training trials of each fold."""
 
     def __init__(self, moments: Mapping[int, Moments]) -> None:
@@ -166,7 +176,7 @@ class _Source:
         return [add_up([self.moments[index] for index in part]) for part in parts]
 
 
-class _Study:
+class _CrossValidator:
     """The subjects and the estimators of one cross-validation."""
 
     def __init__(
@@ -179,14 +189,14 @@ class _Study:
         scenario: str,
         trial_duration: float,
     ) -> None:
-        self.selector, self.decoder = selector, _settle_decoder(selector, decoder)
+        self.selector, self.decoder = selector, _check_decoder(selector, decoder)
         self.scenario = check_option("scenario", scenario, _SCENARIOS)
         self.duration = check_positive("trial_duration", trial_duration)
         inst = inst if is_single(inst) else list(inst)
         self.subjects = list(subjects(inst, target))
         self.competitors: list[Target | None] = [None] * len(self.subjects)
         if competitors is not None:
-            self.competitors = [rival for _, rival in subjects(inst, competitors)]
+            self.competitors = [competitor for _, competitor in subjects(inst, competitors)]
         if scenario != "specific" and len(self.subjects) < 2:
             raise ValueError(f"scenario={scenario!r} needs a list of two or more subjects.")
         if scenario == "universal-nodes" and selector is None:
@@ -195,9 +205,11 @@ class _Study:
         self.sfreq = float(self.subjects[0][0].info["sfreq"])
         pick = self.decoder._pick if selector is None else selector._pick
         self.channels = []
-        for (one, its_target), rival in zip(self.subjects, self.competitors, strict=True):
+        for (one, its_target), competitor in zip(
+            self.subjects, self.competitors, strict=True
+        ):
             check_rate(one.info["sfreq"], self.sfreq, "the first subject's")
-            self.channels.append(find_channels(pick, one.info, its_target, rival))
+            self.channels.append(find_channels(pick, one.info, its_target, competitor))
         if scenario != "specific":
             names = list(self.channels[0])
             for found in self.channels:
@@ -215,18 +227,16 @@ class _Study:
 
     def _pool_subjects(self) -> dict[int, Moments]:
         """Sum the moments of all subjects, by trial index."""
-        everyone: dict[int, Moments] = {}
+        pooled: dict[int, Moments] = {}
         levels = []
         for subject in range(len(self.subjects)):
             trials = self._read(subject)[0]
             for index, (_, _, moments, _) in trials.items():
-                everyone[index] = (
-                    everyone[index] + moments if index in everyone else moments
-                )
+                pooled[index] = pooled[index] + moments if index in pooled else moments
             variances = [np.diag(t.moments.gram) / t.moments.count for t in trials.values()]
             levels.append(typical(np.mean(variances, axis=0)))
         warn_of_units(levels)
-        return everyone
+        return pooled
 
     def run(self, sizes: Sequence[int], cv: Any, groups: Any) -> dict[int, CrossValidation]:
         """Return the result for each number of nodes; 0 stands for no selection."""
@@ -236,44 +246,32 @@ class _Study:
                 raise ValueError("cv='subject' needs scenario='universal', and no groups.")
         elif isinstance(cv, Iterator):
             cv = list(cv)  # every subject needs the splits
-        everyone = {} if self.scenario == "specific" else self._pool_subjects()
-        tested: dict[int, list[_Tested]] = {size: [] for size in sizes}
+        pooled = {} if self.scenario == "specific" else self._pool_subjects()
+        tested: dict[int, list[_TestTrial]] = {size: [] for size in sizes}
         for subject in range(len(self.subjects)):
             logger.info(f"Cross-validating subject {subject + 1} of {len(self.subjects)}.")
-            if not (found := list(self._test(subject, everyone, sizes, cv, groups))):
+            if not (found := list(self._test(subject, pooled, sizes, cv, groups))):
                 raise ValueError(f"No split tests good data of subject {subject}.")
             for size, one in found:
                 tested[size].append(one)
         if len({len(one.envelopes) for one in tested[sizes[0]]}) > 1:
             raise ValueError("Every subject needs the same number of competitors.")
-        return {
-            size: CrossValidation(
-                np.array([one.subject for one in found]),
-                np.array([one.trial for one in found]),
-                [one.reconstruction for one in found],
-                [one.envelopes for one in found],
-                [one.montage for one in found if one.montage is not None],
-                self.sfreq,
-            )
-            for size, found in (
-                (n, sorted(t, key=lambda o: o[:2])) for n, t in tested.items()
-            )
-        }
+        return {size: _collect(found, self.sfreq) for size, found in tested.items()}
 
     def _test(
         self,
         subject: int,
-        everyone: Mapping[int, Moments],
+        pooled: Mapping[int, Moments],
         sizes: Sequence[int],
         cv: Any,
         groups: Any,
-    ) -> Iterator[tuple[int, _Tested]]:
+    ) -> Iterator[tuple[int, _TestTrial]]:
         trials, n_trials = self._read(subject)
         own = {index: trial.moments for index, trial in trials.items()}
-        others = {i: both - own[i] if i in own else both for i, both in everyone.items()}
+        others = {i: both - own[i] if i in own else both for i, both in pooled.items()}
         others = {index: moments for index, moments in others.items() if moments.count}
-        for_nodes = _Source(own if self.scenario == "specific" else others)
-        for_weights = _Source(others if self.scenario == "universal" else own)
+        for_nodes = _TrialMoments(own if self.scenario == "specific" else others)
+        for_weights = _TrialMoments(others if self.scenario == "universal" else own)
         splits: list[tuple[set[int], Iterable[int]]] = [(set(), range(n_trials))]
         if not (isinstance(cv, str) and cv == "subject"):
             splits = [
@@ -286,16 +284,14 @@ class _Study:
                 subject, for_nodes, left_out, folds, sizes
             ):
                 for index in trials.keys() & set(test):
-                    signal, envelopes = (
-                        trials[index].decode(weights),
-                        trials[index].envelopes,
-                    )
-                    yield size, _Tested(subject, index, signal, envelopes, montage)
+                    trial = trials[index]
+                    signal = trial.decode(weights)
+                    yield size, _TestTrial(subject, index, signal, trial.envelopes, montage)
 
     def _train(
         self,
         subject: int,
-        for_nodes: _Source,
+        for_nodes: _TrialMoments,
         left_out: set[int],
         folds: list[Moments],
         sizes: Sequence[int],
@@ -313,7 +309,7 @@ class _Study:
             yield size, weights @ matrix, search.montage(chosen)
 
 
-def _settle_decoder(selector: Any, decoder: Any) -> EnvelopeDecoder:
+def _check_decoder(selector: Any, decoder: Any) -> EnvelopeDecoder:
     """Return the decoder to use, which must have the selector's lags."""
     if not isinstance(selector, NodeSelector | None):
         raise TypeError(f"selector must be a NodeSelector or None, got {selector!r}.")
