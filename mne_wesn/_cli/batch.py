@@ -15,13 +15,13 @@ from .workers import run_locally, run_on_cluster
 
 
 def clean_batch(
-    model: Job, inputs: Sequence[Path], suffix: str, n_jobs: int | None, address: str | None
+    base: Job, inputs: Sequence[Path], suffix: str, n_jobs: int | None, address: str | None
 ) -> int:
     """Clean every recording that can be, and return the exit status.
 
     Parameters
     ----------
-    model : Job
+    base : Job
         The options, and the paths of the command line.
     inputs : sequence of Path
         Recordings, and folders to search.
@@ -32,15 +32,15 @@ def clean_batch(
     address : str | None
         A Dask scheduler to use instead.
     """
-    if model.output.exists() and not model.output.is_dir():
-        raise NotADirectoryError(f"{model.output} is not a folder.")
-    root, jobs = plan_jobs(model, inputs, suffix)
-    table = absolute(model.output) / "summary.csv"
+    if base.output.exists() and not base.output.is_dir():
+        raise NotADirectoryError(f"{base.output} is not a folder.")
+    root, jobs = plan_jobs(base, inputs, suffix)
+    table = absolute(base.output) / "summary.csv"
     protect_inputs(
         [table, *(file for job in jobs for file in destinations(job))],
         [job.input for job in jobs],
     )
-    summary = Summary(table, root, model.options.overwrite)
+    summary = Summary(table, root, base.options.overwrite)
 
     counts: Counter[str] = Counter()
     outcomes = run_on_cluster(jobs, address) if address else run_locally(jobs, n_jobs or 1)
@@ -51,12 +51,12 @@ def clean_batch(
             print(f"[{number}/{len(jobs)}] {name}: {outcome.status}", flush=True)
             if outcome.status == "failed":
                 say("error", f"{name}: {outcome.lines[0]}")
-            for doubt in outcome.warnings:
-                say("warning", f"{name}: {doubt}")
+            for warning in outcome.warnings:
+                say("warning", f"{name}: {warning}")
             table.parent.mkdir(parents=True, exist_ok=True)
             summary.add(job, outcome)
     print(
         f"Cleaned {counts['cleaned']}, skipped {counts['skipped']} done before, failed "
-        f"{counts['failed']}. Wrote {model.output / table.name}."
+        f"{counts['failed']}. Wrote {base.output / table.name}."
     )
     return int(counts["failed"] > 0)

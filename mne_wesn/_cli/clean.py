@@ -106,10 +106,10 @@ def _run(args: argparse.Namespace) -> int:
         return clean_batch(
             job, args.inputs, args.format or "fif", args.jobs, args.scheduler
         )
-    doubts: list[str] = []
-    with collect_warnings(doubts):  # held back, since an error makes them moot
+    caught: list[str] = []
+    with collect_warnings(caught):  # held back, since an error makes them moot
         outcome = clean_file(job, progress=True)
     print("\n".join(outcome.lines))
-    for doubt in doubts:
-        say("warning", doubt)
+    for warning in caught:
+        say("warning", warning)
     return 0

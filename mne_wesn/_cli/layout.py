@@ -70,13 +70,13 @@ def _stem(path: Path) -> Path:
     return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).with_suffix("")
 
 
-def plan_jobs(model: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, list[Job]]:
+def plan_jobs(base: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, list[Job]]:
     """Return the folder that holds all inputs, and a job for each recording.
 
-    ``model`` has the paths of the command line. Those of the jobs are absolute, so
+    ``base`` has the paths of the command line. Those of the jobs are absolute, so
     that they hold on any worker.
     """
-    output, inputs = absolute(model.output), [absolute(path) for path in inputs]
+    output, inputs = absolute(base.output), [absolute(path) for path in inputs]
     files: list[Path] = []
     for path in inputs:
         if is_folder(path) and path.resolve() == output.resolve():
@@ -93,7 +93,7 @@ def plan_jobs(model: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, li
     files = [file for file in dict.fromkeys(files) if file not in parts]
     root = Path(os.path.commonpath([p if is_folder(p) else p.parent for p in inputs]))
 
-    options, report = model.options, model.report
+    options, report = base.options, base.report
     if options.network is not None:
         options = options._replace(network=absolute(options.network))
     if options.montage is not None and Path(options.montage).is_file():
@@ -111,7 +111,7 @@ def plan_jobs(model: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, li
                 file,
                 output / f"{stem}.{suffix}",
                 report and reports / f"{stem}_{report.name}",
-                model.figures and absolute(model.figures) / stem,
+                base.figures and absolute(base.figures) / stem,
                 options,
             )
         )

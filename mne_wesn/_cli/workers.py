@@ -24,7 +24,7 @@ from .pipeline import clean_file
 Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
 
 # Warnings, the log level and pyplot belong to the process, so its threads take turns.
-_TURN = threading.Lock()
+_JOB_LOCK = threading.Lock()
 _DIED = "The process that was cleaning it died, perhaps for lack of memory."
 
 
@@ -44,16 +44,16 @@ def limit_threads(n_threads: int) -> AbstractContextManager[Any]:
 
 def run_job(job: Job, n_threads: int, progress: bool = False) -> Outcome:
     """Clean one file of a batch, and turn any failure into an outcome."""
-    doubts: list[str] = []
+    caught: list[str] = []
     level = "info" if job.options.verbose else "warning"
-    with _TURN, limit_threads(n_threads), log_level(level), collect_warnings(doubts):
+    with _JOB_LOCK, limit_threads(n_threads), log_level(level), collect_warnings(caught):
         try:
             outcome = clean_file(job, resume=True, progress=progress)
         except Exception as error:
             if job.options.verbose:
                 traceback.print_exc()
             return Outcome("failed", [one_line(error)])
-    return outcome if outcome.status == "skipped" else outcome._replace(warnings=doubts)
+    return outcome if outcome.status == "skipped" else outcome._replace(warnings=caught)
 
 
 def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:
@@ -68,7 +68,7 @@ def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:
     busy: dict[Any, Job] = {}
     processes = []
 
-    def hand_on(pipe: Any) -> None:
+    def dispatch(pipe: Any) -> None:
         busy[pipe] = waiting.popleft()
         with suppress(OSError):  # a dead process shows when its answer is awaited
             pipe.send((busy[pipe], max(1, cores // n_jobs)))
@@ -76,13 +76,13 @@ def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:
     try:
         while waiting or busy:
             while waiting and len(busy) < n_jobs:
-                ours, theirs = context.Pipe()
+                parent_end, child_end = context.Pipe()
                 processes.append(
-                    context.Process(target=_serve, args=(theirs,), daemon=True)
+                    context.Process(target=_serve, args=(child_end,), daemon=True)
                 )
                 processes[-1].start()
-                theirs.close()
-                hand_on(ours)
+                child_end.close()
+                dispatch(parent_end)
             pipe: Any = wait(list(busy))[0]
             job = busy.pop(pipe)
             try:
@@ -90,7 +90,7 @@ def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:
             except (EOFError, OSError):
                 outcome, alive = Outcome("failed", [_DIED]), False
             if alive and waiting:
-                hand_on(pipe)
+                dispatch(pipe)
             else:
                 pipe.close()
             yield job, outcome

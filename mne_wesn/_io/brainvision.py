@@ -28,9 +28,9 @@ def marker(description: str) -> tuple[str, str]:
     return "Comment", description
 
 
-def write_brainvision(survey: ChannelStats, path: Path) -> Array:
+def write_brainvision(stats: ChannelStats, path: Path) -> Array:
     """Write 32-bit floats, and return the step between each channel's values."""
-    raw = survey.raw
+    raw = stats.raw
     sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
@@ -41,7 +41,7 @@ def write_brainvision(survey: ChannelStats, path: Path) -> Array:
             fname_base=path.stem,
             folder_out=path.parent,
             resolution=1.0,
-            unit=["µV" if volts else "n/a" for volts in survey.volts],
+            unit=["µV" if volts else "n/a" for volts in stats.volts],
             meas_date=date,
         )
 
@@ -58,8 +58,8 @@ def write_brainvision(survey: ChannelStats, path: Path) -> Array:
                 number += 1
                 markers.write(f"Mk{number}={kind},{text},{start + 1},{size},{channel}\n")
 
-    scales = np.where(survey.volts, 1e6, 1.0)
+    scales = np.where(stats.volts, 1e6, 1.0)
     with path.with_suffix(".eeg").open("wb") as stream:
-        for data in survey.chunks():
+        for data in stats.chunks():
             stream.write((data.T * scales).astype("<f4").tobytes())
-    return survey.float_steps(np.float32)
+    return stats.float_steps(np.float32)

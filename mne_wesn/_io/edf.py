@@ -34,19 +34,19 @@ def _record_shape(sfreq: float) -> tuple[int, float]:
     return int(sizes[best]), float(seconds[best])
 
 
-def _scaling(survey: ChannelStats, index: int, top: int) -> tuple[str, tuple[float, float]]:
+def _scaling(stats: ChannelStats, index: int, top: int) -> tuple[str, tuple[float, float]]:
     """Return a channel's unit, and its range in that unit."""
-    low, high = float(survey.low[index]), float(survey.high[index])
+    low, high = float(stats.low[index]), float(stats.high[index])
     if low > high:
         low = high = 0.0
-    if survey.triggers[index] and high - low <= 2 * top + 1:  # one step for each code
+    if stats.triggers[index] and high - low <= 2 * top + 1:  # one step for each code
         start = min(max(-top - 1, high - 2 * top - 1), low)
         low, high = start, start + 2 * top + 1
-    for unit, scale in (_UNITS if survey.volts[index] else {"": 1.0}).items():
+    for unit, scale in (_UNITS if stats.volts[index] else {"": 1.0}).items():
         if low * scale >= -_LARGEST and high * scale <= 10 * _LARGEST:
             return unit, (low * scale, high * scale + (low == high))
     raise ValueError(
-        f"Channel {survey.raw.ch_names[index]!r} reaches {max(-low, high):.3g}, more than "
+        f"Channel {stats.raw.ch_names[index]!r} reaches {max(-low, high):.3g}, more than "
         "EDF and BDF can hold. Write .fif or .vhdr instead."
     )
 
@@ -77,7 +77,7 @@ def _identification(info: mne.Info) -> dict[str, Any]:
     }
 
 
-class _Notes:
+class _AnnotationSignal:
     """The annotation signal: the time of each record, and what starts in it."""
 
     def __init__(self, raw: mne.io.BaseRaw, labels: list[str]) -> None:
@@ -107,18 +107,18 @@ class _Notes:
     def _number(seconds: float) -> str:
         return f"{seconds:+.7f}".rstrip("0").rstrip(".")
 
-    def of(self, record: int) -> bytes:
+    def encode(self, record: int) -> bytes:
         start = self._number(record * self._seconds + self._offset)
         return f"{start}\x14\x14\0{self._texts.get(record, '')}".encode()
 
 
-def write_edf(survey: ChannelStats, path: Path, width: int) -> Array:
+def write_edf(stats: ChannelStats, path: Path, width: int) -> Array:
     """Write samples of ``width`` bytes, and return the step between each channel's values.
 
     The recording is read twice, first to give each channel a range of its own.
     """
-    raw, top = survey.raw, 2 ** (8 * width - 1) - 1
-    for _ in survey.chunks():
+    raw, top = stats.raw, 2 ** (8 * width - 1) - 1
+    for _ in stats.chunks():
         pass
     size, seconds = _record_shape(raw.info["sfreq"])
     labels = ascii_labels(raw.ch_names, _LABEL)
@@ -128,7 +128,7 @@ def write_edf(survey: ChannelStats, path: Path, width: int) -> Array:
     filters = f"HP:{raw.info['highpass']}Hz LP:{raw.info['lowpass']}Hz"
     signals: list[Any] = []
     for index, label in enumerate(labels):
-        unit, limits = _scaling(survey, index, top)
+        unit, limits = _scaling(stats, index, top)
         signals.append(
             signal(
                 np.full(size, limits[0]),
@@ -143,20 +143,20 @@ def write_edf(survey: ChannelStats, path: Path, width: int) -> Array:
     low, high = np.hsplit(np.array([one.physical_range for one in signals]) / scales, 2)
     steps = (high - low) / (2 * top + 1)
 
-    notes = _Notes(raw, labels)
-    room = math.ceil(max(len(notes.of(n)) for n in range(notes.n_records)) / width)
-    model = file(
+    texts = _AnnotationSignal(raw, labels)
+    n_text = math.ceil(max(len(texts.encode(n)) for n in range(texts.n_records)) / width)
+    template = file(
         signals, data_record_duration=seconds, annotations=[], **_identification(raw.info)
     )
-    header = bytearray(model.to_bytes()[: model.bytes_in_header_record])
-    header[_N_RECORDS] = str(notes.n_records).ljust(_FIELD).encode()
+    header = bytearray(template.to_bytes()[: template.bytes_in_header_record])
+    header[_N_RECORDS] = str(texts.n_records).ljust(_FIELD).encode()
     end = len(header) - _AFTER_SIZES * (len(signals) + 1)
-    header[end - _FIELD : end] = str(room).ljust(_FIELD).encode()
+    header[end - _FIELD : end] = str(n_text).ljust(_FIELD).encode()
 
     with path.open("wb") as stream:
         stream.write(header)
         count = 0
-        for data in survey.chunks(size):
+        for data in stats.chunks(size):
             data = np.pad(data, ((0, 0), (0, -data.shape[1] % size)), "edge")
             np.nan_to_num(data, False, 0, 0, 0)
             data -= low
@@ -165,6 +165,6 @@ def write_edf(survey: ChannelStats, path: Path, width: int) -> Array:
             for record in np.hsplit(codes, data.shape[1] // size):
                 octets = np.ascontiguousarray(record, "<i4").view(np.uint8).reshape(-1, 4)
                 stream.write(octets[:, :width].tobytes())
-                stream.write(notes.of(count).ljust(room * width, b"\0"))
+                stream.write(texts.encode(count).ljust(n_text * width, b"\0"))
                 count += 1
     return steps[:, 0]

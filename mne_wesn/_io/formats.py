@@ -36,20 +36,20 @@ def read_recording(path: Path, montage: str | None = None) -> mne.io.BaseRaw:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
     try:
-        with warnings.catch_warnings(record=True) as doubts, log_level("warning"):
+        with warnings.catch_warnings(record=True) as caught, log_level("warning"):
             warnings.simplefilter("always")
             warnings.filterwarnings("ignore", _NAMING_ADVICE)
             raw = mne.io.read_raw(path)
             raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
             raw.get_data(stop=max(1, min(raw.n_times - 1, 2**14)))  # and mixed rates
-            if any(_MIXED_RATES in str(doubt.message) for doubt in doubts):
+            if any(_MIXED_RATES in str(warning.message) for warning in caught):
                 raw.load_data()  # MNE resamples the slower channels well only at one go
     except Exception as error:  # each reader fails in its own way on a damaged file
-        reason = "; ".join([*(str(doubt.message) for doubt in doubts), str(error)])
+        reason = "; ".join([*(str(warning.message) for warning in caught), str(error)])
         raise ValueError(f"Cannot read {path} as a recording: {reason}") from error
-    for doubt in doubts:  # held back, since an error makes them moot
-        if _MIXED_RATES not in str(doubt.message):
-            warnings.warn(doubt.message, stacklevel=2)
+    for warning in caught:  # held back, since an error makes them moot
+        if _MIXED_RATES not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=2)
     if montage is not None:
         set_montage(raw, montage)
     return raw
@@ -111,31 +111,31 @@ def write_recording(
     for file in output_files(path):
         check_destination(file, overwrite)
     n_passes = 2 if kind in ("EDF", "BDF") else 1
-    survey = ChannelStats(raw, lambda share: advance(share / n_passes))
+    stats = ChannelStats(raw, lambda share: advance(share / n_passes))
     with atomic_write(path, overwrite, inputs) as scratch:
         if kind == "FIF":
-            steps = _write_fif(survey, scratch)
+            steps = _write_fif(stats, scratch)
         elif kind == "BrainVision":
-            steps = write_brainvision(survey, scratch)
+            steps = write_brainvision(stats, scratch)
         else:
-            steps = write_edf(survey, scratch, width=2 if kind == "EDF" else 3)
+            steps = write_edf(stats, scratch, width=2 if kind == "EDF" else 3)
         if sidecar is not None and (companion := sidecar_file(scratch)):
             companion.write_text(sidecar, encoding="utf-8")
         losses = [
-            *value_losses(survey, steps, kind),
+            *value_losses(stats, steps, kind),
             *header_losses(raw, peek(scratch), kind),
         ]
     for loss in losses:
         warnings.warn(loss, RuntimeWarning, stacklevel=2)
 
 
-def _write_fif(survey: ChannelStats, path: Path) -> Array:
+def _write_fif(stats: ChannelStats, path: Path) -> Array:
     """Write floats as wide as the input's, and return the step between values."""
-    raw = LazyRaw(survey.raw, survey.read)
+    raw = LazyRaw(stats.raw, stats.read)
     raw.rename_channels(dict(zip(raw.ch_names, ascii_labels(raw.ch_names), strict=True)))
     double = raw.orig_format == "double"
     with warnings.catch_warnings(), log_level("warning"):
         for advice in (_NAMING_ADVICE, _SKIP_ADVICE):
             warnings.filterwarnings("ignore", advice)
         raw.save(path, fmt="double" if double else "single")
-    return survey.float_steps(np.float64 if double else np.float32)
+    return stats.float_steps(np.float64 if double else np.float32)

@@ -22,13 +22,13 @@ def hemispheres(names: Sequence[str], sensors: Sensors) -> Array:
     """
     x = sensors.electrodes[:, 0]
     x = np.where(np.isnan(sensors.references[:, 0]), x, (x + sensors.references[:, 0]) / 2)
-    sides = np.where(np.abs(x) > _MIDLINE, np.sign(x), 0)
+    signs = np.where(np.abs(x) > _MIDLINE, np.sign(x), 0)
     keys = [canonical(name).split("-")[0] for name in names]
     if "a3" not in keys:  # electrodes numbered in banks
         for index in np.flatnonzero(np.isnan(x)):
             if match := _NUMBERED.fullmatch(keys[index]):
-                sides[index] = -1 if int(match[1]) % 2 else 1
-    return sides
+                signs[index] = -1 if int(match[1]) % 2 else 1
+    return signs
 
 
 def eog_names(info: mne.Info) -> list[str]:

@@ -15,31 +15,31 @@ _COARSE = 0.01
 _NEGLIGIBLE = 5e-8  # volts; far below the noise of an amplifier
 
 
-def value_losses(survey: ChannelStats, steps: Array, kind: str) -> Iterator[str]:
+def value_losses(stats: ChannelStats, steps: Array, kind: str) -> Iterator[str]:
     """Describe what storing values in these steps does to them."""
-    names, spread = survey.raw.ch_names, survey.spread()
-    coarse = (steps > _COARSE * spread) & (spread > 1e-12 * np.abs(survey.high))
-    coarse &= ~survey.triggers & ~(survey.volts & (steps < _NEGLIGIBLE))
+    names, spread = stats.raw.ch_names, stats.spread()
+    coarse = (steps > _COARSE * spread) & (spread > 1e-12 * np.abs(stats.high))
+    coarse &= ~stats.triggers & ~(stats.volts & (steps < _NEGLIGIBLE))
     remedy = {"EDF": " Write .bdf or .fif instead.", "BDF": " Write .fif instead."}
     if coarse.any():
         worst = np.flatnonzero(coarse)[np.argmax(steps[coarse] / spread[coarse])]
         step, share = steps[worst], steps[worst] / spread[worst]
-        size = f"{step * 1e6:.2g} uV" if survey.volts[worst] else f"{step:.2g}"
+        size = f"{step * 1e6:.2g} uV" if stats.volts[worst] else f"{step:.2g}"
         yield (
             f"{kind} loses precision on {listing(compress(names, coarse), 3)}: the range "
             f"of {names[worst]!r} leaves steps of {size}, {share:.0%} of its usual "
             f"activity.{remedy.get(kind, '')}"
         )
-    if (changed := survey.triggers & (steps > 1)).any():
+    if (changed := stats.triggers & (steps > 1)).any():
         yield (
             f"{kind} has too few bits for the event codes in "
             f"{listing(compress(names, changed), 3)}, which were rounded."
             + remedy.get(kind, "")
         )
-    if kind in ("EDF", "BDF") and survey.gaps.any():
+    if kind in ("EDF", "BDF") and stats.gaps.any():
         yield (
             f"{kind} cannot hold NaN or infinity: in "
-            f"{listing(compress(names, survey.gaps), 3)} they became the value nearest "
+            f"{listing(compress(names, stats.gaps), 3)} they became the value nearest "
             "zero. Write .fif or .vhdr instead."
         )
 
@@ -75,14 +75,14 @@ def header_losses(raw: mne.io.BaseRaw, back: mne.io.BaseRaw, kind: str) -> Itera
             f"annotations stay on their samples, {raw.first_time:g} s earlier by the clock."
         )
     yield from _annotation_losses(raw, back, kind)
-    kept = _holdings(back)
+    kept = _metadata(back)
     if lost := [
-        what for what, held in _holdings(raw).items() if held and held != kept[what]
+        what for what, value in _metadata(raw).items() if value and value != kept[what]
     ]:
         yield f"{kind} does not keep {', '.join(lost)}."
 
 
-def _holdings(raw: mne.io.BaseRaw) -> dict[str, object]:
+def _metadata(raw: mne.io.BaseRaw) -> dict[str, object]:
     info, date = raw.info, raw.info["meas_date"]
     return {
         "sensor positions": any(np.nan_to_num(ch["loc"][:3]).any() for ch in info["chs"]),
@@ -101,8 +101,8 @@ def _annotation_losses(
     old, new = raw.annotations, back.annotations
     texts = set(map(str, new.description))
     if changed := sorted(set(map(str, old.description)) - texts):
-        heirs = sorted((text for text in texts if text.endswith(changed[0])), key=len)
+        rewritten = sorted((text for text in texts if text.endswith(changed[0])), key=len)
         yield (
             f"{kind} changes the text of {len(changed)} kind(s) of annotation, such as "
-            f"{changed[0]!r}" + (f" to {heirs[0]!r}." if heirs else ".")
+            f"{changed[0]!r}" + (f" to {rewritten[0]!r}." if rewritten else ".")
         )

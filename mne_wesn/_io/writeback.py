@@ -96,12 +96,14 @@ def _inherit_annotations(
     keep: Sequence[str],
 ) -> None:
     """Move annotations of single channels to the channels made from those."""
-    heirs = {**origins, **{name: [name] for name in keep}}
-    orphans = []
+    derived_from = {**origins, **{name: [name] for name in keep}}
+    unmatched = []
     for index, channels in enumerate(annotations.ch_names):
         if len(channels):
-            names = tuple(new for new, old in heirs.items() if set(old) & set(channels))
+            names = tuple(
+                new for new, old in derived_from.items() if set(old) & set(channels)
+            )
             annotations.ch_names[index] = names
             if not names:
-                orphans.append(index)
-    annotations.delete(orphans)
+                unmatched.append(index)
+    annotations.delete(unmatched)

@@ -15,7 +15,7 @@ from .._typing import Array, Mask
 from .judging import BlinkJudge
 from .recursive import Nodes
 
-# Every node keeps moments and a past of all the signals that it has.
+# Every node keeps moments and a history of all the signals that it has.
 _MAX_SIGNALS = 2**14
 # Beyond this, the sums of squares would overflow.
 _MAX_VALUE = 1e100
@@ -27,7 +27,7 @@ class LiveDCCA:
     This is the time-recursive form of :class:`DCCA` that Somers and Bertrand (2016)
     outline. Each node broadcasts a few signals, every sample once, and cleans its own
     channels with what it hears. After each block one node updates its filters. There
-    is no separate fit: nothing is removed until the nodes have found blinks.
+    is no separate fit: zero_row is removed until the nodes have found blinks.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ class LiveDCCA:
         The seconds after which the weight of a sample has fallen to 1/e; at least 5.
         It should span several blinks.
     radio : Radio | None
-        The link. By default it carries 16 bits a value and loses nothing.
+        The link. By default it carries 16 bits a value and loses zero_row.
 
     Attributes
     ----------
@@ -89,14 +89,14 @@ class LiveDCCA:
         if sfreq < 32:
             raise ValueError(f"LiveDCCA needs at least 32 Hz, got {sfreq:g} Hz.")
 
-        self._seating = seating = NodeChannelIndex(network, info)
-        n_nodes, n_rows = seating.seats.shape
+        self._index = index = NodeChannelIndex(network, info)
+        n_nodes, n_rows = index.channel_mask.shape
         if (n_signals := n_nodes * (n_rows + n_nodes * n_components)) > _MAX_SIGNALS:
             raise ValueError(
                 f"The nodes would hold {n_signals} signals between them; the limit is "
                 f"{_MAX_SIGNALS}. Use fewer nodes or components."
             )
-        self.ch_names_ = [info.ch_names[pick] for pick in seating.picks]
+        self.ch_names_ = [info.ch_names[pick] for pick in index.picks]
         self._references = [node.reference for node in network]
         self._link = Link(radio, self._references)
         self._n_packet = max(1, round(radio.packet_duration * sfreq))
@@ -109,9 +109,9 @@ class LiveDCCA:
             lag=max(1, round(lag * sfreq)),
             n_packet=self._n_packet,
             memory=memory,
-            judge=BlinkJudge(seating.sensors, seating.seats),
+            classifier=BlinkJudge(index.sensors, index.channel_mask),
         )
-        self._turns = np.flatnonzero(seating.seats.any(1))
+        self._update_order = np.flatnonzero(index.channel_mask.any(1))
         self._waiting = np.zeros((len(info.ch_names), 0))
         self._n_times = self._n_packets = 0
 
@@ -137,7 +137,7 @@ class LiveDCCA:
         return Traffic(
             self._link.n_map_values.copy(),
             self._link.n_signal_values.copy(),
-            self._seating.seats.sum(1) * self._n_times,
+            self._index.channel_mask.sum(1) * self._n_times,
             self._n_times / self._sfreq,
             self._link.bits,
         )
@@ -195,13 +195,13 @@ class LiveDCCA:
                 f"for each channel of info; got {data.shape}."
             )
         data = data.astype(float, copy=False)
-        fine = np.abs(data[self._seating.picks]) < _MAX_VALUE
-        if not fine.all():
-            sample, row = np.argwhere(~fine.T)[0]
+        in_range = np.abs(data[self._index.picks]) < _MAX_VALUE
+        if not in_range.all():
+            sample, row = np.argwhere(~in_range.T)[0]
             seconds = (self._n_times + self._waiting.shape[1] + sample) / self._sfreq
             raise ValueError(
                 f"Channel {self.ch_names_[row]!r} is "
-                f"{data[self._seating.picks[row], sample]} at {seconds:.3f} s, so the "
+                f"{data[self._index.picks[row], sample]} at {seconds:.3f} s, so the "
                 "chunk was not taken. Fill gaps with the last good value, or mark the "
                 "channel as bad in info."
             )
@@ -209,20 +209,20 @@ class LiveDCCA:
 
     def _clean(self, packet: Array) -> None:
         """Pass one packet through the network, in place."""
-        seating, nodes, time = self._seating, self._nodes, self._n_times / self._sfreq
-        signals, sent = nodes.compress(seating.split(packet[seating.picks]))
+        index, nodes, time = self._index, self._nodes, self._n_times / self._sfreq
+        signals, sent = nodes.compress(index.split(packet[index.picks]))
         artifact = nodes.receive(*self._link.broadcast(signals, sent, time))
-        packet[seating.picks] -= seating.join(artifact)
+        packet[index.picks] -= index.join(artifact)
         self._n_times += packet.shape[1]
         self._n_packets += 1
         n_blocks, rest = divmod(self._n_packets, self._n_block)
         if not rest:
-            node = int(self._turns[(n_blocks - 1) % len(self._turns)])
+            node = int(self._update_order[(n_blocks - 1) % len(self._update_order)])
             before = self.removing_.any()
             nodes.receive_map(node, *self._link.announce(node, nodes.update(node), time))
             if self.removing_.any() != before:
-                news = "sees blinks no more" if before else "has found blinks"
-                logger.info(f"LiveDCCA {news} at {time:.1f} s.")
+                status = "sees blinks no more" if before else "has found blinks"
+                logger.info(f"LiveDCCA {status} at {time:.1f} s.")
 
 
 def _check_seconds(name: str, value: float, least: float, most: float) -> float:

@@ -20,12 +20,12 @@ from .._typing import Array, Mask
 from .causal import Conditioner, Restorer
 from .running import RunningMoments
 
-# Takes the recent past of some sources, its rate, their patterns on all rows of all
+# Takes the recent history of some sources, its rate, their patterns on all rows of all
 # nodes, and which source is being removed so far. Returns the weights on the sources
 # that give the blink, pointing up; zeros if there is none.
-Judge: TypeAlias = Callable[[Array, float, Array, Mask], Array]
-# The share of the way to unit variance that broadcasts go at each turn: too little to
-# upset a receiver, but enough to keep them apart and of like size for good.
+Classifier: TypeAlias = Callable[[Array, float, Array, Mask], Array]
+# The share of the way to unit variance that broadcasts go at each update: too little to
+# invalidate a receiver's filter, but enough to keep them uncorrelated and of like size.
 _WHITENING = 0.02
 
 
@@ -44,7 +44,7 @@ class Nodes:
         The delay and the length of a packet, in samples.
     memory : float
         The time constant of forgetting, in seconds.
-    judge : callable
+    classifier : callable
         Picks the blink.
 
     Attributes
@@ -63,10 +63,10 @@ class Nodes:
         lag: int,
         n_packet: int,
         memory: float,
-        judge: Judge,
+        classifier: Classifier,
     ) -> None:
         n_signals = n_rows + n_nodes * n_components
-        self._judge = judge
+        self._classifier = classifier
         self._conditioner = Conditioner((n_nodes, n_rows), sfreq)
         self._restorer = Restorer(n_nodes, sfreq, n_packet)
         self._running = RunningMoments(n_nodes, n_signals, sfreq, lag, memory)
@@ -75,7 +75,7 @@ class Nodes:
         # By receiver and sender: the sender's rows, as predicted by its broadcast.
         self._maps = np.zeros((n_nodes, n_nodes, n_rows, n_components))
         self._own: Array = np.zeros((n_nodes, n_rows, 0))
-        self._awake: Mask = np.zeros(n_nodes, bool)
+        self._active: Mask = np.zeros(n_nodes, bool)
         self.patterns = np.zeros((n_nodes, n_rows))
 
     def compress(self, data: Array) -> tuple[Array, Mask]:
@@ -86,11 +86,11 @@ class Nodes:
         signals : ndarray, shape (n_nodes, n_components, n_times)
             The compressed channels.
         sent : ndarray of bool, shape (n_nodes, n_components)
-            Which of them go on the air. A node whose channels stand still is silent.
+            Which of them go on the air. A node whose channels are flat is silent.
         """
-        self._own, moving = self._conditioner(data)
-        self._awake = np.asarray(moving[:, 1:].any(1))
-        sent = np.asarray(self._compressors.any(-1)) & self._awake[:, None]
+        self._own, varying = self._conditioner(data)
+        self._active = np.asarray(varying[:, 1:].any(1))
+        sent = np.asarray(self._compressors.any(-1)) & self._active[:, None]
         return self._compressors @ self._own, sent
 
     def receive(self, signals: Array, heard: Mask) -> Array:
@@ -107,10 +107,10 @@ class Nodes:
         local = self._running.add(
             np.concatenate([self._own, signals.reshape(n_nodes, -1, n_times)], axis=1),
             np.hstack([np.zeros((n_nodes, n_rows), bool), ~heard.reshape(n_nodes, -1)]),
-            self._awake,
+            self._active,
         )
         sources = self._restorer((self._filters @ local)[:, 0])
-        return (self.patterns * self._awake[:, None])[..., None] * sources[:, None]
+        return (self.patterns * self._active[:, None])[..., None] * sources[:, None]
 
     def update(self, node: int) -> Array:
         """End a block, and let one node solve its problem.
@@ -118,7 +118,7 @@ class Nodes:
         Returns
         -------
         map : ndarray, shape (n_rows, n_components)
-            How its new broadcast predicts its channels, for the others to judge by.
+            How its new broadcast predicts its channels, for the others' classifiers.
         """
         self._running.end_block()
         lagged, covariance = self._running.moments(node)
@@ -133,7 +133,7 @@ class Nodes:
         filters[used] = gain[used, None] * leading_directions(
             (gains * lagged)[used, used], (gains * covariance)[used, used], n_components
         )
-        self._adopt(node, filters, covariance)
+        self._select_blink(node, filters, covariance)
         compressor = closest_basis(
             filters[own], self._compressors[node, :, own].T, covariance[own, own]
         )
@@ -146,20 +146,22 @@ class Nodes:
         """Give the result of `update` to the nodes that heard it."""
         self._maps[heard, sender] = values
 
-    def _adopt(self, node: int, filters: Array, covariance: Array) -> None:
-        """Choose what one node removes until its next turn."""
+    def _select_blink(self, node: int, filters: Array, covariance: Array) -> None:
+        """Choose what one node removes until its next update."""
         n_nodes, n_components, n_rows = self._compressors.shape
         patterns = covariance @ filters  # the least-squares fit of eq. 18
-        everywhere = self._maps[node] @ patterns[n_rows:].reshape(n_nodes, n_components, -1)
-        everywhere[node] = patterns[:n_rows]
-        likeness = self._filters[node, 0] @ patterns
-        weights = self._judge(
-            filters.T @ self._running.past[node],
-            self._running.past_sfreq,
-            everywhere,
-            np.abs(likeness) > 0.7,
+        all_patterns = self._maps[node] @ patterns[n_rows:].reshape(
+            n_nodes, n_components, -1
         )
-        self._restorer.rescale(node, float(likeness @ weights))
+        all_patterns[node] = patterns[:n_rows]
+        correlations = self._filters[node, 0] @ patterns
+        weights = self._classifier(
+            filters.T @ self._running.history[node],
+            self._running.history_sfreq,
+            all_patterns,
+            np.abs(correlations) > 0.7,
+        )
+        self._restorer.rescale(node, float(correlations @ weights))
         self._filters[node, 0] = filters @ weights
         self.patterns[node] = patterns[:n_rows] @ weights
 

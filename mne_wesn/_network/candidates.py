@@ -107,7 +107,7 @@ def make_candidates(
         elif n_electrodes == 2:
             reach = np.tril(reach)  # a pair and its reverse differ only in sign
         found: Iterable[Iterable[int]] = (
-            np.argwhere(reach) if n_electrodes == 2 else _corners(reach, positions, angles)
+            np.argwhere(reach) if n_electrodes == 2 else _triples(reach, positions, angles)
         )
         members = list(islice(found, MAX_CANDIDATES + 1))
         if len(members) > MAX_CANDIDATES:
@@ -121,7 +121,7 @@ def make_candidates(
                 f"{max_distance}{f' and angles={angles}' if n_electrodes == 3 else ''}. "
                 f"The closest two are {distances.min():.3g} m apart."
             )
-        nodes = [Node(names[hub], [names[i] for i in ends]) for hub, *ends in members]
+        nodes = [Node(names[origin], [names[i] for i in ends]) for origin, *ends in members]
         logger.info(f"Made {len(nodes)} candidate nodes from {len(names)} electrodes.")
     return NodeMontage(nodes, positions=dict(zip(names, positions, strict=True)))
 
@@ -154,16 +154,16 @@ def _find_reference(reference: str, names: list[str]) -> Mask:
     return np.array(names) == found[reference]
 
 
-def _corners(
+def _triples(
     reach: Mask, positions: Array, angles: tuple[float, float]
 ) -> Iterator[tuple[int, int, int]]:
     """Yield each reference with two electrodes in its reach at an allowed angle."""
-    for hub, row in enumerate(reach):
-        arms = positions - positions[hub]
-        lengths = np.linalg.norm(arms, axis=1)
+    for origin, row in enumerate(reach):
+        offsets = positions - positions[origin]
+        lengths = np.linalg.norm(offsets, axis=1)
         ends = np.flatnonzero(row & (lengths > 0))
-        unit = arms[ends] / lengths[ends, None]
+        unit = offsets[ends] / lengths[ends, None]
         between = np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
         fits = (between >= angles[0] - _DEGREES) & (between <= angles[1] + _DEGREES)
         for first, second in ends[np.argwhere(np.triu(fits, 1))]:
-            yield hub, first, second
+            yield origin, first, second

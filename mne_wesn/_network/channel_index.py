@@ -17,7 +17,7 @@ class NodeChannelIndex:
 
     Attributes
     ----------
-    seats : ndarray of bool, shape (n_nodes, n_rows)
+    channel_mask : ndarray of bool, shape (n_nodes, n_rows)
         The rows that hold node channels.
     sensors : Sensors
         Where those are.
@@ -32,19 +32,19 @@ class NodeChannelIndex:
         self.sensors = locate_channels(network, wiring, info)
         sizes = np.bincount(wiring.owner[wiring.good], minlength=len(network))
         rows = np.arange(sizes.max() + 1)
-        self.seats = (rows > 0) & (rows <= sizes[:, None])
+        self.channel_mask = (rows > 0) & (rows <= sizes[:, None])
 
         index = {name: row for row, name in enumerate(wiring.inputs())}
         self.picks = np.array([info.ch_names.index(name) for name in index])
-        nothing = len(index)  # the row of zeros that `split` appends
-        self._plus, self._minus = np.full((2, *self.seats.shape), nothing)
+        zero_row = len(index)  # the row of zeros that `split` appends
+        self._plus, self._minus = np.full((2, *self.channel_mask.shape), zero_row)
         good = np.flatnonzero(wiring.good)
-        for (node, row), wired in zip(np.argwhere(self.seats), good, strict=True):
+        for (node, row), wired in zip(np.argwhere(self.channel_mask), good, strict=True):
             self._plus[node, row] = index[wiring.plus[wired]]
             if (reference := wiring.minus[wired]) is not None:
                 self._minus[node, row] = self._plus[node, 0] = index[reference]
         # A channel that several nodes share is cleaned by the first of them.
-        self._homes = np.unique(self._plus, return_index=True)[1][:nothing]
+        self._output_rows = np.unique(self._plus, return_index=True)[1][:zero_row]
 
     def split(self, data: Array) -> Array:
         """Turn the picked channels into an array of (n_nodes, n_rows, n_times)."""
@@ -53,5 +53,5 @@ class NodeChannelIndex:
 
     def join(self, rows: Array) -> Array:
         """Undo `split`."""
-        rows = rows + self.seats[..., None] * rows[:, :1]
-        return rows.reshape(-1, rows.shape[-1])[self._homes]
+        rows = rows + self.channel_mask[..., None] * rows[:, :1]
+        return rows.reshape(-1, rows.shape[-1])[self._output_rows]

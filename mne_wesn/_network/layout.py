@@ -13,7 +13,7 @@ from .._io.positions import get_positions, require_positions
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node
-from .partition import find_twins, partition, symmetrize
+from .partition import find_mirror_pairs, partition, symmetrize
 
 
 def make_network(
@@ -91,8 +91,8 @@ def _split(
     # Rounded so that a trip through a single-precision file changes nothing.
     positions, good = positions[used].astype(np.float32).astype(float), good[used]
     labels = partition(positions, n_nodes)
-    if (twins := find_twins(positions)) is not None:
-        positions = symmetrize(positions, twins)
+    if (mirror := find_mirror_pairs(positions)) is not None:
+        positions = symmetrize(positions, mirror)
     placed = []
     for label in range(n_nodes):
         members = np.flatnonzero(labels == label)

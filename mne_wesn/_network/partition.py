@@ -9,7 +9,7 @@ from .._typing import Array, Indices
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 _N_STARTS = 8
 # A symmetric partition is taken unless its scatter exceeds the free one's by this factor.
-_SYMMETRY_PRICE = 1.4
+_MAX_SCATTER_RATIO = 1.4
 
 
 def partition(positions: Array, n_clusters: int) -> Indices:
@@ -30,46 +30,46 @@ def partition(positions: Array, n_clusters: int) -> Indices:
         The cluster of each point.
     """
     free = _best_lloyd(positions, np.arange(n_clusters), mirrored=False)
-    twins = find_twins(positions)
-    if twins is None:
+    mirror = find_mirror_pairs(positions)
+    if mirror is None:
         return free
-    folded = symmetrize(positions, twins)
-    n_midline = int((twins == np.arange(len(twins))).sum())
-    drafts = []
+    folded = symmetrize(positions, mirror)
+    n_midline = int((mirror == np.arange(len(mirror))).sum())
+    options = []
     for n_central in range(n_clusters % 2, n_clusters + 1, 2):
         # Central clusters are their own mirror image; the others come in pairs.
         partner = np.r_[:n_central, n_central + (np.arange(n_clusters - n_central) ^ 1)]
-        if n_central * -(-len(twins) // n_clusters) >= n_midline and (
+        if n_central * -(-len(mirror) // n_clusters) >= n_midline and (
             n_central <= 2 * np.sqrt(n_clusters) + 2  # a single row along the midline
         ):
             labels = _best_lloyd(folded, partner, mirrored=True)
-            drafts.append((_scatter(folded, labels), labels, partner))
-    drafts = sorted(drafts, key=lambda draft: draft[0])[:3]
-    small, large = len(twins) // n_clusters, -(-len(twins) // n_clusters)
+            options.append((_scatter(folded, labels), labels, partner))
+    options = sorted(options, key=lambda one: one[0])[:3]
+    small, large = len(mirror) // n_clusters, -(-len(mirror) // n_clusters)
     for low, high in ((small, large), (small, small + 2), (max(large - 2, 2), large)):
-        exact = (_make_symmetric(folded, twins, *draft[1:], low, high) for draft in drafts)
+        exact = (_make_symmetric(folded, mirror, *one[1:], low, high) for one in options)
         found = [labels for labels in exact if labels is not None]
         best = min(found, key=lambda labels: _scatter(folded, labels), default=None)
         if best is not None and (
-            _scatter(folded, best) <= _SYMMETRY_PRICE * _scatter(folded, free)
+            _scatter(folded, best) <= _MAX_SCATTER_RATIO * _scatter(folded, free)
         ):
             return best
     return free
 
 
-def find_twins(positions: Array) -> Indices | None:
+def find_mirror_pairs(positions: Array) -> Indices | None:
     """Return each point's mirror image (itself on the midline), if all have one."""
     distance = cdist(positions, positions * _MIRROR)
-    points, twins = optimize.linear_sum_assignment(distance**2)
+    points, mirror = optimize.linear_sum_assignment(distance**2)
     spacing = np.median(np.sort(cdist(positions, positions), axis=1)[:, 1])
-    if (twins[twins] == points).all() and distance[points, twins].max() < 0.75 * spacing:
-        return twins
+    if (mirror[mirror] == points).all() and distance[points, mirror].max() < 0.75 * spacing:
+        return mirror
     return None
 
 
-def symmetrize(positions: Array, twins: Indices) -> Array:
-    """Average each point with the mirror image of its twin."""
-    return (positions + positions[twins] * _MIRROR) / 2
+def symmetrize(positions: Array, mirror: Indices) -> Array:
+    """Average each point with the reflection of its counterpart."""
+    return (positions + positions[mirror] * _MIRROR) / 2
 
 
 def _centres(positions: Array, labels: Indices) -> Array:
@@ -86,9 +86,9 @@ def _assign(positions: Array, centres: Array) -> Indices:
     """Give points to centres at the least cost, with sizes that differ by at most one."""
     cost = cdist(positions, centres, "sqeuclidean")
     size = len(positions) // len(centres)
-    # Each centre has `size` seats, and one more that is too dear to take before those.
-    seats = np.hstack([np.tile(cost, size), cost + len(positions) * cost.max()])
-    return optimize.linear_sum_assignment(seats)[1] % len(centres)
+    # Each centre has `size` columns, and one more whose cost makes it the last used.
+    slots = np.hstack([np.tile(cost, size), cost + len(positions) * cost.max()])
+    return optimize.linear_sum_assignment(slots)[1] % len(centres)
 
 
 def _best_lloyd(positions: Array, partner: Indices, *, mirrored: bool) -> Indices:
@@ -115,24 +115,24 @@ def _best_lloyd(positions: Array, partner: Indices, *, mirrored: bool) -> Indice
 
 def _make_symmetric(
     positions: Array,
-    twins: Indices,
+    mirror: Indices,
     labels: Indices,
     partner: Indices,
     low: int,
     high: int,
 ) -> Indices | None:
-    """Reassign points so that twins land in partner clusters, as an integer programme."""
+    """Reassign points so that mirror pairs get mirrored clusters, by integer programme."""
     n_clusters = len(partner)
-    leaders = np.flatnonzero(np.arange(len(twins)) <= twins)
-    paired = twins[leaders] != leaders
-    # One unknown for each leader and cluster: is the leader in that cluster?
+    firsts = np.flatnonzero(np.arange(len(mirror)) <= mirror)
+    paired = mirror[firsts] != firsts
+    # One unknown for each mirror pair and cluster: is its first point in that cluster?
     allowed = paired[:, None] | (partner == np.arange(n_clusters))
-    one_each = sparse.kron(sparse.eye(len(leaders)), np.ones((1, n_clusters)))
+    one_each = sparse.kron(sparse.eye(len(firsts)), np.ones((1, n_clusters)))
     identity = np.eye(n_clusters)
     sizes = np.hstack([identity + pair * identity[partner] for pair in paired])
     for _ in range(2):
         centres = symmetrize(_centres(positions, labels), partner)
-        cost = cdist(positions[leaders], centres, "sqeuclidean") * (1 + paired[:, None])
+        cost = cdist(positions[firsts], centres, "sqeuclidean") * (1 + paired[:, None])
         result = optimize.milp(
             cost.ravel() / cost.mean(),
             integrality=1,
@@ -145,7 +145,7 @@ def _make_symmetric(
         )
         if result.x is None:
             return None
-        chosen = result.x.reshape(len(leaders), n_clusters).argmax(1)
-        labels = np.empty(len(twins), int)
-        labels[leaders], labels[twins[leaders]] = chosen, partner[chosen]
+        chosen = result.x.reshape(len(firsts), n_clusters).argmax(1)
+        labels = np.empty(len(mirror), int)
+        labels[firsts], labels[mirror[firsts]] = chosen, partner[chosen]
     return labels

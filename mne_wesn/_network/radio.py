@@ -130,9 +130,9 @@ class Link:
         self.n_signal_values: Indices = np.zeros(len(references), int)
         self.n_map_values: Indices = np.zeros(len(references), int)
 
-    def _reach(self, time: float) -> tuple[Mask, Mask]:
-        """Return who is on the air, and who gets the next packet of whom."""
-        # A lone node has nobody to talk to.
+    def _reception(self, time: float) -> tuple[Mask, Mask]:
+        """Return the active nodes, and the (receiver, sender) pairs that get a packet."""
+        # A single node has no receiver.
         present = np.full(len(self._others), len(self._others) > 1)
         for nodes, start, stop in self._outages:
             if start <= time < stop:
@@ -144,13 +144,13 @@ class Link:
 
     def broadcast(self, signals: Array, sent: Mask, time: float) -> tuple[Array, Mask]:
         """Send a packet from every node; return what arrives, by receiver and sender."""
-        present, reach = self._reach(time)
+        present, reach = self._reception(time)
         self.n_signal_values += present * sent.sum(1) * signals.shape[-1]
         heard = reach[..., None] & sent
         return heard[..., None] * quantize(signals, self.bits), heard
 
     def announce(self, node: int, values: Array, time: float) -> tuple[Array, Mask]:
         """Send the used rows and columns of a matrix; return it as heard, and by whom."""
-        present, reach = self._reach(time)
+        present, reach = self._reception(time)
         self.n_map_values[node] += present[node] * values.any(0).sum() * values.any(1).sum()
         return quantize(values, self.bits), reach[:, node]

@@ -13,7 +13,7 @@ from .._typing import Array, Indices
 from .pool import Pool
 
 _TOLERANCE = 1e-5
-_NEWCOMERS = 8
+_MAX_ENTERING = 8
 
 
 def _solve_on(
@@ -49,7 +49,7 @@ def _solve_on(
     return units * scales, pool.cross - explained.reshape(pool.cross.shape)
 
 
-def _pull(pool: Pool, residual: Array) -> Array:
+def _gradient_norms(pool: Pool, residual: Array) -> Array:
     return np.linalg.norm(pool.across(residual, np.arange(len(pool))), axis=(1, 2))
 
 
@@ -63,20 +63,20 @@ def group_lasso(pool: Pool, penalty: float, start: Array) -> tuple[Array, Array]
     scales : ndarray, shape (n_nodes,)
         The norm of each node's weights, over ``penalty``. They serve as ``start`` for
         a nearby penalty.
-    pull : ndarray, shape (n_nodes,)
+    gradient : ndarray, shape (n_nodes,)
         The norm of each node's covariance with the residual, over ``penalty``. It is
         one for the selected nodes and less for the others.
     """
     scales, working = start.copy(), start > 0
-    pull = _pull(pool, pool.cross) / penalty
+    gradient = _gradient_norms(pool, pool.cross) / penalty
     while True:
         if (nodes := np.flatnonzero(working)).size:
             scales[nodes], residual = _solve_on(pool, nodes, penalty, scales[nodes])
-            pull = _pull(pool, residual) / penalty
-        waiting = np.flatnonzero(~working & (pull > 1 + _TOLERANCE))
-        if not waiting.size:
-            return scales, pull
-        working[waiting[np.argsort(-pull[waiting])[:_NEWCOMERS]]] = True
+            gradient = _gradient_norms(pool, residual) / penalty
+        violators = np.flatnonzero(~working & (gradient > 1 + _TOLERANCE))
+        if not violators.size:
+            return scales, gradient
+        working[violators[np.argsort(-gradient[violators])[:_MAX_ENTERING]]] = True
 
 
 def lasso_ranking(pool: Pool, count: int) -> Indices:
@@ -86,20 +86,20 @@ def lasso_ranking(pool: Pool, count: int) -> Indices:
     to entering. If nodes enter together, so that no penalty gives ``count``, the
     penalty is the largest that gives more.
     """
-    pull = _pull(pool, pool.cross)
-    top = high = pull.max()
+    gradient = _gradient_norms(pool, pool.cross)
+    top = high = gradient.max()
     low = 0.0
     scales: Array = np.zeros(len(pool))
-    best = scales, pull
+    best = scales, gradient
     while count and high - low > 1e-6 * high:
         penalty = np.sqrt(low * high) if low else 0.8 * high
         if penalty <= 1e-6 * top:
             break
-        scales, pull = group_lasso(pool, penalty, scales)
+        scales, gradient = group_lasso(pool, penalty, scales)
         if (selected := np.count_nonzero(scales)) < count:
             high = penalty
             continue
-        low, best = penalty, (scales, pull)
+        low, best = penalty, (scales, gradient)
         if selected == count:
             break
     if np.count_nonzero(best[0]) < count:

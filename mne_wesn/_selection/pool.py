@@ -28,7 +28,7 @@ class Pool:
         Their covariance with the target.
     plus, minus : ndarray of int, shape (n_nodes, n_channels)
         The two electrodes of each channel. Nodes with fewer channels than the largest
-        are filled up with an electrode minus itself.
+        are padded with an electrode minus itself.
     noise : float
         The variance of the noise that ``covariance`` includes.
     """
@@ -105,7 +105,7 @@ class Pool:
         for part in np.array_split(nodes, 1 + len(nodes) * size**2 // _BLOCK_VALUES):
             blocks = self.within(by_pair, part).swapaxes(2, 3).reshape(-1, size, size)
             cross = self.across(self.cross, part).reshape(-1, size)
-            # Channels that are filling, or were regressed out, have no variance.
+            # Channels that are padding, or were regressed out, have no variance.
             gains.append(quadratic(blocks + 0.01 * self.noise * np.eye(size), cross))
         return np.concatenate(gains)
 

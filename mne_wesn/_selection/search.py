@@ -40,7 +40,7 @@ def find_inputs(nodes: Sequence[Node], info: mne.Info) -> dict[str, str]:
     return inputs
 
 
-def _ends(node: Node, column: dict[str, int]) -> list[tuple[int, int]]:
+def _terminals(node: Node, column: dict[str, int]) -> list[tuple[int, int]]:
     """Return the two columns of each of a node's channels, or nothing if one is absent."""
     if all(name in column for name in _sites(node)):
         return [(column[name], column[node.reference]) for name in node.electrodes]
@@ -76,27 +76,29 @@ class Search:
         keep: Sequence[Node],
     ) -> None:
         column = {name: index for index, name in enumerate(names)}
-        ends = {node: _ends(node, column) for node in candidates}
-        if broken := [name for node in keep if not ends[node] for name in node.ch_names]:
-            raise ValueError(
-                f"Cannot keep {listing(broken)}: an electrode is marked as bad."
-            )
+        terminals = {node: _terminals(node, column) for node in candidates}
+        if bad := [name for node in keep if not terminals[node] for name in node.ch_names]:
+            raise ValueError(f"Cannot keep {listing(bad)}: an electrode is marked as bad.")
         taken = {name for node in keep for name in _sites(node)} if disjoint else set()
         nodes = [
             node
-            for node, pairs in ends.items()
+            for node, pairs in terminals.items()
             if pairs and (node in keep or taken.isdisjoint(_sites(node)))
         ]
         if not nodes:
             raise ValueError("The pool is empty: every candidate has a bad channel.")
         if not moments.power > 0:
             raise ValueError("The target is constant in the training data.")
-        wires = np.zeros((len(nodes), max(len(ends[node]) for node in nodes), 2), int)
-        for row, node in zip(wires, nodes, strict=True):
-            row[: len(ends[node])] = ends[node]
+        pairs_by_node = np.zeros(
+            (len(nodes), max(len(terminals[node]) for node in nodes), 2), int
+        )
+        for row, node in zip(pairs_by_node, nodes, strict=True):
+            row[: len(terminals[node])] = terminals[node]
 
         self.candidates = NodeMontage(nodes, positions=candidates.positions)
-        self._pool = make_pool(moments, wires[..., 0].copy(), wires[..., 1].copy())
+        self._pool = make_pool(
+            moments, pairs_by_node[..., 0].copy(), pairs_by_node[..., 1].copy()
+        )
         self._n_channels = len(names)
         self._method, self._refine = method, refine
         self._keep = np.array([node in keep for node in nodes])

@@ -16,7 +16,7 @@ from .._typing import Array, Indices, Mask
 from .pool import Pool, quadratic
 
 # One minus a channel's leverage is zero, or at least one over the length of a loop.
-_NO_SLACK = 1e-7
+_MIN_REDUNDANCY = 1e-7
 
 
 class Elimination:
@@ -30,12 +30,12 @@ class Elimination:
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
-        self.alive = np.ones(len(pool), bool)
+        self.remaining = np.ones(len(pool), bool)
         self._identity = np.eye(len(pool.cross))
         self._refit()
 
     def _refit(self) -> None:
-        nodes = np.flatnonzero(self.alive)
+        nodes = np.flatnonzero(self.remaining)
         span, white = self.pool.span(nodes), self.pool.whitener(nodes)
         self._rank = self._refitted_rank = span.shape[1]
         self._precision = white.T @ white
@@ -53,7 +53,7 @@ class Elimination:
         decoder = self._decoder.reshape(self.pool.cross.shape)
         return self.pool.across(self._inverse @ decoder, nodes)
 
-    def _slack(self, nodes: Indices) -> tuple[Array, Array]:
+    def _redundancy(self, nodes: Indices) -> tuple[Array, Array]:
         """Diagonalise one minus each node's leverage; a zero marks a unique signal."""
         leverage = self.pool.within(self._inverse, nodes)
         if leverage.shape[1] == 1:
@@ -63,45 +63,47 @@ class Elimination:
 
     def norm_increase(self, nodes: Indices) -> Array:
         """Return the norm term of equation 11 for each node; inf unless it is redundant."""
-        slack, axes = self._slack(nodes)
+        redundancy, axes = self._redundancy(nodes)
         weights = self.weights(nodes)
-        weights = weights if slack.shape[1] == 1 else axes @ weights
+        weights = weights if redundancy.shape[1] == 1 else axes @ weights
         squares = np.einsum("ncl,ncl->nc", weights, weights)
-        needed = np.full_like(slack, np.inf)
-        return np.divide(squares, slack, out=needed, where=slack > _NO_SLACK).sum(1)
+        needed = np.full_like(redundancy, np.inf)
+        return np.divide(
+            squares, redundancy, out=needed, where=redundancy > _MIN_REDUNDANCY
+        ).sum(1)
 
     def utility(self, nodes: Indices) -> Array:
         """Return what removing each node and refitting adds to the cost (equation 13)."""
-        slack, axes = self._slack(nodes)
-        unique = slack <= _NO_SLACK
+        redundancy, axes = self._redundancy(nodes)
+        unique = redundancy <= _MIN_REDUNDANCY
         lost = unique[..., None] * (axes @ self.pool.across(self._inverse, nodes))
         (n_electrodes, n_lags), n_nodes = self.pool.cross.shape, len(nodes)
-        size = slack.shape[1] * n_lags
+        size = redundancy.shape[1] * n_lags
         half = lost.reshape(-1, n_electrodes) @ self._precision.reshape(n_electrodes, -1)
         blocks = lost[:, None] @ half.reshape(n_nodes, size, n_electrodes, n_lags)
-        filling = np.repeat(~unique, n_lags, axis=1)[..., None] * np.eye(size)
+        padding = np.repeat(~unique, n_lags, axis=1)[..., None] * np.eye(size)
         weights = lost @ self._decoder.reshape(n_electrodes, n_lags)
         return quadratic(
-            blocks.reshape(-1, size, size) + filling, weights.reshape(-1, size)
+            blocks.reshape(-1, size, size) + padding, weights.reshape(-1, size)
         )
 
     def remove(self, node: int) -> None:
         """Take a node away, and update the decoder."""
         nodes = np.array([node])
-        (slack,), (axes,) = self._slack(nodes)
+        (redundancy,), (axes,) = self._redundancy(nodes)
         (rows,) = self.pool.across(self._identity, nodes)
-        self.alive[node] = False
+        self.remaining[node] = False
         self._laplacian -= rows.T @ rows
-        if (unique := slack <= _NO_SLACK).any():
+        if (unique := redundancy <= _MIN_REDUNDANCY).any():
             self._rank -= unique.sum()
             if 0 < 2 * self._rank <= self._refitted_rank:  # sheds the updates' round-off
                 return self._refit()
             lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
             self._laplacian += lost @ lost.T
-            self._confine(lost)
+            self._constrain(lost)
         self._inverse = np.linalg.inv(self._laplacian)
 
-    def _confine(self, lost: Array) -> None:
+    def _constrain(self, lost: Array) -> None:
         """Make the decoder orthogonal to some spatial filters at every lag."""
         constraint = np.kron(lost.T, np.eye(self.pool.cross.shape[1]))
         shared = constraint @ self._precision
@@ -137,7 +139,7 @@ def eliminate(pool: Pool, rule: Rule, keep: Mask) -> tuple[Indices, Array]:
     """
     state, order, costs = Elimination(pool), [], []
     for group in (~keep, keep):
-        while (nodes := np.flatnonzero(state.alive & group)).size:
+        while (nodes := np.flatnonzero(state.remaining & group)).size:
             costs.append(state.cost())
             order.append(nodes[first_lowest(rule(state, nodes))])
             state.remove(order[-1])

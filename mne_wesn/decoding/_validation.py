@@ -205,11 +205,9 @@ class _CrossValidator:
         self.sfreq = float(self.subjects[0][0].info["sfreq"])
         pick = self.decoder._pick if selector is None else selector._pick
         self.channels = []
-        for (one, its_target), competitor in zip(
-            self.subjects, self.competitors, strict=True
-        ):
+        for (one, its_target), others in zip(self.subjects, self.competitors, strict=True):
             check_rate(one.info["sfreq"], self.sfreq, "the first subject's")
-            self.channels.append(find_channels(pick, one.info, its_target, competitor))
+            self.channels.append(find_channels(pick, one.info, its_target, others))
         if scenario != "specific":
             names = list(self.channels[0])
             for found in self.channels:

@@ -16,7 +16,7 @@ from .._typing import Array
 
 Picks: TypeAlias = str | Sequence[str] | None
 
-# In dB: wider than the spread among cleaned channels, and far short of round-off.
+# In dB: wider than the usual spread of cleaned channels, far short of round-off.
 _MAX_EXCESS = 40.0
 
 
@@ -44,12 +44,12 @@ def read_versions(picks: Picks, **versions: Instance) -> Versions:
         )
         for label, inst in versions.items()
     }
-    leader, first = next(iter(recordings.items()))
+    reference, first = next(iter(recordings.items()))
     spans = first.good
     for label, recording in recordings.items():
         if _extent(recording) != _extent(first):
             raise ValueError(
-                f"{leader} and {label} must have the same length and sampling rate, got "
+                f"{reference} and {label} must have the same length and sampling rate, got "
                 f"{_extent(first)} and {_extent(recording)}."
             )
         spans = list(_overlaps(spans, recording.good))
@@ -111,7 +111,7 @@ def centre(data: Array) -> Array:
 
 
 def decibels(top: Array, bottom: Array) -> Array:
-    """Return each channel's ratio of powers in dB, limited so that none rules a mean.
+    """Return each channel's ratio of powers in dB, limited so that none dominates a mean.
 
     The limit is `_MAX_EXCESS` above the ratio of the powers summed over channels, or
     above 0 dB if that is more. It is infinite only if ``bottom`` is zero on them all.

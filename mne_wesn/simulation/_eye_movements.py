@@ -46,7 +46,7 @@ def _propagation(names: list[str], electrodes: Array) -> Array:
     return (model + rest(points))[len(sites) :]
 
 
-def _glance(sfreq: float, correlation: float, rng: np.random.Generator) -> Array:
+def _gaze_shifts(sfreq: float, correlation: float, rng: np.random.Generator) -> Array:
     """Return VEOG and HEOG of one to three fixations, from straight ahead and back."""
     vertical, other = rng.normal(size=(2, rng.integers(1, 4)))
     horizontal = correlation * vertical + np.sqrt(1 - correlation**2) * other
@@ -110,9 +110,9 @@ def add_eye_movements(
     signals, onsets, lengths = np.zeros((2, raw.n_times)), [], []
     mean_length = 3 * _SACCADE + 2 * np.mean(_FIXATION)
     start = round(sfreq * rng.uniform(0.1, 0.3) * min(interval, raw.n_times / sfreq))
-    while start + (glance := _glance(sfreq, correlation, rng)).shape[1] <= raw.n_times:
-        size = glance.shape[1]
-        signals[:, start : start + size] = glance
+    while start + (gaze := _gaze_shifts(sfreq, correlation, rng)).shape[1] <= raw.n_times:
+        size = gaze.shape[1]
+        signals[:, start : start + size] = gaze
         onsets.append(start / sfreq)
         lengths.append(size / sfreq)
         start += size + round(sfreq * rng.gamma(3, (interval - mean_length) / 3))

@@ -69,6 +69,6 @@ def mix(
 ) -> Mixture:
     """Add an artifact of shape (n_names, n_times) to a copy of a recording."""
     truth = loaded(raw, copy=True)
-    dirty = truth.copy()
-    subtract(dirty, names, [(Span(0, 0, raw.n_times), -artifact)])
-    return Mixture(dirty, truth, annotations)
+    contaminated = truth.copy()
+    subtract(contaminated, names, [(Span(0, 0, raw.n_times), -artifact)])
+    return Mixture(contaminated, truth, annotations)

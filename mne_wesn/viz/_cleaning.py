@@ -60,10 +60,10 @@ def _peaks(
     found.sort(key=lambda item: -item[0])
     # Measured against the third largest, so that one huge event does not hide the rest.
     largest = found[min(2, len(found) // 4)][0]
-    _, olds, news, spans = zip(
+    _, before, after, spans = zip(
         *(item for item in found if item[0] >= 0.5 * largest), strict=True
     )
-    return np.transpose(olds), np.transpose(news), list(spans)
+    return np.transpose(before), np.transpose(after), list(spans)
 
 
 def plot_blink_topomap(

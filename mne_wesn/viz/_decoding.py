@@ -41,8 +41,8 @@ def plot_accuracy(
     fig : Figure
         The figure.
     """
-    curves: Any = results if _holds(results, Mapping) else {"": results}
-    if not all(_holds(curve, CrossValidation) for curve in curves.values()):
+    curves: Any = results if _is_mapping_of(results, Mapping) else {"": results}
+    if not all(_is_mapping_of(curve, CrossValidation) for curve in curves.values()):
         raise TypeError("results must come from cross_validate_path, or be a dict of such.")
     curves = {label: dict(sorted(curve.items())) for label, curve in curves.items()}
     if all(
@@ -92,7 +92,7 @@ def plot_window_accuracy(
         The figure.
     """
     curves = {"": results} if isinstance(results, CrossValidation) else results
-    if not _holds(curves, CrossValidation):
+    if not _is_mapping_of(curves, CrossValidation):
         raise TypeError("results must come from cross_validate, or be a dict of such.")
     if not (windows := sorted(windows)):
         raise ValueError("windows is empty; there is nothing to plot.")
@@ -106,7 +106,7 @@ def plot_window_accuracy(
     return finish(ax, show)
 
 
-def _holds(mapping: Any, kind: type) -> bool:
+def _is_mapping_of(mapping: Any, kind: type) -> bool:
     values = mapping.values() if isinstance(mapping, Mapping) else ()
     return bool(values) and all(isinstance(value, kind) for value in values)
 

@@ -25,7 +25,7 @@ _FILLED: dict[str, Any] = {
 }
 
 
-def _tidy(panels: Sequence[Axes]) -> Figure:
+def _style_panels(panels: Sequence[Axes]) -> Figure:
     for ax in panels:
         ax.spines[["top", "right"]].set_visible(False)
     return finish(panels[0], show=False)
@@ -70,7 +70,7 @@ def plot_course(changes: Changes, recording: Recording) -> Figure:
         zorder=0,
     )
     ax.set_ylabel("Largest value\nremoved (µV)")
-    return _tidy([ax])
+    return _style_panels([ax])
 
 
 def plot_shares(shares: Array, names: Sequence[str]) -> Figure:
@@ -79,7 +79,7 @@ def plot_shares(shares: Array, names: Sequence[str]) -> Figure:
     order = np.argsort(-shares, kind="stable")
     _bars(ax, 100 * shares[order], [names[index] for index in order])
     ax.set_ylabel("Variance removed (%)")
-    return _tidy([ax])
+    return _style_panels([ax])
 
 
 def plot_weights(patterns: Array, names: Sequence[str], titles: Sequence[str]) -> Figure:
@@ -92,7 +92,7 @@ def plot_weights(patterns: Array, names: Sequence[str], titles: Sequence[str]) -
         _bars(ax, pattern / (np.abs(pattern).max() or 1.0), names)
         ax.set_ylabel("Relative weight")
         ax.set_title(title, fontsize="medium")
-    return _tidy(panels)
+    return _style_panels(panels)
 
 
 def plot_spectra(changes: Changes, names: Sequence[str]) -> Figure:
@@ -111,7 +111,7 @@ def plot_spectra(changes: Changes, names: Sequence[str]) -> Figure:
         ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
         ax.set_title(title, fontsize="medium")
     panels[0].legend(frameon=False)
-    return _tidy(panels)
+    return _style_panels(panels)
 
 
 def plot_blink_average(average: BlinkAverage) -> Figure:
@@ -124,7 +124,7 @@ def plot_blink_average(average: BlinkAverage) -> Figure:
         ax.plot(average.times, means.T, color=color, linewidth=0.6)
         ax.set(xlabel="Time from the peak (s)", ylabel="µV")
         ax.set_title(f"{title}: up to {np.abs(means).max():.3g} µV", fontsize="medium")
-    return _tidy(panels)
+    return _style_panels(panels)
 
 
 def plot_traffic(traffic: Traffic, names: Sequence[str]) -> Figure:
@@ -136,4 +136,4 @@ def plot_traffic(traffic: Traffic, names: Sequence[str]) -> Figure:
     ax.set_xticks(at, [plain(name) for name in names], rotation=90 * (len(names) > 12))
     ax.set(xlabel="Node, by its reference", ylabel="Sent (kbit/s)")
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
-    return _tidy([ax])
+    return _style_panels([ax])
