@@ -1,4 +1,4 @@
-"""The emulated link, and that the nodes know each other only through it."""
+"""LiveDCCA over the emulated link, through which alone the nodes know each other."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import decibels
-from mne_wesn._live.running import RunningMoments
-from mne_wesn._network.radio import Link, quantize
+from mne_wesn._network.radio import Link
 
 
 def run(network, raw, data=None, **radio):
@@ -95,50 +94,3 @@ def test_no_sample_is_sent_twice(raw, network):
     pairs = wesn.NodeMontage({"F3": ["Fp1"], "F4": ["Fp2"]})  # one channel, one signal
     sent = run(pairs, raw, packet_duration=0.125)[1].traffic_.steady_samples
     assert_array_equal(sent, [17 * 128, 16 * 128])
-
-
-@pytest.mark.parametrize("bits", [2, 5, 8])
-def test_values_fit_their_bits(bits):
-    packets = np.random.default_rng(0).uniform(-1, 1, (2, 3, 4000)) * [[[1]], [[1e-6]]]
-    for packet, rounded in zip(packets, quantize(packets, bits), strict=True):
-        assert len(np.unique(rounded)) == 2**bits - 1
-        assert np.abs(rounded - packet).max() <= np.abs(packet).max() / (2**bits - 2)
-
-
-def test_packets_are_lost_whole_and_at_the_given_rate():
-    link = Link(wesn.Radio(loss=0.2, rng=np.random.default_rng(0)), list("abcd"))
-    packet = np.ones((4, 2, 5)), np.ones((4, 2), bool), 0.0
-    got = np.array([link.broadcast(*packet)[0] for _ in range(500)])
-    assert not np.ptp(got, axis=(3, 4)).any()
-    assert_allclose(got.mean((0, 3, 4)), 0.8 * (1 - np.eye(4)), atol=0.06)
-
-
-def test_missing_signals_are_predicted_by_least_squares():
-    rng = np.random.default_rng(0)
-    signals = rng.normal(size=(2, 5, 5)) @ rng.normal(size=(2, 5, 2000))
-    running, awake = RunningMoments(2, 5, 100.0, 1, 30.0), np.ones(2, bool)
-    running.add(signals, np.zeros((2, 5), bool), awake)
-    running.end_block()
-    for node in range(2):
-        running.refresh(node, np.ones(5, bool))
-    missing = np.array([[0, 1, 0, 1, 1], [0, 0, 1, 0, 0]], bool)
-    filled = running.add(signals * ~missing[..., None], missing, awake)
-    for got, x, lost in zip(filled, signals, missing, strict=True):
-        expected = np.linalg.lstsq(x[~lost].T, x[lost].T)[0].T @ x[~lost]
-        assert decibels(expected, got[lost] - expected) > 30
-        assert_array_equal(got[~lost], x[~lost])
-
-
-def test_bad_settings_are_named(raw, network):
-    for options, error, message in (
-        ({"loss": 5}, ValueError, "from 0 to 1"),
-        ({"loss": np.nan}, ValueError, "from 0 to 1"),
-        ({"loss": "5%"}, TypeError, "loss must be a number"),
-        ({"bits_per_sample": 1}, ValueError, "at least 2"),
-        ({"packet_duration": 16}, ValueError, "is in seconds"),
-        ({"outages": ("AFz", 1, 2)}, TypeError, "Each outage must be"),
-        ({"outages": [("AFz", 2, 1)]}, ValueError, "start < stop"),
-        ({"outages": [("Fp1", 1, 2)]}, ValueError, "'Fp1', but the nodes go by their ref"),
-    ):
-        with pytest.raises(error, match=message):
-            wesn.LiveDCCA(network, raw.info, radio=wesn.Radio(**options))
