@@ -42,6 +42,13 @@ def check_positive(name: str, value: Any) -> float:
     return number
 
 
+def check_at_least(name: str, value: Any, minimum: float, unit: str) -> float:
+    """Return ``value`` as a finite float from a positive ``minimum`` up."""
+    if check_positive(name, value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum} {unit}, got {value}.")
+    return float(value)
+
+
 def check_option(name: str, value: Any, options: Collection[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._io.files import atomic_write, check_destination, read_text
+from .._io.files import atomic_write, check_destination, protect_inputs, read_text
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -137,10 +137,8 @@ def _check_outputs(output: Path, figure: Path, inputs: list[Any], overwrite: boo
         raise ValueError(f"Cannot draw {figure.name}: it must end in .png, .pdf or .svg.")
     if figure.resolve() == output.resolve():
         raise ValueError(f"The montage and the figure would both be {output}.")
-    read = [Path(name).expanduser() for name in inputs if name is not None]
+    protect_inputs([output, figure], [Path(name).expanduser() for name in inputs if name])
     for file in (output, figure):
-        if file.exists() and any(one.exists() and file.samefile(one) for one in read):
-            raise ValueError(f"{file} is an input, which is never overwritten.")
         check_destination(file, overwrite)
 
 

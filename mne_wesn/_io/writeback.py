@@ -96,13 +96,11 @@ def _inherit_annotations(
     keep: Sequence[str],
 ) -> None:
     """Move annotations of single channels to the channels made from those."""
-    derived_from = {**origins, **{name: [name] for name in keep}}
+    sources = {**origins, **{name: [name] for name in keep}}
     unmatched = []
     for index, channels in enumerate(annotations.ch_names):
         if len(channels):
-            names = tuple(
-                new for new, old in derived_from.items() if set(old) & set(channels)
-            )
+            names = tuple(new for new, old in sources.items() if set(old) & set(channels))
             annotations.ch_names[index] = names
             if not names:
                 unmatched.append(index)

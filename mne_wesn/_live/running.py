@@ -96,13 +96,13 @@ class RunningMoments:
         weights = error @ self._precision.reshape(-1, n_signals).take(rows, axis=0)
         signals.reshape(-1, n_times)[rows] -= weights @ signals
         # The moments get the expected error of the prediction as well. Without it a
-        # signal that is long missed would seem redundant, and spoil the filters on its return.
+        # signal that is long missed would seem redundant, and spoil the filters later.
         lagged = error @ self._inner_lagged.take(square) @ error
         for total, moment in zip(self._imputation_error, (lagged, error), strict=True):
             total.ravel()[square] += n_times * moment
 
     def end_block(self) -> None:
-        """Move the packets added since the last call into the moments and the history."""
+        """Move the packets added since the last call into the moments and history."""
         block, active = np.concatenate(self._packets, -1), np.hstack(self._active)
         self._packets, self._active = [], []
         self._extend_history(block)

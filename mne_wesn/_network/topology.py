@@ -7,20 +7,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from .._checks import check_option
-from .._typing import Array
 from .montage import NodeMontage
 
 TOPOLOGIES = ("full", "tree")
-
-
-def node_centres(network: NodeMontage) -> Array:
-    """Return the mean known position of each node's electrodes, or NaN."""
-    known = network.positions
-    centres = np.full((len(network), 3), np.nan)
-    for centre, node in zip(centres, network, strict=True):
-        if xyz := [known[n] for n in (node.reference, *node.electrodes) if n in known]:
-            centre[:] = np.mean(xyz, axis=0)
-    return centres
 
 
 def find_links(network: NodeMontage, topology: str) -> list[tuple[int, int]]:
@@ -31,9 +20,12 @@ def find_links(network: NodeMontage, topology: str) -> list[tuple[int, int]]:
     """
     if check_option("topology", topology, TOPOLOGIES) == "full":
         return list(combinations(range(len(network)), 2))
-    centres = node_centres(network)
-    if np.isnan(centres).any():
+    known = network.positions
+    sites = ((node.reference, *node.electrodes) for node in network)
+    points = [[known[name] for name in names if name in known] for names in sites]
+    if not all(points):
         return [(index, index + 1) for index in range(len(network) - 1)]
+    centres = [np.mean(xyz, axis=0) for xyz in points]
     # A length of zero would read as "no link"; a constant changes no spanning tree.
     tree = minimum_spanning_tree(np.triu(1 + cdist(centres, centres).round(6), 1))
     return [(int(a), int(b)) for a, b in zip(*tree.nonzero(), strict=True)]

@@ -89,16 +89,13 @@ class Search:
             raise ValueError("The pool is empty: every candidate has a bad channel.")
         if not moments.power > 0:
             raise ValueError("The target is constant in the training data.")
-        pairs_by_node = np.zeros(
-            (len(nodes), max(len(terminals[node]) for node in nodes), 2), int
-        )
-        for row, node in zip(pairs_by_node, nodes, strict=True):
-            row[: len(terminals[node])] = terminals[node]
+        plus, minus = np.zeros((2, len(nodes), max(len(terminals[n]) for n in nodes)), int)
+        for row, node in enumerate(nodes):
+            size = len(terminals[node])
+            plus[row, :size], minus[row, :size] = np.transpose(terminals[node])
 
         self.candidates = NodeMontage(nodes, positions=candidates.positions)
-        self._pool = make_pool(
-            moments, pairs_by_node[..., 0].copy(), pairs_by_node[..., 1].copy()
-        )
+        self._pool = make_pool(moments, plus, minus)
         self._n_channels = len(names)
         self._method, self._refine = method, refine
         self._keep = np.array([node in keep for node in nodes])

@@ -20,13 +20,7 @@ _MIN_REDUNDANCY = 1e-7
 
 
 class Elimination:
-    """The least-squares decoder on the nodes that remain.
-
-    Parameters
-    ----------
-    pool : Pool
-        The nodes to start from.
-    """
+    """The least-squares decoder on the nodes of a pool that remain."""
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
@@ -67,10 +61,8 @@ class Elimination:
         weights = self.weights(nodes)
         weights = weights if redundancy.shape[1] == 1 else axes @ weights
         squares = np.einsum("ncl,ncl->nc", weights, weights)
-        needed = np.full_like(redundancy, np.inf)
-        return np.divide(
-            squares, redundancy, out=needed, where=redundancy > _MIN_REDUNDANCY
-        ).sum(1)
+        out, redundant = np.full_like(squares, np.inf), redundancy > _MIN_REDUNDANCY
+        return np.divide(squares, redundancy, out=out, where=redundant).sum(1)
 
     def utility(self, nodes: Indices) -> Array:
         """Return what removing each node and refitting adds to the cost (equation 13)."""

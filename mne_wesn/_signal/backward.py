@@ -6,6 +6,7 @@ Weights have shape (n_lags, n_channels), with the latest EEG sample first.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import add, sub
 from typing import Self
 
 import numpy as np
@@ -42,20 +43,10 @@ class Moments:
     count: int
 
     def __add__(self, other: Self) -> "Moments":
-        return Moments(
-            self.gram + other.gram,
-            self.cross + other.cross,
-            self.power + other.power,
-            self.count + other.count,
-        )
+        return Moments(*map(add, vars(self).values(), vars(other).values()))
 
     def __sub__(self, other: Self) -> "Moments":
-        return Moments(
-            self.gram - other.gram,
-            self.cross - other.cross,
-            self.power - other.power,
-            self.count - other.count,
-        )
+        return Moments(*map(sub, vars(self).values(), vars(other).values()))
 
     def take(self, channels: Indices) -> Self:
         """Return the moments of some of the channels."""

@@ -108,13 +108,9 @@ class EnvelopeDecoder(Estimator):
         Parameters
         ----------
         inst : Raw | Epochs | iterable of these
-            The EEG, band-passed like the target; it is not changed. ``BAD`` spans are
-            left out. Several subjects give one universal decoder; they are read one at
-            a time, so a generator will do.
+            The EEG, as for :meth:`NodeSelector.fit`. Several subjects give one decoder.
         target : ndarray | str | Raw | Epochs | iterable of these
-            Of shape (n_times,) for Raw and (n_epochs, n_times) for Epochs, or the name
-            of a channel of ``inst``, or a recording with one channel. For several
-            subjects, one for each.
+            As for :meth:`NodeSelector.fit`.
         verbose : bool | str | int | None
             The log level, as in MNE.
 

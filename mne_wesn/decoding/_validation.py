@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from .._io.trials import (
     warn_of_units,
 )
 from .._network.montage import NodeMontage
+from .._selection.search import Search
 from .._selection.selector import NodeSelector
 from .._signal.backward import Moments, add_up, typical
 from .._typing import Array, Verbose
@@ -137,12 +138,8 @@ def cross_validate_path(
         return validator.run(sizes, cv, groups)
 
 
-class _TestTrial(NamedTuple):
-    subject: int
-    trial: int
-    reconstruction: Array
-    envelopes: Array
-    montage: NodeMontage | None
+# A tested trial: its subject and index, the reconstruction, the envelopes and the nodes.
+_TestTrial: TypeAlias = tuple[int, int, Array, Array, NodeMontage | None]
 
 
 def _collect(tested: Iterable[_TestTrial], sfreq: float) -> CrossValidation:
@@ -252,7 +249,7 @@ class _CrossValidator:
                 raise ValueError(f"No split tests good data of subject {subject}.")
             for size, one in found:
                 tested[size].append(one)
-        if len({len(one.envelopes) for one in tested[sizes[0]]}) > 1:
+        if len({len(envelopes) for *_, envelopes, _ in tested[sizes[0]]}) > 1:
             raise ValueError("Every subject needs the same number of competitors.")
         return {size: _collect(found, self.sfreq) for size, found in tested.items()}
 
@@ -278,33 +275,26 @@ class _CrossValidator:
             ]
         for left_out, test in splits:
             folds = for_weights.folds(left_out, self.decoder._n_folds)
-            for size, weights, montage in self._train(
-                subject, for_nodes, left_out, folds, sizes
-            ):
+            search = None
+            if self.selector is not None:
+                (moments,) = for_nodes.folds(left_out, 1)
+                search = self.selector._start(list(self.channels[subject]), moments)
+            for size in sizes:
+                weights, montage = self._train(folds, search, size)
                 for index in trials.keys() & set(test):
-                    trial = trials[index]
-                    signal = trial.decode(weights)
-                    yield size, _TestTrial(subject, index, signal, trial.envelopes, montage)
+                    signal = trials[index].decode(weights)
+                    yield size, (subject, index, signal, trials[index].envelopes, montage)
 
     def _train(
-        self,
-        subject: int,
-        for_nodes: _TrialMoments,
-        left_out: set[int],
-        folds: list[Moments],
-        sizes: Sequence[int],
-    ) -> Iterator[tuple[int, Array, NodeMontage | None]]:
-        """Yield, for each size, the weights on the recording's channels and the nodes."""
-        if self.selector is None:
-            yield 0, self.decoder._solve(folds)[0], None
-            return
-        (moments,) = for_nodes.folds(left_out, 1)
-        search = self.selector._start(list(self.channels[subject]), moments)
-        for size in sizes:
-            chosen = search.choose(size)
-            matrix = search.matrix(chosen)
-            weights = self.decoder._solve([fold.mix(matrix) for fold in folds])[0]
-            yield size, weights @ matrix, search.montage(chosen)
+        self, folds: list[Moments], search: Search | None, size: int
+    ) -> tuple[Array, NodeMontage | None]:
+        """Return the weights on the recording's channels, and the nodes if any."""
+        if search is None:
+            return self.decoder._solve(folds)[0], None
+        chosen = search.choose(size)
+        matrix = search.matrix(chosen)
+        weights = self.decoder._solve([fold.mix(matrix) for fold in folds])[0]
+        return weights @ matrix, search.montage(chosen)
 
 
 def _check_decoder(selector: Any, decoder: Any) -> EnvelopeDecoder:

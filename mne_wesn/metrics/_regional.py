@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 from .._io.channels import Instance
 from .._io.names import canonical, match_names
 from .._io.positions import get_positions, standard_positions
-from .._typing import Array
 from ._reading import Picks, decibels, read_against_truth
 
 # A channel belongs to the region of the nearest of these.

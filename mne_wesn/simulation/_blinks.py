@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_positive, listing
+from .._checks import check_at_least, listing
 from .._io.names import find_names
 from .._io.positions import require_positions, standard_positions
 from .._signal.scalp import EYES
@@ -53,13 +53,6 @@ def blink_train(
     if not onsets:
         raise ValueError("The recording is too short to hold a blink.")
     return source, mne.Annotations(onsets, lengths, "blink")
-
-
-def check_interval(name: str, value: float) -> float:
-    """Return the mean seconds between blinks, which must leave room for them."""
-    if check_positive(name, value) < 1:
-        raise ValueError(f"{name} must be at least 1 s, got {value}.")
-    return value
 
 
 def _draw_blink(sfreq: float, rng: np.random.Generator) -> Array:
@@ -130,7 +123,7 @@ def add_blinks(
         field = _given_field(pattern, names)
     source, annotations = blink_train(
         raw,
-        check_interval("interval", interval),
+        check_at_least("interval", interval, 1, "s"),
         np.random.default_rng(rng),
         None if template is None else _check_values("template", template),
     )

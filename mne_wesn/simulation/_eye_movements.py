@@ -4,14 +4,14 @@ import mne
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from .._checks import check_positive, listing
+from .._checks import check_at_least, listing
 from .._io.log import quiet
-from .._io.positions import standard_positions
+from .._io.positions import require_positions, standard_positions
 from .._signal.scalp import EYES
 from .._typing import Array
-from ._blinks import blink_field, blink_train, check_interval
+from ._blinks import blink_field, blink_train
 from ._fields import dipole_fields
-from ._mixture import Mixture, locate_scalp, mix, snr_gain
+from ._mixture import Mixture, find_scalp, mix, snr_gain
 
 # The share of VEOG and of HEOG that reaches each site: Zhao and Qiu (2011), Table I.
 _PROPAGATION = {
@@ -99,9 +99,9 @@ def add_eye_movements(
         The recording with movements, the truth, and an ``eye movement`` or ``blink``
         annotation for each event.
     """
-    names, electrodes = locate_scalp(raw)
-    if check_positive("interval", interval) < 2:
-        raise ValueError(f"interval must be at least 2 s, got {interval}.")
+    names = find_scalp(raw)
+    electrodes = require_positions(raw.info, names)
+    check_at_least("interval", interval, 2, "s")
     if not -1 <= correlation <= 1:
         raise ValueError(f"correlation must be from -1 to 1, got {correlation}.")
     if eog and (taken := [name for name in _EOG if name in raw.ch_names]):
@@ -120,7 +120,8 @@ def add_eye_movements(
         raise ValueError("The recording is too short to hold an eye movement.")
     annotations = mne.Annotations(onsets, lengths, "eye movement")
     if blink_interval is not None:
-        blinks = blink_train(raw, check_interval("blink_interval", blink_interval), rng)
+        check_at_least("blink_interval", blink_interval, 1, "s")
+        blinks = blink_train(raw, blink_interval, rng)
         signals[0] += blinks[0]
         annotations += blinks[1]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._checks import check_int, check_positive
+from .._checks import check_at_least, check_int
 from .._io.positions import get_positions
 from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
@@ -81,10 +81,8 @@ def make_listener(
         The EEG, the envelopes and the sources.
     """
     check_int("n_trials", n_trials)
-    if check_positive("sfreq", sfreq) < 20:
-        raise ValueError(f"sfreq must be at least 20 Hz, got {sfreq}.")
-    if check_positive("duration", duration) < 1:
-        raise ValueError(f"duration must be at least 1 s, got {duration}.")
+    check_at_least("sfreq", sfreq, 20, "Hz")
+    check_at_least("duration", duration, 1, "s")
     if not np.isfinite(snr):
         raise ValueError(f"snr must be finite, got {snr}.")
     rng, n_times = np.random.default_rng(rng), n_trials * round(duration * sfreq)
@@ -96,10 +94,9 @@ def make_listener(
     noise = np.fft.rfft(rng.normal(size=(2, n_times)))
     rhythm = np.fft.irfft(noise * freqs * np.exp(-freqs / 3), n_times)
     envelopes = np.logaddexp(0, 2 * rhythm / rhythm.std())
+    phase = np.pi * freqs
     transfer = sum(
-        height
-        * width
-        * np.exp(-2j * np.pi * freqs * delay - 2 * (np.pi * freqs * width) ** 2)
+        height * width * np.exp(-2j * phase * delay - 2 * (phase * width) ** 2)
         for delay, width, height in _WAVES
     )
     heard = envelopes[0] + _UNATTENDED_GAIN * envelopes[1]

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._io.channels import scalp_names
 from .._io.log import quiet
-from .._io.positions import require_positions
 from .._io.spans import Span
 from .._io.writeback import loaded, subtract
 from .._typing import Array
@@ -38,12 +37,6 @@ def find_scalp(raw: mne.io.BaseRaw) -> list[str]:
         raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
     with quiet():
         return scalp_names(raw.info)
-
-
-def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
-    """Return the channels that get an artifact, and their positions."""
-    names = find_scalp(raw)
-    return names, require_positions(raw.info, names)
 
 
 def snr_gain(

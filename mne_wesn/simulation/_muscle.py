@@ -5,9 +5,9 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from .._checks import check_positive
-from .._io.positions import standard_positions
+from .._io.positions import require_positions, standard_positions
 from .._typing import Array
-from ._mixture import Mixture, locate_scalp, mix, snr_gain
+from ._mixture import Mixture, find_scalp, mix, snr_gain
 
 # Each muscle lies under the first site, and the second is the nearest on a 10-20 cap.
 _SITES = {"F9": "F7", "F10": "F8", "T9": "T7", "T10": "T8", "I1": "O1", "I2": "O2"}
@@ -70,17 +70,14 @@ def add_muscle(
     mixture : Mixture
         The recording with bursts, the truth, and a ``muscle`` annotation for each.
     """
-    names, electrodes = locate_scalp(raw)
-    sfreq = raw.info["sfreq"]
+    names, sfreq = find_scalp(raw), raw.info["sfreq"]
+    electrodes = require_positions(raw.info, names)
     if sfreq < 100:
         raise ValueError(
             f"Muscle needs a sampling rate of at least 100 Hz, got {sfreq} Hz."
         )
-    if (
-        not 0.1
-        <= check_positive("duration", duration)
-        < check_positive("interval", interval)
-    ):
+    length = check_positive("duration", duration)
+    if not 0.1 <= length < check_positive("interval", interval):
         raise ValueError(
             f"duration must be from 0.1 s to under interval={interval}, got {duration}."
         )

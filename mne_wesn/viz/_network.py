@@ -47,16 +47,12 @@ def plot_network(
     draw_head(ax, np.array(list(flat.values())))
     size = 7 * min(1, (80 / len(flat)) ** 0.35)
     for node, color in zip(montage, cycle(PALETTE)):
-        reference, ends = (
-            flat[node.reference],
-            np.array([flat[name] for name in node.electrodes]),
-        )
+        start = flat[node.reference]
+        ends = np.array([flat[name] for name in node.electrodes])
         for end in ends:
-            ax.plot(
-                *np.transpose([reference, end]), color=color, linewidth=size / 5, zorder=2
-            )
+            ax.plot(*np.transpose([start, end]), color=color, linewidth=size / 5, zorder=2)
         ax.plot(*ends.T, "o", color=color, ms=size, mec="white", mew=0.5, zorder=3)
-        ax.plot(*reference, "s", color=color, ms=1.3 * size, mec="black", mew=1, zorder=4)
+        ax.plot(*start, "s", color=color, ms=1.3 * size, mec="black", mew=1, zorder=4)
     for pair in links:
         (x1, y1), (x2, y2) = (flat[montage[index].reference] for index in pair)
         arc = FancyArrowPatch(
