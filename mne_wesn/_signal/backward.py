@@ -1,10 +1,12 @@
 """The backward model: a target as a weighted sum of channels at several lags.
 
+Equation numbers are those of Narayanan and Bertrand (2019), cited in `_selection`.
 Weights have shape (n_lags, n_channels), with the latest EEG sample first.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import add, sub
 from typing import Self
 
 import numpy as np
@@ -22,7 +24,7 @@ ROUND_OFF = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """All that least squares needs to know of some samples. They add up.
+    """The sufficient statistics of least squares, which add over trials (equation 3).
 
     Attributes
     ----------
@@ -42,20 +44,10 @@ class Moments:
     count: int
 
     def __add__(self, other: Self) -> "Moments":
-        return Moments(
-            self.gram + other.gram,
-            self.cross + other.cross,
-            self.power + other.power,
-            self.count + other.count,
-        )
+        return Moments(*map(add, vars(self).values(), vars(other).values()))
 
     def __sub__(self, other: Self) -> "Moments":
-        return Moments(
-            self.gram - other.gram,
-            self.cross - other.cross,
-            self.power - other.power,
-            self.count - other.count,
-        )
+        return Moments(*map(sub, vars(self).values(), vars(other).values()))
 
     def take(self, channels: Indices) -> Self:
         """Return the moments of some of the channels."""
@@ -81,15 +73,11 @@ def measure(padded: Array, target: Array) -> Moments:
 
 def add_up(parts: Sequence[Moments]) -> Moments:
     """Return the sum of one or more moments."""
-    gram = parts[0].gram.copy()
-    for part in parts[1:]:
-        gram += part.gram
-    cross = np.sum([part.cross for part in parts], axis=0)
-    return Moments(gram, cross, sum(p.power for p in parts), sum(p.count for p in parts))
+    return sum(parts[1:], parts[0])
 
 
 def reconstruct(padded: Array, weights: Array) -> Array:
-    """Apply weights to channels that are ``n_lags - 1`` samples longer than the result."""
+    """Apply equation 5 to channels ``n_lags - 1`` samples longer than the result."""
     n_times = padded.shape[1] - len(weights) + 1
     rows = weights[::-1] @ padded
     return np.sum([row[lag : lag + n_times] for lag, row in enumerate(rows)], axis=0)
@@ -108,7 +96,7 @@ def _loading(gram: Array, ridge: Array | float) -> Array:
 
 
 def solve(moments: Moments, ridge: float) -> Array:
-    """Return the weights, with ``ridge`` times the typical variance on the diagonal."""
+    """Solve equation 10, with a ridge of ``ridge`` times the typical variance."""
     loaded = moments.gram.copy()
     loaded.flat[:: len(loaded) + 1] += _loading(moments.gram, ridge)
     factor = linalg.cho_factor(loaded.T, lower=True, overwrite_a=True, check_finite=False)

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._checks import check_positive, listing
+from .._estimator import Estimator
 from .._io.channels import check_instance, scalp_names
 from .._io.log import log_level, logger
 from .._io.names import match_names
@@ -21,7 +22,7 @@ from ._attention import correlate
 N_FOLDS = 5
 
 
-class EnvelopeDecoder:
+class EnvelopeDecoder(Estimator):
     """Reconstruct a speech envelope, or any continuous target, from lagged EEG.
 
     Parameters
@@ -84,7 +85,7 @@ class EnvelopeDecoder:
 
     def _solve(self, folds: Sequence[Moments]) -> tuple[Array, float]:
         """Return the weights and the ridge for the training data in ``folds``."""
-        total = folds[0] if len(folds) == 1 else add_up(folds)
+        total = add_up(folds)
         if not total.power > 0:
             raise ValueError("The target is constant in the training data.")
         if self.reg == "auto" and len(folds) < 2:
@@ -107,13 +108,9 @@ class EnvelopeDecoder:
         Parameters
         ----------
         inst : Raw | Epochs | iterable of these
-            The EEG, band-passed like the target; it is not changed. ``BAD`` spans are
-            left out. Several subjects give one universal decoder; they are read one at
-            a time, so a generator will do.
+            The EEG, as for :meth:`NodeSelector.fit`. Several subjects give one decoder.
         target : ndarray | str | Raw | Epochs | iterable of these
-            Of shape (n_times,) for Raw and (n_epochs, n_times) for Epochs, or the name
-            of a channel of ``inst``, or a recording with one channel. For several
-            subjects, one for each.
+            As for :meth:`NodeSelector.fit`.
         verbose : bool | str | int | None
             The log level, as in MNE.
 

@@ -1,4 +1,8 @@
-"""Distortion of the spectrum: equation 12 of Zeng et al. (2013)."""
+"""Distortion of the spectrum, after Zeng, Song, Yan and Qin (2013).
+
+EOG artifact correction from EEG recording using stationary subspace analysis and
+empirical mode decomposition.
+"""
 
 from collections.abc import Mapping
 
@@ -27,7 +31,7 @@ def spectral_distortion(
     window: float = 2.0,
     picks: Picks = None,
 ) -> dict[str, float]:
-    """Measure how far the cleaned spectrum lies from the true one, in each band.
+    """Measure how far the cleaned spectrum lies from the true one (equation 12, in dB).
 
     Parameters
     ----------
@@ -47,7 +51,7 @@ def spectral_distortion(
     -------
     distortion : dict
         The absolute difference of the spectra in dB, averaged over the frequencies of
-        each band and over channels. Lower is better.
+        each band and over channels, limited as in :func:`signal_to_error`. Lower is better.
     """
     versions = read_against_truth(truth, after, picks)
     sfreq = versions.recording.sfreq
@@ -60,7 +64,7 @@ def spectral_distortion(
     n_fft = max(size, round(2 * sfreq))  # padded, so that a narrow band is not empty
     freqs = np.fft.rfftfreq(n_fft, 1 / sfreq)
     pure, new = (_spectrum(versions.split(data), size, n_fft) for data in versions.data)
-    difference = np.abs(decibels(pure, new)).mean(0)
+    difference = np.maximum(decibels(pure, new), decibels(new, pure)).mean(0)
     distortion = {}
     for name, (low, high) in bands.items():
         if not (inside := (freqs >= low) & (freqs < high)).any():

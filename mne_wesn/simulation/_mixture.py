@@ -7,7 +7,6 @@ import numpy as np
 
 from .._io.channels import scalp_names
 from .._io.log import quiet
-from .._io.positions import require_positions
 from .._io.spans import Span
 from .._io.writeback import loaded, subtract
 from .._typing import Array
@@ -40,12 +39,6 @@ def find_scalp(raw: mne.io.BaseRaw) -> list[str]:
         return scalp_names(raw.info)
 
 
-def locate_scalp(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
-    """Return the channels that get an artifact, and their positions."""
-    names = find_scalp(raw)
-    return names, require_positions(raw.info, names)
-
-
 def snr_gain(
     raw: mne.io.BaseRaw, names: list[str], artifact: Array, snr: float | None
 ) -> float:
@@ -69,6 +62,6 @@ def mix(
 ) -> Mixture:
     """Add an artifact of shape (n_names, n_times) to a copy of a recording."""
     truth = loaded(raw, copy=True)
-    dirty = truth.copy()
-    subtract(dirty, names, [(Span(0, 0, raw.n_times), -artifact)])
-    return Mixture(dirty, truth, annotations)
+    contaminated = truth.copy()
+    subtract(contaminated, names, [(Span(0, 0, raw.n_times), -artifact)])
+    return Mixture(contaminated, truth, annotations)
