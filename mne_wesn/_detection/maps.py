@@ -7,18 +7,20 @@ from .._io.positions import Sensors
 from .._signal.scalp import EYES, scalp_field
 from .._typing import Array
 
-# Metres. Electrodes say where a field peaks only if one is this near an eye, and
-# another this much further away.
-MAX_EYE_DISTANCE, MIN_EXTENT = 0.13, 0.06
-# Metres beyond the electrode nearest an eye, up to which others count as beside the
-# eyes, and from which they count as away from them.
+# Metres. Electrodes say where a field peaks only if one lies this far in front of the
+# ears, and another this far behind that one.
+MIN_FORWARD, MIN_EXTENT = 0.04, 0.08
+# The share of that extent which counts as the front.
+FRONT = 0.25
+# Metres beyond the electrode nearest an eye, up to which others serve as an EOG, and
+# from which they count as away from the eyes.
 NEAR, FAR = 0.025, 0.045
 # Metres from the midline at which an electrode belongs to one side.
 MIDLINE = 0.01
-# Shares of a map's peak: the least beside the eyes; the most away from them, since
+# Shares of a map's peak: the least at the front; the most away from them, since
 # fields of the frontal lobes fall off more slowly; and the least on a second electrode
 # or over the other eye, which a loose electrode does not reach.
-MIN_NEAR, MAX_FAR, MIN_SECOND = 0.8, 0.6, 0.15
+MIN_FRONT, MAX_FAR, MIN_SECOND = 0.7, 0.6, 0.15
 
 
 def is_focal(pattern: Array) -> bool:
@@ -40,33 +42,33 @@ class OcularMapTest:
     Attributes
     ----------
     conclusive : bool
-        Whether there are electrodes both near the eyes and far from them.
+        Whether there are electrodes both at the front and well behind it.
     """
 
     def __init__(self, sensors: Sensors) -> None:
         points, self._to_field = scalp_field(
             np.eye(len(sensors.electrodes)), sensors.electrodes, sensors.references
         )
-        distance = cdist(points, EYES).min(1)
-        self._nearest = distance.min(initial=np.inf)
-        self._beyond = distance - self._nearest
-        self._near = self._beyond < NEAR
-        self._sides = self._near * np.sign(points[:, 0]) * (np.abs(points[:, 0]) > MIDLINE)
+        x, y, _ = points.T
+        foremost = y.max(initial=-np.inf)
+        extent = foremost - y.min(initial=np.inf)
         self.conclusive = bool(
-            len(points) >= 3
-            and self._nearest < MAX_EYE_DISTANCE
-            and self._beyond.max() > MIN_EXTENT
+            len(y) >= 3 and foremost >= MIN_FORWARD and extent >= MIN_EXTENT
         )
+        self._front = y >= foremost - FRONT * max(extent, 0)
+        self._sides = np.sign(x) * (np.abs(x) > MIDLINE)
+        distance = cdist(points, EYES).min(1)
+        self._beyond = distance - distance.min(initial=np.inf)
 
     def eog_filters(self) -> Array:
         """Return the weights on the channels that make a vertical and a horizontal EOG."""
-        weights = np.array([self._near, self._sides], float)
+        weights = (self._beyond < NEAR) * np.array([np.ones_like(self._sides), self._sides])
         return (weights - weights.mean(1, keepdims=True)) @ self._to_field
 
     def is_ocular(
         self, pattern: Array, *, bilateral: bool = False, steep: bool = False
     ) -> bool | None:
-        """Tell whether a pattern peaks beside the eyes; None if that cannot be known.
+        """Tell whether a pattern peaks at the front; None if that cannot be known.
 
         Parameters
         ----------
@@ -80,16 +82,16 @@ class OcularMapTest:
         if not self.conclusive:
             return False if is_focal(pattern) else None
         field = self._to_field @ pattern
-        field = field - np.median(field[self._beyond >= np.median(self._beyond)])
-        size, near = np.abs(field), field[self._near]
-        peak = near[np.abs(near).argmax()]
-        sides = (field[self._sides == side] * peak for side in (-1, 1))
-        one_sided = any(side.size and side.max() < MIN_SECOND * peak**2 for side in sides)
-        return bool(
-            abs(peak) > MIN_NEAR * size.max()
-            and (len(near) == 1 or np.sort(size)[-2] >= MIN_SECOND * abs(peak))
-            and not (bilateral and one_sided)
-            and not (
-                steep and np.quantile(size[self._beyond > FAR], 0.9) >= MAX_FAR * abs(peak)
-            )
-        )
+        field = field - np.median(field[~self._front])
+        size, front = np.abs(field), field[self._front]
+        front = front * np.sign(front[np.abs(front).argmax()])
+        peak, far = front.max(), size[self._beyond > FAR]
+        sides = (front[self._sides[self._front] == side] for side in (-1, 1))
+        if bilateral and any(
+            side.size and side.max() < MIN_SECOND * peak for side in sides
+        ):
+            return False
+        if steep and far.size and np.quantile(far, 0.9) >= MAX_FAR * peak:
+            return False
+        alone = len(front) > 1 and np.sort(size)[-2] < MIN_SECOND * peak
+        return bool(peak > MIN_FRONT * size.max() and not alone)

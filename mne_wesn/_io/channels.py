@@ -81,7 +81,7 @@ def picked_names(info: mne.Info, picks: Picks) -> list[str]:
         wanted = [
             info.ch_names[check_int("An index in picks", i, ~last, last)] for i in wanted
         ]
-    elif set(wanted) <= {"all", "data", *mne.io.get_channel_type_constants()} - {
+    elif set(wanted) <= {"all", "data", "meg", *mne.io.get_channel_type_constants()} - {
         *info.ch_names
     }:
         if {"all", "data", "eeg"}.isdisjoint(wanted):

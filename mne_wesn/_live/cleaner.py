@@ -12,7 +12,7 @@ from .._network.montage import NodeMontage
 from .._network.radio import Link, Radio
 from .._network.traffic import Traffic
 from .._typing import Array, Mask
-from .judging import BlinkJudge
+from .classifier import LiveBlinkClassifier
 from .recursive import Nodes
 
 # Every node keeps moments and a history of all the signals that it has.
@@ -109,7 +109,7 @@ class LiveDCCA:
             lag=max(1, round(lag * sfreq)),
             n_packet=self._n_packet,
             memory=memory,
-            classifier=BlinkJudge(index.sensors, index.channel_mask),
+            classifier=LiveBlinkClassifier(index.sensors, index.channel_mask),
         )
         self._update_order = np.flatnonzero(index.channel_mask.any(1))
         self._waiting = np.zeros((len(info.ch_names), 0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar, cast
 
 from .._io.spans import Span
 from .._typing import Array
@@ -53,6 +53,8 @@ class FittedAttribute(Generic[T]):
         self._field = name.removesuffix("_")
 
     def __get__(self, remover: Any, owner: type | None = None) -> T:
+        if remover is None:  # looked up on the class, as by help()
+            return cast(T, self)
         try:
             return getattr(getattr(remover, self._holder), self._field)
         except AttributeError:

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, like, suppression
@@ -279,6 +280,43 @@ def test_save_and_read(case, tmp_path):
     assert_array_equal(again.apply(case.raw).get_data(), case.clean.get_data())
     with pytest.raises(FileExistsError):
         case.fitted.save(tmp_path / "x-wesn.npz")
+
+
+def test_can_be_cloned_and_reconfigured(case):
+    copy = clone(case.fitted)
+    assert "not fitted" in repr(copy)
+    assert copy.get_params() == case.fitted.get_params()
+    assert_same(copy.fit(case.raw).apply(case.raw), case.clean, 1e-9)
+    with pytest.raises(ValueError, match="no parameter 'colour'"):
+        copy.set_params(colour=1)
+    with pytest.raises(TypeError, match="picks must be"):
+        copy.set_params(picks=1.5)
+    assert copy.exclude == case.fitted.exclude
+    assert (
+        copy.set_params(picks=["Fp1", "Fp2"]).picks == clone(copy).picks == ["Fp1", "Fp2"]
+    )
+    assert not hasattr(copy, "filters_")
+
+
+def test_unpicked_channels_are_neither_read_nor_changed(case, log, tmp_path):
+    picks = [name for name in TEN_TWENTY if name != "O2"]
+    marked = case.raw.copy()
+    marked.info["bads"] = ["O2"]
+    case.raw.apply_function(lambda x: x * np.nan, "O2")
+    case.new().set_params(picks=picks).fit(case.raw).save(tmp_path / "x.npz")
+    remover = wesn.read_remover(tmp_path / "x.npz")
+    assert remover.picks == remover.ch_names_ == picks
+    out = remover.apply(case.raw)
+    assert_same(out.get_data(picks), case.run(marked).get_data(picks))
+    assert "Not cleaned" not in log.text
+
+
+def test_shows_itself_in_a_notebook(case):
+    assert "not fitted" in case.new().set_params(picks=["<b>"])._repr_html_()
+    assert "<b>" not in case.new().set_params(picks=["<b>"])._repr_html_()
+    html = case.fitted._repr_html_()
+    assert type(case.fitted).__name__ in html
+    assert "19 channels at 128 Hz" in html
 
 
 def test_sources_and_patterns(case):

@@ -3,17 +3,20 @@
 import io
 import json
 import pickle
+import tracemalloc
 import zipfile
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
-from mne_wesn._removers import storage
+from mne_wesn._io import archive
 from mne_wesn._removers.registry import METHODS
+
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture(scope="module")
@@ -50,16 +53,17 @@ def refused(path, reason):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"version": 2}, "version 2 and this release reads version 1. Upgrade"),
+        ({"version": 3}, "version 3 and this release reads up to version 2. Upgrade"),
+        ({"version": "2"}, "version, '2', is not a positive integer"),
         ({"format": "other"}, "something else"),
         ({"method": "future"}, "'future' is unknown. Upgrade"),
-        ({"settings": {"dict": {"lag": -1}}}, "lag must be positive"),
-        ({"state": []}, "damaged"),
+        ({"settings": {"lag": -1}}, "lag must be positive"),
+        ({"model": []}, "damaged"),
     ],
 )
 def test_foreign_header(path, change, reason):
     header, arrays = unpack(path)
-    assert (header["version"], header["written_by"]) == (1, wesn.__version__)
+    assert (header["version"], header["written_by"]) == (2, wesn.__version__)
     pack(path, header | change, arrays)
     refused(path, reason)
 
@@ -102,23 +106,65 @@ def test_size_is_checked_before_allocating(path):
     claim = io.BytesIO()
     shape = {"descr": "<f8", "fortran_order": False, "shape": (2**25, 2**25)}
     np.lib.format.write_array_header_1_0(claim, shape)
-    with zipfile.ZipFile(path, "a") as archive:
-        archive.writestr("huge.npy", claim.getvalue())
+    with zipfile.ZipFile(path, "a") as zipped:
+        zipped.writestr("huge.npy", claim.getvalue())
     refused(path, f"the limit is {2**30}")
 
 
 def test_what_could_not_be_read_is_not_written(removers, tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_MAX_BYTES", 1000)
+    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="the limit is 1000"):
         removers["cca"].save(tmp_path / "a.npz")
     assert not list(tmp_path.iterdir())
 
 
+def fields(header):
+    """Yield each object of a header's fit, with each of its keys."""
+    for part in [header["channels"], header["model"], header["training"]]:
+        for content in [part, *(part or {}).values()]:
+            if isinstance(content, dict) and "array" not in content:
+                yield from ((content, key) for key in list(content))
+
+
 @pytest.mark.parametrize("method", ["cca", "dcca", "auto"])
-def test_any_missing_state_is_named(removers, path, method):
+def test_any_missing_or_misshapen_field_is_named(removers, path, method):
     removers[method].save(path, overwrite=True)
     assert wesn.read_remover(path).exclude == removers[method].exclude != []
     header, arrays = unpack(path)
+    for content, key in fields(header):
+        assert key.strip("_") == key
+        value = content.pop(key)
+        pack(path, header, arrays)
+        refused(path, f"lacks '{key}'")
+        content[key] = "text"
+        pack(path, header, arrays)
+        refused(path, f"'{key}' is damaged")
+        content[key] = value
+    for name, array in arrays.items():
+        pack(path, header, arrays | {name: array[None]})
+        refused(path, "do not match")
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "value", "reason"),
+    [
+        ("model", "apply", 1, "unknown attribute 'apply'"),
+        (None, "exclude", [64], "must be at most"),
+        ("channels", "ch_names", ["Fp1"], "do not match"),
+        ("channels", "sfreq", -1.0, "must be positive"),
+        ("model", "filters", {"array": "absent"}, "damaged"),
+        ("model", "correlations", {"array": "model.scores"}, "not finite"),
+    ],
+)
+def test_inconsistent_fit(path, part, name, value, reason):
+    header, arrays = unpack(path)
+    (header[part] if part else header)[name] = value
+    pack(path, header, arrays)
+    refused(path, reason)
+
+
+def test_version_1_names_what_it_lacks(path):
+    header, arrays = unpack(DATA / "removers-v1" / "auto-network-wesn.npz")
     state = header["state"]["dict"]
     for name in state:
         rest = {key: value for key, value in state.items() if key != name}
@@ -126,25 +172,44 @@ def test_any_missing_state_is_named(removers, path, method):
         refused(path, f"lacks '{name}'")
 
 
-@pytest.mark.parametrize(
-    ("name", "value", "reason"),
-    [
-        ("apply", 1, "unknown attribute 'apply'"),
-        ("exclude", [64], "must be at most"),
-        ("ch_names_", ["Fp1"], "do not match"),
-        ("filters_", {"array": "absent"}, "damaged"),
-    ],
-)
-def test_inconsistent_state(path, name, value, reason):
-    header, arrays = unpack(path)
-    header["state"]["dict"][name] = value
-    pack(path, header, arrays)
-    refused(path, reason)
+def test_any_flipped_bit_is_refused_or_harmless(path):
+    original = (DATA / "removers-v1" / "cca-wesn.npz").read_bytes()
+    path.write_bytes(original)
+    expected, n_refused = wesn.read_remover(path), 0
+    for place in range(0, len(original), 13):
+        content = bytearray(original)
+        content[place] ^= 1 << place % 8
+        path.write_bytes(content)
+        try:
+            assert_array_equal(wesn.read_remover(path).filters_, expected.filters_)
+        except ValueError:
+            n_refused += 1
+    assert n_refused > 0.8 * len(original) / 13
 
 
+@pytest.mark.parametrize("member", ["header", "zeros", "empty"])
+def test_inflated_file_is_refused_in_little_memory(path, member):
+    content = {"header": np.bytes_(b"[" + b"[]," * 10**7 + b"[]]")}
+    if member == "empty":  # declares half a gigabyte, and holds none of it
+        claim = io.BytesIO()
+        shape = {"descr": "<f8", "fortran_order": False, "shape": (2**26,)}
+        np.lib.format.write_array_header_1_0(claim, shape)
+        with zipfile.ZipFile(path, "a") as zipped:
+            zipped.writestr("empty.npy", claim.getvalue())
+    else:
+        zeros = {"header": np.bytes_(b"{}"), "zeros": np.zeros(2**22)}
+        np.savez_compressed(path, **(content if member == "header" else zeros))
+    tracemalloc.start()
+    refused(path, "far more data than it holds")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**6
+
+
+@pytest.mark.parametrize("version", [1])
 @pytest.mark.parametrize("name", [*METHODS, "auto-network"])
-def test_version_1_files_open_and_clean_as_they_did(name):
-    folder = Path(__file__).parents[1] / "data" / "removers-v1"
+def test_saved_files_open_and_clean_as_they_did(name, version, tmp_path):
+    folder = DATA / f"removers-v{version}"
     remover = wesn.read_remover(folder / f"{name}-wesn.npz")
     with np.load(folder / "signals.npz") as signals:
         info = mne.create_info(signals["names"].tolist(), 100.0, "eeg")
@@ -152,3 +217,19 @@ def test_version_1_files_open_and_clean_as_they_did(name):
     removed = (raw.get_data() - remover.apply(raw).get_data())[0]
     assert np.abs(expected).max() > 5e-6
     assert_allclose(removed, expected, rtol=0, atol=1e-3 * np.abs(expected).max())
+    remover.save(tmp_path / "again.npz")
+    again = wesn.read_remover(tmp_path / "again.npz")
+    assert_array_equal(again.apply(raw).get_data(), remover.apply(raw).get_data())
+
+
+@pytest.mark.parametrize("name", [*METHODS, "auto-network"])
+def test_version_1_files_keep_every_public_attribute(name):
+    path = DATA / "removers-v1" / f"{name}-wesn.npz"
+    remover, (header, arrays) = wesn.read_remover(path), unpack(path)
+    for key, value in header["state"]["dict"].items():
+        if isinstance(value, dict) and not key.startswith("_"):
+            assert_allclose(getattr(remover, key), arrays[value["array"]], atol=1e-9)
+        elif not key.startswith("_"):
+            assert getattr(remover, key) == value
+    if sent := header["state"]["dict"].get("_training"):
+        assert_array_equal(remover.traffic_.training_samples, arrays[sent["array"]])

@@ -17,25 +17,25 @@ from .causal import slow_part
 # Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
 # new try at every turn. It takes this many seconds to begin removing.
 _MIN_SECONDS = 15.0
-# On a past shorter than this, the pulses must also hold more of the energy, in proportion.
+# In fewer seconds than this, the pulses must hold more of the energy, in proportion.
 _AMPLE_SECONDS = 40.0
 # With this share of its energy in pulses, a component needs no comparing with the rest.
 _PLAIN_SHARE = 0.4
 
 
-class BlinkJudge:
-    """The rules of the batch removers, applied to a node's recent past.
+class LiveBlinkClassifier:
+    """The rules of the batch removers, applied to a node's recent history.
 
     Parameters
     ----------
     sensors : Sensors
         Where the node channels are.
-    seats : ndarray of bool, shape (n_nodes, n_rows)
+    channel_mask : ndarray of bool, shape (n_nodes, n_rows)
         The rows that hold those channels.
     """
 
-    def __init__(self, sensors: Sensors, seats: Mask) -> None:
-        self._seats = seats
+    def __init__(self, sensors: Sensors, channel_mask: Mask) -> None:
+        self._channel_mask = channel_mask
         self._classifier = BlinkClassifier(sensors)
 
     def __call__(self, sources: Array, sfreq: float, patterns: Array, held: Mask) -> Array:
@@ -45,7 +45,7 @@ class BlinkJudge:
         if seconds < _MIN_SECONDS:
             return weights
         least = MIN_SHARE * _AMPLE_SECONDS / seconds
-        patterns = patterns[self._seats].T
+        patterns = patterns[self._channel_mask].T
         for index in np.argsort(~held, kind="stable"):
             source, pattern = sources[index], patterns[index]
             if self._classifier.maps.is_ocular(pattern, bilateral=True) is False:
