@@ -238,7 +238,7 @@ async def serve(role, file):
     if role == "Worker":
         from mne_wesn._io import channel_stats, recording
         recording.CHUNK_VALUES = 2**15
-        channel_stats.ChannelStats.read = die_once(survey.ChannelStats.read)
+        channel_stats.ChannelStats.read = die_once(channel_stats.ChannelStats.read)
         local.update(nthreads=2, memory_limit=0, local_directory=".")
     async with getattr(distributed, role)(**local) as node:
         await node.finished()
