@@ -1,6 +1,7 @@
 """MNE's ICA on arrays."""
 
 from importlib.util import find_spec
+from inspect import signature
 
 import mne
 import numpy as np
@@ -14,6 +15,14 @@ ICA_METHODS = {
     "picard": ("picard", "python-picard"),
     "fastica": ("sklearn", "scikit-learn"),
 }
+
+
+def _seeding(method: str, seed: int) -> dict[str, int | np.random.Generator]:
+    """Return the argument that makes ICA draw the same numbers in any supported MNE."""
+    if "rng" in signature(mne.preprocessing.ICA).parameters:
+        return {"rng": seed}
+    # Before MNE 1.13 an integer seeds a RandomState, also for MNE's own infomax.
+    return {"random_state": np.random.default_rng(seed) if method == "infomax" else seed}
 
 
 def ica_unmixing(data: Array, method: str, seed: int) -> Array:
@@ -47,7 +56,7 @@ def ica_unmixing(data: Array, method: str, seed: int) -> Array:
             n_signals,
             method=method,
             fit_params=options if method == "infomax" else None,
-            rng=seed,
+            **_seeding(method, seed),
         ).fit(raw)
     unmixing = ica.unmixing_matrix_ @ ica.pca_components_ / ica.pre_whitener_.T
     return np.asarray(unmixing * gains)

@@ -10,14 +10,30 @@ from .log import quiet
 from .names import find_names
 
 
+def _builtin_name(name: str) -> str | None:
+    """Return the installed MNE's name for a montage, or None if it has no such montage."""
+    # MNE 1.13 renamed the "standard_" montages to "colin27_", with the same positions.
+    family, _, variant = name.partition("_")
+    renamed = ("colin27", "standard")
+    spellings = [f"{each}_{variant}" for each in renamed] if family in renamed else [name]
+    builtin = mne.channels.get_builtin_montages()
+    return next((spelling for spelling in spellings if spelling in builtin), None)
+
+
+def standard_montage(name: str) -> mne.channels.DigMontage:
+    """Return one of MNE's montages, by the name that any supported MNE gives it."""
+    known = _builtin_name(name) if isinstance(name, str) else None
+    return mne.channels.make_standard_montage(known or name)
+
+
 def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
     """Give a recording the positions of a standard montage or of a montage file."""
-    builtin = mne.channels.get_builtin_montages()
-    if name in builtin:
-        montage = mne.channels.make_standard_montage(name)
+    if _builtin_name(name):
+        montage = standard_montage(name)
     elif Path(name).is_file():
         montage = mne.channels.read_custom_montage(name)
     else:
+        builtin = mne.channels.get_builtin_montages()
         raise ValueError(
             f"The montage {name!r} is neither a file nor one of {listing(builtin, 99)}."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import listing
 from .._typing import Array
 from .log import quiet
+from .montages import standard_montage
 from .names import canonical
 
 
@@ -33,7 +34,7 @@ class Sensors:
 def _template() -> dict[str, Array]:
     """Return the 10-05 positions in head coordinates, by canonical name."""
     with quiet():
-        montage = mne.channels.make_standard_montage("colin27_1005")
+        montage = standard_montage("colin27_1005")
         info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage)
     return {canonical(ch["ch_name"]): ch["loc"][:3] for ch in info["chs"]}
 
