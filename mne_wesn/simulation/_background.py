@@ -5,6 +5,7 @@ import numpy as np
 
 from .._checks import check_positive
 from .._io.log import quiet
+from .._io.montages import standard_montage
 from .._io.positions import get_positions
 from .._signal.covariance import peak_signs
 from .._signal.scalp import HEAD_CENTRE
@@ -47,7 +48,7 @@ def make_eeg(
     if n_times < 2:
         raise ValueError(f"duration={duration} s is under two samples at {sfreq} Hz.")
     with quiet():
-        cap = mne.channels.make_standard_montage(montage)
+        cap = standard_montage(montage)
         info = mne.create_info(cap.ch_names, sfreq, "eeg").set_montage(cap)
     electrodes = get_positions(info, info.ch_names)
     freqs = np.fft.rfftfreq(n_times, 1 / sfreq)
