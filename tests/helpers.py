@@ -1,5 +1,7 @@
 """Measures and builders for the tests, written without the package's own code."""
 
+from unittest import SkipTest
+
 import mne
 import numpy as np
 from numpy.testing import assert_allclose
@@ -8,6 +10,19 @@ from scipy import signal
 EYES_OPEN = ["S001R01", "S001R03", "S001R04", "S002R01", "S026R01", "S026R03"]
 EYES_CLOSED = ["S001R02", "S002R02", "S079R02"]
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
+
+def mne_name(name):
+    """Spell a "colin27_" montage, or ICA's "rng" argument, as the installed MNE does."""
+    if mne.utils.check_version("mne", "1.13"):
+        return name
+    return "random_state" if name == "rng" else name.replace("colin27_", "standard_")
+
+
+def needs_mne(version, reason):
+    """Skip the running test where MNE is older than ``version``."""
+    if not mne.utils.check_version("mne", version):
+        raise SkipTest(f"Before {version}, MNE {reason}")
 
 
 def like(raw, data):

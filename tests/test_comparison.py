@@ -9,12 +9,12 @@ from mne.preprocessing import ICA
 from numpy.testing import assert_array_equal
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, like, suppression
+from helpers import TEN_TWENTY, like, mne_name, needs_mne, suppression
 from mne_wesn import metrics
 
 
 def infomax(n_components):
-    return ICA(n_components, method="infomax", max_iter=60, rng=0)
+    return ICA(n_components, method="infomax", max_iter=60, **{mne_name("rng"): 0})
 
 
 @pytest.fixture(scope="module")
@@ -179,6 +179,7 @@ def test_recordings_that_cannot_be_scored_or_cleaned(raw, mixture):
 
 
 def test_scoring_does_not_load_pyplot():
+    needs_mne("1.13", "loads pyplot itself")
     code = (
         "import sys, mne_wesn as w; w.compare_removers, w.metrics.correlation;"
         "sys.exit('matplotlib.pyplot' in sys.modules)"

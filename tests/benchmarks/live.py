@@ -20,7 +20,10 @@ import mne
 import numpy as np
 from scipy import signal
 
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
 import mne_wesn as wesn
+from helpers import mne_name
 
 BLINKING = ["S001R01", "S001R03", "S001R04", "S002R01", "S026R01", "S026R03"]
 # Three runs with the eyes closed, and two of someone who hardly blinks.
@@ -37,7 +40,9 @@ def read(run):
         raise SystemExit(f"Set MNE_WESN_DATA to a folder with eegbci's {run}.edf in it.")
     raw = mne.io.read_raw_edf(path, preload=True)
     mne.datasets.eegbci.standardize(raw)
-    raw.set_annotations(None).set_montage("colin27_1005").crop(0, raw.times[-1] - 1.5)
+    raw.set_annotations(None).set_montage(mne_name("colin27_1005")).crop(
+        0, raw.times[-1] - 1.5
+    )
     return raw, wesn.make_network(raw.info, 9)
 
 

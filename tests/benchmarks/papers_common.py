@@ -2,11 +2,16 @@
 
 import os
 import re
+import sys
 from copy import deepcopy
 from pathlib import Path
 
 import mne
 import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from helpers import mne_name
 
 # Runs with the eyes closed, which stand for artifact-free EEG.
 BACKGROUNDS = ["S001R02", "S002R02", "S079R02"]
@@ -20,7 +25,7 @@ def read(run, sfreq=None):
         raise SystemExit(f"Set MNE_WESN_DATA to a folder with eegbci's {run}.edf in it.")
     raw = mne.io.read_raw_edf(path).crop(0, 60, include_tmax=False).load_data()
     mne.datasets.eegbci.standardize(raw)
-    raw.set_montage("colin27_1005").set_annotations(None)
+    raw.set_montage(mne_name("colin27_1005")).set_annotations(None)
     raw.apply_function(lambda x: x - x.mean())
     return raw.resample(sfreq) if sfreq else raw
 

@@ -8,6 +8,7 @@ from papers_common import BACKGROUNDS, informed, median, median_range, read, tab
 from scipy import signal
 
 import mne_wesn as wesn
+from helpers import mne_name
 
 SFREQ = 200
 BLINKING = ["S001R01", "S001R03", "S001R04", "S002R01", "S026R01", "S026R03"]
@@ -103,7 +104,7 @@ def lag_sweep(sets):
 
 def methods(network, sets):
     def entries(raw, truth):
-        ica = mne.preprocessing.ICA(method="infomax", rng=0)
+        ica = mne.preprocessing.ICA(method="infomax", **{mne_name("rng"): 0})
         ica = wesn.compare_removers(raw, [ica], annotations="blink").removers["ICA"]
         # Without a truth, the channel with the largest blinks is the best guide.
         data = raw.get_data() - (0 if truth is None else truth.get_data())

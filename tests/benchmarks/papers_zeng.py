@@ -8,6 +8,7 @@ import numpy as np
 from papers_common import few_channels, informed, mean_sd, table
 
 import mne_wesn as wesn
+from helpers import mne_name
 
 CHANNELS = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 N_DRAWS = 4
@@ -31,7 +32,7 @@ def run():
     backgrounds = [eeg.crop(5, 55) for eeg in few_channels(CHANNELS)]
     entries = {
         "SOBI": wesn.SOBI(),
-        "ICA": mne.preprocessing.ICA(method="infomax", rng=0),
+        "ICA": mne.preprocessing.ICA(method="infomax", **{mne_name("rng"): 0}),
         "wICA": wesn.WaveletICA(),
         "SSA": wesn.SSAEMD(denoise=False),
         "SSA-EMD": wesn.SSAEMD(threshold=None),  # the paper's: it cleans everywhere

@@ -27,6 +27,7 @@ from helpers import (
     decibels,
     forehead_peaks,
     like,
+    mne_name,
     share_kept,
 )
 from mne_wesn._removers.registry import METHODS, remover_class
@@ -101,7 +102,9 @@ def ours(method, raw, kind):
 def ica_with_pickers(raw, kind):
     """As in MNE's tutorial, with the frontal channels standing in for EOG."""
     training, n_channels = raw.copy().filter(1.0, None), len(raw.ch_names)
-    ica = mne.preprocessing.ICA(min(30, n_channels), method="picard", rng=0).fit(training)
+    ica = mne.preprocessing.ICA(
+        min(30, n_channels), method="picard", **{mne_name("rng"): 0}
+    ).fit(training)
     if kind == "muscle":
         found, _ = ica.find_bads_muscle(training)
     elif n_channels < 16:  # too few components for z-scores
@@ -119,7 +122,9 @@ def ica_with_iclabel(raw, kind):
     training = filtered.copy().set_eeg_reference()
     extended = {"ortho": False, "extended": True}
     size = min(30, len(raw.ch_names) - 1)
-    ica = mne.preprocessing.ICA(size, method="picard", fit_params=extended, rng=0)
+    ica = mne.preprocessing.ICA(
+        size, method="picard", fit_params=extended, **{mne_name("rng"): 0}
+    )
     labels = label_components(training, ica.fit(training), "iclabel")["labels"]
     chosen = [label.startswith("muscle" if kind == "muscle" else "eye") for label in labels]
     fit = filtered.get_data() @ np.linalg.pinv(ica.get_sources(training).get_data())

@@ -15,6 +15,7 @@ from papers_common import table
 from scipy import signal
 
 import mne_wesn as wesn
+from helpers import mne_name
 from mne_wesn._removers.registry import METHODS
 
 SFREQ = 256
@@ -66,7 +67,7 @@ def cca():
 
 
 def picard(raw):
-    ica = mne.preprocessing.ICA(30, method="picard", rng=0)
+    ica = mne.preprocessing.ICA(30, method="picard", **{mne_name("rng"): 0})
     ica.fit(raw.copy().filter(1.0, None)).apply(raw.copy(), exclude=[0])
 
 

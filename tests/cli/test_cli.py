@@ -16,6 +16,8 @@ from helpers import (
     assert_same,
     blink_locked_drop,
     eegbci_path,
+    mne_name,
+    needs_mne,
     read_eegbci,
     suppression,
 )
@@ -115,6 +117,21 @@ def test_bad_input_gets_one_line_and_changes_nothing(source, capsys, words, mess
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
 
 
+@pytest.mark.parametrize("name", ["standard_1005", "colin27_1005"])
+def test_a_renamed_montage_goes_by_either_name(source, tmp_path, capsys, name):
+    out = tmp_path / "out_raw.fif"
+    assert run("clean", source, "-o", out, "--method", "cca", "--montage", name) == 0
+    assert "warning" not in capsys.readouterr().err
+    got = read(out).info
+    expected = got.copy().set_montage(mne_name("colin27_1005"))
+    simulated = wesn.simulation.make_eeg(duration=1, montage=name, rng=0).info
+    for info in (got, simulated):
+        cz = [
+            each["chs"][each.ch_names.index("Cz")]["loc"][:3] for each in (info, expected)
+        ]
+        np.testing.assert_allclose(*cz, atol=1e-6)
+
+
 def test_overwrite_on_request(source, raw):
     (source.parent / "o.fif").write_text("old")
     assert run("clean", source, "-o", "o.fif", "--method", "cca", "--overwrite") == 0
@@ -176,6 +193,7 @@ def test_real_runs_in_each_form(data_dir, tmp_path, form):
         elif form == "fif":
             raw.save(path)
         else:  # as a DC amplifier would have recorded it
+            needs_mne("1.11", "cannot export BDF")
             offsets = np.random.default_rng(0).uniform(-0.02, 0.02, (64, 1))
             raw.crop(0, 59).resample(2048).apply_function(
                 lambda x, o=offsets: x + o, channel_wise=False

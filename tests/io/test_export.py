@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from helpers import needs_mne
 from mne_wesn._io import recording
 from mne_wesn._io.files import atomic_write, remove_leftovers
 from mne_wesn._io.formats import read_recording, write_recording
@@ -70,7 +71,7 @@ def test_another_reader_agrees(write, tmp_path, suffix):
     raw.set_annotations(mne.Annotations([1.5] * 40, 0.5, [f"n{i:02}" for i in range(40)]))
     assert_allclose(write(raw, suffix)[0].annotations.onset, 1.5)
     file = getattr(edfio, f"read_{suffix}")(tmp_path / f"x.{suffix}")
-    assert file.is_continuous
+    assert getattr(file, "is_continuous", True)  # edfio tells from 0.4.14 on
     assert (file.duration, file.starttime.microsecond) == (10, 250_000)
     assert [tuple(note) for note in file.annotations] == [
         (1.5, 0.5, f"n{i:02}") for i in range(40)
@@ -192,6 +193,8 @@ def test_mixed_rates_read_as_if_loaded(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["fif", "edf", "vhdr"])
 def test_writing_holds_only_chunks(write, tmp_path, monkeypatch, suffix):
+    if suffix == "edf":
+        needs_mne("1.13", "reserves room for all samples when it opens an EDF+ file")
     write(make(), suffix)  # so that all imports are done
     monkeypatch.setattr(recording, "CHUNK_VALUES", 2**14)
     raw = make([f"E{n}" for n in range(16)], sfreq=1024.0, n_times=2**15)

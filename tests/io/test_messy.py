@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, assert_same, decibels, like
+from helpers import TEN_TWENTY, assert_same, decibels, like, mne_name
 from mne_wesn._io.channels import scalp_names
 from mne_wesn._io.montages import set_montage
 from mne_wesn._removers.registry import METHODS
@@ -25,7 +25,7 @@ SPELLINGS = {
 def tidy(method):
     """A recording, its artifact, and what the method removes from it."""
     eeg = wesn.simulation.make_eeg(duration=30, sfreq=160, rng=4).pick(TEN_TWENTY)
-    eeg.set_montage("colin27_1020")
+    eeg.set_montage(mne_name("colin27_1020"))
     if method == "mcca":
         raw = wesn.simulation.add_muscle(eeg, rng=4).raw
     else:

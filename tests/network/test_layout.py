@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY
+from helpers import TEN_TWENTY, mne_name
 
 
 def cap(name):
     if name == "10-20":
-        return mne.create_info(TEN_TWENTY, 100.0, "eeg").set_montage("colin27_1020")
+        return mne.create_info(TEN_TWENTY, 100.0, "eeg").set_montage(
+            mne_name("colin27_1020")
+        )
     montage = mne.channels.make_standard_montage(name)
     return mne.create_info(montage.ch_names, 100.0, "eeg").set_montage(montage)
 

@@ -16,6 +16,7 @@ from helpers import (
     blink_locked_drop,
     decibels,
     like,
+    mne_name,
     read_eegbci,
     read_openbci,
     share_kept,
@@ -31,7 +32,7 @@ BOTH = ("ocular", "muscle")
 def placed(data_dir, run):
     raw = read_eegbci(data_dir, run)
     mne.datasets.eegbci.standardize(raw)
-    return raw.set_montage("colin27_1005").crop(0, 59)
+    return raw.set_montage(mne_name("colin27_1005")).crop(0, 59)
 
 
 def test_banded_smoother_equals_dense_least_squares():

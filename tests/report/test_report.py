@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, like
+from helpers import TEN_TWENTY, like, needs_mne
 from mne_wesn._cleaning import make_remover
 from mne_wesn._removers.registry import METHODS
 from mne_wesn.viz import _changes
@@ -216,6 +216,7 @@ def test_bad_input(small, cca):
 
 
 def test_import_does_not_load_pyplot():
+    needs_mne("1.13", "loads pyplot itself")
     code = "from mne_wesn import add_to_report; import sys; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "mne_wesn._report.section" in modules
