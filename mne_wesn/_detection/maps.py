@@ -17,10 +17,15 @@ FRONT = 0.25
 NEAR, FAR = 0.025, 0.045
 # Metres from the midline at which an electrode belongs to one side.
 MIDLINE = 0.01
-# Shares of a map's peak: the least at the front; the most away from them, since
-# fields of the frontal lobes fall off more slowly; and the least on a second electrode
-# or over the other eye, which a loose electrode does not reach.
-MIN_FRONT, MAX_FAR, MIN_SECOND = 0.7, 0.6, 0.15
+# An ocular map has at least this share of its peak at the front.
+MIN_FRONT = 0.7
+# Away from the eyes it has at most this share. Fields of the frontal lobes have more.
+MAX_FAR = 0.6
+# It has at least this share on a second electrode, and a blink over the other eye too. A
+# loose electrode has less.
+MIN_SECOND = 0.15
+# A map that is largest on the EOG is ocular, if the scalp has this share of it.
+MIN_ON_SCALP = 0.03
 
 
 def is_focal(pattern: Array) -> bool:
@@ -38,6 +43,8 @@ class OcularMapTest:
     ----------
     sensors : Sensors
         Where the channels are.
+    n_eog : int
+        How many of the last channels record the eyes. They have no position.
 
     Attributes
     ----------
@@ -45,7 +52,8 @@ class OcularMapTest:
         Whether there are electrodes both at the front and well behind it.
     """
 
-    def __init__(self, sensors: Sensors) -> None:
+    def __init__(self, sensors: Sensors, n_eog: int = 0) -> None:
+        self._n_eeg = len(sensors.electrodes) - n_eog
         points, self._to_field = scalp_field(
             np.eye(len(sensors.electrodes)), sensors.electrodes, sensors.references
         )
@@ -61,9 +69,14 @@ class OcularMapTest:
         self._beyond = distance - distance.min(initial=np.inf)
 
     def eog_filters(self) -> Array:
-        """Return the weights on the channels that make a vertical and a horizontal EOG."""
+        """Return the weights on the channels that make the recorded and a virtual EOG."""
+        recorded = np.eye(self._to_field.shape[1])[self._n_eeg :]
+        if not self.conclusive:
+            return recorded
         weights = (self._beyond < NEAR) * np.array([np.ones_like(self._sides), self._sides])
-        return (weights - weights.mean(1, keepdims=True)) @ self._to_field
+        return np.vstack(
+            [(weights - weights.mean(1, keepdims=True)) @ self._to_field, recorded]
+        )
 
     def is_ocular(
         self, pattern: Array, *, bilateral: bool = False, steep: bool = False
@@ -79,9 +92,12 @@ class OcularMapTest:
         steep : bool
             Whether it must fall off faster than fields of the frontal lobes do.
         """
+        pattern, eog = pattern[: self._n_eeg], np.abs(pattern[self._n_eeg :])
+        if eog.max(initial=0) > np.abs(pattern).max() > MIN_ON_SCALP * eog.max(initial=0):
+            return True
         if not self.conclusive:
             return False if is_focal(pattern) else None
-        field = self._to_field @ pattern
+        field = self._to_field[:, : self._n_eeg] @ pattern
         field = field - np.median(field[~self._front])
         size, front = np.abs(field), field[self._front]
         front = front * np.sign(front[np.abs(front).argmax()])

@@ -65,17 +65,19 @@ def check_picks(picks: Any) -> Picks:
     return picks if isinstance(picks, list | tuple) else np.array(items).tolist()
 
 
-def picked_names(info: mne.Info, picks: Picks) -> list[str]:
+def picked_names(info: mne.Info, picks: Picks, eog: Sequence[str] = ()) -> list[str]:
     """Return the good EEG channels among ``picks``, in the order of the recording.
 
-    A type stands for its scalp EEG. A channel that is picked by its name or index is taken
-    whatever it is called, but must be typed as EEG.
+    A type or slice stands for its scalp EEG. A channel that is picked by its name or
+    index is taken whatever it is called, but must be typed as EEG or be among ``eog``.
     """
     if picks is None:
         return scalp_names(info)
     wanted: Any = [picks] if isinstance(picks, str) else picks
     if isinstance(wanted, slice):
-        wanted = info.ch_names[wanted]
+        scalp = {*scalp_names(info)}
+        if not (wanted := [name for name in info.ch_names[wanted] if name in scalp]):
+            raise ValueError(f"picks is {picks}, which holds no good scalp EEG channel.")
     elif not isinstance(wanted[0], str):
         last = len(info.ch_names) - 1
         wanted = [
@@ -88,12 +90,13 @@ def picked_names(info: mne.Info, picks: Picks) -> list[str]:
             raise ValueError(f"picks is {listing(wanted)}, but only EEG can be cleaned.")
         return scalp_names(info)
     names = match_names(dict.fromkeys(wanted), info.ch_names, "picks")
-    if other := sorted({*names} - {*eeg_names(info)}):
+    typed = eeg_names(info)
+    if other := sorted({*names} - {*typed, *eog}):
         raise ValueError(
             f"picks has {listing(other)}, which is not typed as EEG. Leave it out, or "
             "change its type (raw.set_channel_types)."
         )
-    return _check_count([n for n in info.ch_names if n in names and n not in info["bads"]])
+    return _check_count([n for n in typed if n in names and n not in info["bads"]])
 
 
 def _check_count(names: list[str]) -> list[str]:

@@ -37,9 +37,12 @@ class Recording:
         The data.
     names : sequence of str
         The channels to read, in this order.
-    dropouts : bool
-        Whether to treat stretches of a Raw in which no channel changes, such as
-        padding or a lost connection, as ``BAD`` spans with a join on each side.
+    for_cleaning : bool
+        Whether to treat stretches of a Raw in which no channel changes, such as padding
+        or a lost connection, as ``BAD`` spans with a join on each side, and spans that
+        are ``BAD`` on account of the eyes as good.
+    n_optional : int
+        How many of the last channels may have gaps, which are bridged.
     derivation : ndarray, shape (n_derived, n_names) | None
         Makes the channels of every block, before anything else looks at the samples.
 
@@ -56,7 +59,8 @@ class Recording:
         inst: Instance,
         names: Sequence[str],
         *,
-        dropouts: bool = False,
+        for_cleaning: bool = False,
+        n_optional: int = 0,
         derivation: Array | None = None,
     ) -> None:
         if isinstance(inst, mne.BaseEpochs) and not inst.preload:
@@ -65,14 +69,20 @@ class Recording:
         self.inst = inst
         self.names = list(names)
         self.sfreq = float(inst.info["sfreq"])
-        self.derivation = derivation
+        self.derivation, self._n_optional = derivation, n_optional
         self._mains: Sequence[float] = ()
         self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
         gaps = (
-            self._find_dropouts() if dropouts and isinstance(inst, mne.io.BaseRaw) else []
+            self._find_dropouts()
+            if for_cleaning and isinstance(inst, mne.io.BaseRaw)
+            else []
         )
-        self.pieces = find_pieces(inst, names, gaps)
+        # An annotation on a channel that is optional, or that no node uses, cuts nothing.
+        needed = self.names[: len(names) - n_optional]
+        if derivation is not None:
+            needed = np.compress(derivation.any(0), names).tolist()
+        self.pieces = find_pieces(inst, needed, gaps, keep_ocular=for_cleaning)
         self.good = [piece.span for piece in self.pieces if piece.good]
 
     def without_mains(self, lines: Sequence[float]) -> Self:
@@ -97,7 +107,7 @@ class Recording:
         return max(CHUNK_VALUES // len(self.names), 2 * context, 1)
 
     def get(self, span: Span) -> Array:
-        """Return a copy of the samples just as they are stored."""
+        """Return a copy of the samples, with no repair or derivation."""
         times = slice(span.start, span.stop)
         if isinstance(self.inst, mne.io.BaseRaw):
             with quiet():
@@ -108,7 +118,14 @@ class Recording:
             data = self.inst.data[self.picks, times]
         if np.iscomplexobj(data):
             raise TypeError("The data are complex; clean them before apply_hilbert.")
-        return np.asarray(data, float)
+        data = np.asarray(data, float)
+        for row in data[len(data) - self._n_optional :]:
+            if not (finite := np.isfinite(row)).all():
+                known = np.flatnonzero(finite)
+                row[:] = (
+                    np.interp(np.arange(len(row)), known, row[known]) if known.size else 0
+                )
+        return data
 
     def read(self, span: Span, within: Span, context: int = 0) -> Block:
         """Read a good span with its context, free of glitches and jumps."""

@@ -1,5 +1,6 @@
 """Where a recording is continuous, and where it is marked as bad."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from .channels import Instance
 _JOINS = ("edge", "bad boundary", "boundary", "new segment")
 # How MNE marks a stretch in which nothing was recorded.
 _GAP = "bad_acq_skip"
+# How people mark the artifacts that a remover is to learn from, as in BAD_blink.
+_OCULAR = re.compile(r"blink|eog|sacc|ocular|eye.?mov", re.IGNORECASE)
 
 
 class Span(NamedTuple):
@@ -111,8 +114,18 @@ def annotated(
             yield Span(int(epoch), int(start), int(stop)), str(text)
 
 
+def is_bad(description: str, *, keep_ocular: bool) -> bool:
+    """Tell whether an annotation is ``BAD``; with ``keep_ocular``, not for the eyes."""
+    ocular = keep_ocular and _OCULAR.search(description)
+    return description.casefold().startswith("bad") and not ocular
+
+
 def find_pieces(
-    inst: Instance, names: Sequence[str], gaps: Sequence[Span] = ()
+    inst: Instance,
+    names: Sequence[str],
+    gaps: Sequence[Span] = (),
+    *,
+    keep_ocular: bool = False,
 ) -> list[Piece]:
     """Cut an instance at epoch edges, joins, the edges of ``BAD`` spans and of ``gaps``."""
     n_times = int(inst.n_times) if isinstance(inst, mne.io.BaseRaw) else len(inst.times)
@@ -123,7 +136,7 @@ def find_pieces(
         label = text.casefold()
         if label.startswith(_JOINS):
             joins[span.epoch].add(span.start)
-        elif label.startswith("bad") and span.size:
+        elif span.size and is_bad(text, keep_ocular=keep_ocular):
             bads[span.epoch].append(span)
             if label.startswith(_GAP):
                 joins[span.epoch].update((span.start, span.stop))

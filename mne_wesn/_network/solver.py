@@ -72,6 +72,11 @@ class Solver:
         filters = leading_eigenvectors(numerator, denominator, count).T
         return filters[filters.any(1)]
 
+    def fuse(self, filters: Array, data: Array) -> Array:
+        """Return ``filters @ data``, and count giving every node those sources."""
+        self.count_sources(len(filters), data.shape[1])
+        return filters @ data
+
     def count_sources(self, n_sources: int, n_times: int) -> None:
         """Count giving every node the outputs of filters that span the nodes."""
 
@@ -81,7 +86,7 @@ class Solver:
     def count_values(self, counts: ArrayLike) -> None:
         """Count each node telling all others a number of values."""
 
-    def count_times(self, node: int, n_events: int) -> None:
+    def count_events(self, node: int, n_events: int) -> None:
         """Count one node telling all others when some events occur."""
 
 
@@ -166,7 +171,7 @@ class NetworkSolver(Solver):
         relays = (degree > 1) & (degree.min() < n_nodes - 1)
         self.training.samples_sent += np.where(relays, sent.sum(), sent) * (degree > 0)
 
-    def count_times(self, node: int, n_events: int) -> None:
+    def count_events(self, node: int, n_events: int) -> None:
         """Count as many values for each time as it takes to index the recording."""
         per_time = -(-self.training.n_times.bit_length() // self._bits)
         self.count_values((np.arange(len(self.sizes)) == node) * n_events * per_time)

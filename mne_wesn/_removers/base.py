@@ -154,8 +154,7 @@ class Remover(Estimator, ABC):
     def _learn(self, inst: Instance, picks: Picks) -> None:
         name = type(self).__name__
         self._channels = channels = self._choose_channels(inst.info, picks)
-        derivation = channels.nodes.derivation if channels.nodes else None
-        reader = FilteredReader(ChannelMap(channels.ch_names, (), derivation).open(inst))
+        reader = FilteredReader(channels.open(inst))
         if not reader.n_times:
             raise ValueError(
                 "The recording is too short: none of it lies outside BAD spans. If one "

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import check_positive, listing
 from .._io.channels import Instance, Picks, eeg_names, picked_names
+from .._io.log import logger
 from .._io.names import find_names, is_scalp, match_names
 from .._io.positions import Sensors, get_sensors
 from .._io.reader import MIN_STRETCH, FilteredReader
@@ -24,7 +25,9 @@ from .._typing import Array, Mask
 
 @dataclass(frozen=True, eq=False)
 class ChannelMap:
-    """How a fitted remover meets the channels of one recording. None changes nothing.
+    """How a fitted remover meets the channels of one recording.
+
+    A matrix is None where it would be the identity.
 
     Attributes
     ----------
@@ -38,6 +41,8 @@ class ChannelMap:
         Makes the channels that the method expects from the ones there are.
     projection : ndarray, shape (n_names, n_fitted) | None
         Maps an artifact on the fitted channels to ``names``.
+    n_optional : int
+        How many of the last names are EOG that may have gaps.
     """
 
     names: list[str]
@@ -45,10 +50,17 @@ class ChannelMap:
     derivation: Array | None = None
     imputation: Array | None = None
     projection: Array | None = None
+    n_optional: int = 0
 
     def open(self, inst: Instance) -> Recording:
         """Return the recording as the method is to read it."""
-        recording = Recording(inst, self.names, dropouts=True, derivation=self.derivation)
+        recording = Recording(
+            inst,
+            self.names,
+            for_cleaning=True,
+            n_optional=self.n_optional,
+            derivation=self.derivation,
+        )
         return recording.without_mains(self.mains)
 
     def complete(self, data: Array) -> Array:
@@ -75,6 +87,7 @@ class FittedChannels:
 
     ch_names: Annotated[list[str], "fitted"]
     eog_names: list[str]  # those of them that are read but never changed; they come last
+    eog_optional: bool  # whether the method can do without those
     unpicked: list[str]  # good EEG that the user left out
     is_eeg: Annotated[list[bool], "fitted"]
     electrodes: Annotated[Array, "fitted", 3, "nan"]
@@ -92,10 +105,19 @@ class FittedChannels:
 
     @classmethod
     def choose(
-        cls, info: mne.Info, picks: Picks, eog: list[str], network: NodeMontage | None
+        cls,
+        info: mne.Info,
+        picks: Picks,
+        eog: list[str],
+        network: NodeMontage | None,
+        *,
+        eog_optional: bool = False,
     ) -> Self:
         """Choose the channels of a recording to fit on."""
-        names = [name for name in picked_names(info, picks) if name not in eog]
+        names = picked_names(info, picks, eog)
+        if eog_optional:  # a channel that the user picked by name is to be cleaned
+            eog = [name for name in eog if name not in names]
+        names = [name for name in names if name not in eog]
         good = [] if picks is None else eeg_names(info)
         unpicked = [name for name in good if name not in (*names, *eog, *info["bads"])]
         nodes = None
@@ -110,10 +132,13 @@ class FittedChannels:
             places = [
                 x[nodes.derivation.argmax(0)] for x in (nodes.electrodes, nodes.references)
             ]
+        if eog:
+            logger.info(f"Reading EOG from {listing(eog)}.")
         names = names + eog
         return cls(
             ch_names=names,
             eog_names=eog,
+            eog_optional=eog_optional,
             unpicked=unpicked,
             is_eeg=np.isin(names, eeg_names(info)).tolist(),
             electrodes=places[0],
@@ -129,6 +154,18 @@ class FittedChannels:
     def sensors(self) -> Sensors:
         """Where the fitted channels are."""
         return Sensors(self.electrodes, self.references)
+
+    @property
+    def n_optional(self) -> int:
+        """How many of the last channels the method can do without."""
+        return len(self.eog_names) * self.eog_optional
+
+    def open(self, inst: Instance) -> Recording:
+        """Return the recording of the fit as the method is to read it."""
+        derivation = self.nodes.derivation if self.nodes else None
+        return ChannelMap(self.ch_names, (), derivation, n_optional=self.n_optional).open(
+            inst
+        )
 
     def learn(self, reader: FilteredReader, patterns: Array, spans: Sequence[Span]) -> None:
         """Measure the covariance, and extend a network's patterns to the fitted channels.
@@ -159,16 +196,22 @@ class FittedChannels:
             )
         if network is not None and self.nodes is not None:
             return self._find_nodes(info, network, self.nodes, owner)
-        names = match_names(self.ch_names, info.ch_names, f"this {owner}")
-        retyped = self.is_eeg & ~np.isin(names, eeg_names(info))
-        good = ~np.isin(names, info["bads"]) & ~retyped
+        n_needed = len(self.ch_names) - self.n_optional
+        names = match_names(self.ch_names[:n_needed], info.ch_names, f"this {owner}")
+        found = find_names(self.ch_names[n_needed:], info.ch_names)
+        names += [found.get(name, "") for name in self.ch_names[n_needed:]]
+        retyped = self.is_eeg & ~np.isin(names, [*eeg_names(info), *found.values()])
+        good = ~np.isin(names, ["", *info["bads"]]) & ~retyped
+        if not good[:n_needed].any():
+            raise ValueError("Every channel that the remover works on is marked as bad.")
+        matrices: tuple[Array | None, Array | None] = (
+            _imputation(self.covariance, good),
+            np.eye(len(names))[good],
+        )
         if good.all():
-            return ChannelMap(
-                names, self.mains, None, *self._across_projectors(info, names)
-            )
+            matrices = self._across_projectors(info, names)
         kept = np.compress(good, names).tolist()
-        imputation = _imputation(self.covariance, good)
-        return ChannelMap(kept, self.mains, None, imputation, np.eye(len(names))[good])
+        return ChannelMap(kept, self.mains, None, *matrices, int(good[n_needed:].sum()))
 
     def _find_nodes(
         self, info: mne.Info, network: NodeMontage, nodes: NodeChannels, owner: str
@@ -201,7 +244,7 @@ class FittedChannels:
 
     def _across_projectors(
         self, info: mne.Info, names: list[str]
-    ) -> tuple[Array, Array] | tuple[None, None]:
+    ) -> tuple[Array | None, Array | None]:
         """Predict what projectors took since the fit, and take it from the artifact."""
         before, after = (
             np.eye(len(names)) - taken @ taken.T

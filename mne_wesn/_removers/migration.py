@@ -25,12 +25,24 @@ _TRAINING = {
     "history": "history_",
     "converged": "converged_",
 }
-_TRACKER = {
+_OCULAR = {
     "slow_filters": "_slow_filters",
     "background": "_background",
     "min_change": "_least",
 }
 _MUSCLE = {"spectra": "_spectra", "mains": "_hum"}
+# The fields of each method that had the same name, and a trailing underscore.
+_OWN = {
+    "cca": ("correlations", "scores"),
+    "dcca": ("correlations", "scores"),
+    "mwf": ("eigenvalues", "n_spans", "kernels"),
+    "danse": ("eigenvalues", "n_spans"),
+    "wcca": ("correlations", "thresholds"),
+    "wica": ("thresholds",),
+    "ssa-emd": ("nonstationarity",),
+    "mcca": ("baseline",),
+}
+_NO_BLINKS = {"decimation": 1, "blinks": None, "channel_levels": None}
 
 
 class _State(dict[str, Any]):
@@ -61,13 +73,18 @@ def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     """Return the header that the same remover has in version 2."""
     settings, state = _untag(header["settings"]), _State(_untag(header["state"]))
     rest = state.take({"exclude": "exclude", "sensors": "_sensors"})
-    channels = state.take(_CHANNELS) | rest["sensors"] | {"unpicked": [], "nodes": None}
+    channels = (
+        state.take(_CHANNELS)
+        | rest["sensors"]
+        | {"eog_optional": False, "unpicked": [], "nodes": None}
+    )
     channels["eog_names"] = state.pop("eog_names_", [])
     model, training = state.take({"filters": "filters_", "patterns": "patterns_"}), None
     if header["method"] == "auto":
         model |= state.take({"kinds": "kinds_"})
-        model["tracker"] = state.take(_TRACKER) if "ocular" in model["kinds"] else None
-        model["muscle"] = state.take(_MUSCLE) if "muscle" in model["kinds"] else None
+        ocular = state.take(_OCULAR) | _NO_BLINKS if "ocular" in model["kinds"] else None
+        muscle = state.take(_MUSCLE) if "muscle" in model["kinds"] else None
+        model |= {"ocular": ocular, "muscle": muscle}
     if settings.get("network") is not None:
         training, nodes = state.take(_TRAINING), state.take(_NODES)
         nodes |= state.take({"sensors": "_node_sensors"})["sensors"]
@@ -75,9 +92,10 @@ def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
         inverse = np.linalg.pinv(nodes["derivation"], 1e-10)
         model["filters"] = model["filters"] @ inverse
         model["patterns"] = nodes["derivation"] @ model["patterns"]
-        if tracker := model.get("tracker"):
-            tracker["slow_filters"] = tracker["slow_filters"] @ inverse
-    # The other attributes have kept their names, but for the underscores.
-    model |= {key.strip("_"): value for key, value in state.items()}
+        if ocular := model.get("ocular"):
+            ocular["slow_filters"] = ocular["slow_filters"] @ inverse
+    model |= state.take({name: f"{name}_" for name in _OWN.get(header["method"], ())})
+    if header["method"] == "ssa-emd":
+        model |= state.take({"levels": "_levels"})
     parts = {"channels": channels, "training": training, "model": model}
     return header | parts | {"settings": settings, "exclude": rest["exclude"]}

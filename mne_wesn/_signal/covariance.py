@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Array
 from .linalg import whitener
+
+# The magnitude below which a third of standard normal values lie.
+_LOWER_THIRD = 0.4307
 
 
 def stacked_gram(data: Array, lags: Sequence[int]) -> tuple[Array, int]:
@@ -116,4 +120,21 @@ def background_level(values: Array) -> float:
     and their filter tails can fill half of a recording.
     """
     magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
-    return float(np.quantile(magnitudes, 1 / 3) / 0.4307) if magnitudes.size else 0.0
+    return float(np.quantile(magnitudes, 1 / 3) / _LOWER_THIRD) if magnitudes.size else 0.0
+
+
+def standardize(signals: Array) -> Array:
+    """Divide each row by its `background_level`; a flat row stays zero."""
+    return signals / np.array([[background_level(row) or np.inf] for row in signals])
+
+
+def local_level(scores: Array, sfreq: float) -> Array:
+    """Return by how much the background of a standardised signal has grown, if at all.
+
+    It is `background_level` over the surrounding eight seconds, less a quarter for chance.
+    """
+    size = round(8 * sfreq) | 1
+    if len(scores) <= size:  # too short to tell the background from the events
+        return np.ones(len(scores))
+    lower_third = ndimage.percentile_filter(np.abs(scores), 100 / 3, size)
+    return np.maximum(1, 0.75 * lower_third / _LOWER_THIRD)

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy import ndimage, signal
 
 from .._typing import Array, Mask
+
+T = TypeVar("T", Array, Mask)
 
 # Seconds of context on each side beyond which `remove_baseline` sees nothing.
 BASELINE_CONTEXT = 4.5
@@ -82,7 +85,15 @@ def smooth(data: Array, size: int) -> Array:
     return ndimage.uniform_filter1d(once, size | 1, mode="reflect")
 
 
-def dilate(data: Array, reach: int) -> Array:
+def change(sources: Array, sfreq: float, seconds: float) -> Array:
+    """Return the mean over ``seconds`` after each sample less the mean before it."""
+    half = max(1, round(seconds * sfreq / 2))
+    level = ndimage.uniform_filter1d(sources, 2 * half + 1, mode="reflect")
+    level = np.pad(level, [(0, 0), (half, half)], "edge")
+    return (level[:, 2 * half :] - level[:, : -2 * half]) * (seconds * sfreq / (2 * half))
+
+
+def dilate(data: T, reach: int) -> T:
     """Return the largest value within ``reach`` samples, along the last axis."""
     return ndimage.maximum_filter1d(data, 2 * reach + 1)
 

@@ -52,7 +52,7 @@ class Excerpt:
 
     def __init__(self, before: Instance, after: Instance, names: Sequence[str]) -> None:
         first, second = _pair(before, after, names)
-        whole = FilteredReader(Recording(first.inst, names, dropouts=True))
+        whole = FilteredReader(Recording(first.inst, names, for_cleaning=True))
         spans: list[Span] = []
         for span, good in whole.sample_spans(SAMPLE_SECONDS):
             if spans and span.start > good.start and spans[-1][::2] == span[:2]:

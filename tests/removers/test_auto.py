@@ -23,7 +23,7 @@ from helpers import (
     suppression,
 )
 from mne_wesn._io import recording
-from mne_wesn._removers.auto.search import sparse_unmixing
+from mne_wesn._removers.auto.gaze_fit import sparse_unmixing
 from mne_wesn._removers.auto.tracking import most_probable
 
 BOTH = ("ocular", "muscle")

@@ -1,112 +1,152 @@
-"""Fitting the ocular part of `AutoRemover` to a recording."""
+"""Taking the eyes out of a block: blinks as events, and a tracker for what they leave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..._detection.maps import OcularMapTest
-from ..._io.positions import Sensors
-from ..._io.reader import FilteredReader
-from ..._io.spans import Span
-from ..._network.solver import Solver
-from ..._signal.covariance import weighted_covariance
-from ..._signal.filtering import bandpass, settling_time, stretches
-from ..._signal.linalg import peak_signs
-from ..._typing import Array
-from .search import SPLIT, Sample, find_ocular, isolating_filters
-from .tracking import Tracker, combine_bands, measure_background
+from ..._checks import check_int
+from ..._signal.filtering import change, dilate, smooth, stretches
+from ..._typing import Array, Mask
+from .blinks import BlinkModel, estimate_blinks
+from .tracking import combine_bands, detect, track
 
-_BAND = (0.3, 12.0)
-_RATE = 48.0
-# A channel this many times louder than most says nothing about a pattern's shape.
-_NOISY = 6.0
-# An event must change the scalp by this many deviations of a typical channel's EEG.
-_VISIBLE = 4.0
-
-
-def _stride(reader: FilteredReader) -> int:
-    return max(1, int(reader.sfreq // _RATE))
-
-
-def take_sample(reader: FilteredReader) -> Sample:
-    """Read up to ten minutes of the recording, at a low rate."""
-    stride, fast, slow = _stride(reader), [], []
-    rate, context = reader.sfreq / stride, reader.recording.samples(settling_time(_BAND[1]))
-    for span, good in reader.sample_spans():
-        _, data, core, _ = reader.recording.read(span, good, context)
-        data = bandpass(data - data[:, :1], reader.sfreq, None, _BAND[1])[:, core]
-        # Averaging, unlike skipping, keeps mains noise from folding into the band.
-        data = np.pad(data, [(0, 0), (0, -span.size % stride)], "edge")
-        low = data.reshape(len(data), -1, stride) @ np.full(stride, 1 / stride)
-        low = bandpass(low, rate, _BAND[0], None)
-        fast.append(bandpass(low, rate, SPLIT, None))
-        slow.append(low - fast[-1])
-    cuts = np.cumsum([part.shape[1] for part in fast])[:-1]
-    return Sample(np.hstack(fast), np.hstack(slow), cuts, rate)
+# Seconds over which the channels' changes are compared with those of an estimate.
+CHECK_SECONDS = 0.1
+# The most of an estimate's energy that the channels may contradict. A pop or a spike
+# passes the filters too, but has another scalp map.
+MAX_MISFIT = 0.3
+# A channel is spoiled if subtracting multiplies its power by this much, and leaves it this
+# many times its usual power. No event may do that to over this share of the channels.
+MAX_GAIN, MAX_POWER, MAX_SPOILED = 2.0, 6.0, 0.1
+# Seconds by which the removal of an eye movement outlasts it, and over which it fades.
+MARGIN, FADE = 0.3, 0.1
+# In background deviations, the offset up to which a held gaze is followed.
+MIN_HELD = 1.5
+# A blink is listed for as long as it has this share of its peak. It stays above half of
+# its peak for no more than this many seconds, which tells it from a glance.
+LISTED_SHARE, MAX_BLINK_SECONDS = 0.1, 0.5
 
 
-def fit_ocular(
-    reader: FilteredReader, sample: Sample, solver: Solver, n_components: int
-) -> tuple[Array, Array, Tracker, list[Span]] | None:
-    """Return the filters, patterns, tracker and events; None if the eyes leave no trace."""
-    seen, sensors, n_times = sample.fast, solver.sensors, sample.fast.shape[1]
-    levels = np.median(np.abs(seen[:, ::8]), axis=1)
-    if not levels.any():
-        return None
-    usable = (levels > 1e-6 * levels.max()) & (
-        levels < _NOISY * np.median(levels[levels > 0])
+@dataclass(eq=False)
+class OcularModel:
+    """What it takes, besides their filters and patterns, to follow the eyes."""
+
+    decimation: int  # all else is at the sampling rate divided by this
+    slow_filters: Annotated[Array, "ocular", "channels"]  # see `combine_bands`
+    background: Annotated[Array, 5, "ocular", "ocular"]  # see `measure_background`
+    min_change: Annotated[Array, "leading"]  # see `detect`
+    blinks: BlinkModel | None
+    # Each channel's usual change. Fits from format version 1 lack it, and check no event.
+    channel_levels: Annotated[Array, "channels"] | None
+
+    def __post_init__(self) -> None:
+        check_int("decimation", self.decimation, 1, 10**4)
+
+
+class Estimate(NamedTuple):
+    """The ocular artifact in a segment."""
+
+    artifact: Array  # (n_components, n_times)
+    events: list[tuple[int, int, str]]  # the start, stop and description of each
+
+
+def fits_channels(observed: Array, estimated: Array, levels: Array, size: int) -> bool:
+    """Tell whether the channels bear out the estimate of an event.
+
+    Parameters
+    ----------
+    observed, estimated : ndarray, shape (n_channels, n_times)
+        The changes of the channels, and of the artifact on them.
+    levels : ndarray, shape (n_channels,)
+        The standard deviation of the former in EEG.
+    size : int
+        The samples over which a channel's power is taken.
+    """
+    before, after = (smooth(x**2, size) for x in (observed, observed - estimated))
+    spoiled = after > np.maximum(MAX_GAIN * before, MAX_POWER * levels[:, None] ** 2)
+    if spoiled[levels > 0].any(1).sum() > MAX_SPOILED * len(levels):
+        return False
+    energy = np.sum(estimated**2, axis=1)
+    error = np.sum((observed - estimated) * estimated, axis=1) ** 2 / (energy + 1e-300)
+    # The EEG alone gives an error of a few variances, and one wild channel is no veto.
+    error = np.clip(error - 10 * levels**2, 0, 1.5 * energy)
+    weights = (levels > 0) / np.maximum(levels, np.median(levels[levels > 0])) ** 2
+    return bool(error @ weights <= MAX_MISFIT * energy @ weights)
+
+
+def _follow_gaze(
+    model: OcularModel, sources: Array, sfreq: float, fits: Callable[[slice, Array], bool]
+) -> tuple[Array, Mask]:
+    """Return what the tracker finds and ``fits`` accepts, and when it is not zero."""
+    sure = detect(sources, sfreq, model.background, model.min_change, adaptive=True)
+    fade, refused = round(FADE * sfreq), np.zeros(len(sure), bool)
+    for _ in range(2):  # an event that is refused distorts those around it
+        gaze = track(sources, sfreq, model.background, sure)
+        parts = (slice(*ends) for ends in stretches(dilate(sure, fade) > 0.02))
+        if not (unfit := [part for part in parts if not fits(part, gaze[:, part])]):
+            break
+        for part in unfit:
+            sure[part], refused[part] = 0, True
+    deviations = np.sqrt(np.diag(model.background[2]))[:, None]
+    held = dilate(np.any(np.abs(gaze) > MIN_HELD * deviations, axis=0), fade)
+    active = (held | dilate(sure > 0.1, round(MARGIN * sfreq))) & np.logical_not(
+        dilate(refused, fade)
     )
-    maps = OcularMapTest(Sensors(sensors.electrodes[usable], sensors.references[usable]))
-    observed = np.eye(len(usable))
-
-    def judge(patterns: Array, steep: bool) -> list[bool | None]:
-        return [maps.is_ocular(pattern, steep=steep) for pattern in patterns[usable].T]
-
-    def solve(numerator: Array, denominator: Array, count: int) -> Array:
-        return solver.eigenvectors(numerator, denominator, count, n_times)
-
-    solver.count_sources(3, n_times)  # two seeds and the total power
-    if maps.conclusive:
-        seeds = maps.eog_filters() @ observed[usable]
-    else:  # the eyes are among the slowest sources
-        n_components *= 2  # and have more rivals when nothing points to them
-        below = sample.each(lambda x: bandpass(x, sample.sfreq, None, 4.0), sample.fast)
-        seeds = solve(below @ below.T, sample.fast @ sample.fast.T, n_components)
-    _tame(sample, seen[usable], sample.events(seeds @ sample.fast))
-    ocular = find_ocular(sample, seeds, solve, judge, n_components)
-    if ocular is None:
-        return None
-
-    on_observed = ocular.patterns
-    scale = peak_signs(on_observed) / np.abs(on_observed).max(0)
-    ocular = ocular._replace(patterns=ocular.patterns * scale)
-    filters, slow_filters = isolating_filters(sample, ocular, solve)
-
-    segments, events, spans = [], [], []
-    masks = np.split(ocular.events, sample.cuts)
-    for (span, good), mask in zip(reader.sample_spans(), masks, strict=True):
-        _, data, core, _ = reader.recording.read(span, good, reader.recording.samples(3.0))
-        segments.append(
-            combine_bands(filters @ data, slow_filters @ data, reader.sfreq)[:, core]
-        )
-        events.append(np.repeat(mask, _stride(reader))[: span.size])
-        spans += [
-            Span(span.epoch, span.start + a, span.start + b)
-            for a, b in stretches(events[-1] > 0)
-        ]
-    solver.count_sources(len(filters), sum(map(len, events)))
-    background = measure_background(segments, events, reader.sfreq)
-
-    # Sizes on the scalp are taken about the mean of the channels, whatever the reference.
-    centred = observed[usable] - observed[usable].mean(0) * (usable.sum() > 3)
-    quiet = weighted_covariance(centred @ sample.fast, 1 - ocular.events)
-    peaks = np.abs(centred @ ocular.patterns[:, : ocular.n_leading]).max(0)
-    least = _VISIBLE * np.sqrt(np.median(np.diag(quiet))) / peaks
-    return filters, ocular.patterns, Tracker(slow_filters, background, least), spans
+    for start, stop in stretches(active):
+        active[start:stop] = sure[start:stop].max() > 0.1
+    return gaze * smooth(1.0 * active, fade).round(9), active
 
 
-def _tame(sample: Sample, seen: Array, events: Array) -> None:
-    """Turn down whatever is far larger than most events, such as a movement of the head."""
-    power = sample.power(np.linalg.norm(seen, axis=0), 0.2)
-    if events.any() and (ceiling := 9 * np.median(power[events > 0])) > 0:
-        gain = np.sqrt(ceiling / np.maximum(power, ceiling))
-        sample.fast[:] *= gain
-        sample.slow[:] *= gain
+def _describe(size: Array, sfreq: float) -> str:
+    """Name an event by the size of its departure on the scalp: a blink soon returns."""
+    high = size > 0.5 * size.max()
+    return "eye movement" if high[-1] or high.sum() > MAX_BLINK_SECONDS * sfreq else "blink"
+
+
+def estimate_ocular(
+    model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
+) -> Estimate:
+    """Return the ocular artifact in a continuous segment, at the low rate."""
+    sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
+    scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
+    artifact, events = np.zeros_like(sources), []
+    if (levels := model.channel_levels) is None:
+        sure = detect(sources, sfreq, model.background, model.min_change, adaptive=False)
+        gaze = track(sources, sfreq, model.background, sure)
+        active = dilate(sure, round(FADE * sfreq)) > 0.5
+    else:
+        observed = change(data, sfreq, CHECK_SECONDS)
+
+        def on_channels(part: Array) -> Array:
+            return patterns @ change(part, sfreq, CHECK_SECONDS)
+
+        def fits(place: slice, part: Array) -> bool:
+            return fits_channels(
+                observed[:, place], on_channels(part), levels, round(0.3 * sfreq)
+            )
+
+        blinks = estimate_blinks(model.blinks, sources, sfreq) if model.blinks else []
+        for blink in blinks:
+            artifact[:, blink.place] += blink.waveform
+        observed -= on_channels(artifact)
+        for blink in blinks:  # each is checked against what the others leave
+            observed[:, blink.place] += on_channels(blink.waveform)
+            if fits(blink.place, blink.waveform):
+                observed[:, blink.place] -= on_channels(blink.waveform)
+                size = np.linalg.norm(scalp @ blink.waveform, axis=0)
+                listed = blink.place.start + np.flatnonzero(
+                    size >= LISTED_SHARE * size.max()
+                )
+                events.append((int(listed[0]), int(listed[-1]) + 1, "blink"))
+            else:
+                artifact[:, blink.place] -= blink.waveform
+        gaze, active = _follow_gaze(model, sources - artifact, sfreq, fits)
+
+    for start, stop in stretches(active):
+        size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
+        of_blinks = np.linalg.norm(scalp @ artifact[:, start:stop], axis=0).max()
+        if size.max() > 0.5 * of_blinks:  # else it only corrects a blink that is listed
+            events.append((start, stop, _describe(size, sfreq)))
+    return Estimate(artifact + gaze, sorted(events))

@@ -1,4 +1,4 @@
-"""Separating blinks and saccades from the EEG that shares their spatial filters.
+"""Separating saccades and odd blinks from the EEG that shares their spatial filters.
 
 A filter's output is z = s + b + w. The EEG is a random walk b, which takes up offset
 and drift, plus white noise w. The artifact s changes only while the eyes move, and is
@@ -6,17 +6,13 @@ near zero unless there is evidence for a held gaze. With Gaussian priors whose v
 follows the artifact itself, the most probable s solves a banded linear system.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated
-
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
-from ..._signal.covariance import trimmed_covariance
-from ..._signal.filtering import bandpass, dilate, remove_drift, smooth, stretches
+from ..._detection.sample import SPLIT, Sample
+from ..._signal.covariance import local_level, trimmed_covariance
+from ..._signal.filtering import bandpass, change, dilate, remove_drift, smooth
 from ..._typing import Array
-from .search import SPLIT
 
 # Seconds on each side beyond which nothing affects the estimate, to about 1e-6.
 TRACKING_CONTEXT = 30.0
@@ -33,15 +29,6 @@ _WANDER = 0.02  # variance per second of a held gaze, as a share of its square
 _PASSES = 3
 
 
-@dataclass(eq=False)
-class Tracker:
-    """What it takes, besides their filters, to follow the ocular components."""
-
-    slow_filters: Annotated[Array, "tracked", "channels"]  # they serve below SPLIT
-    background: Annotated[Array, 5, "tracked", "tracked"]  # see `measure_background`
-    min_change: Annotated[Array, "leading"]  # see `detect`
-
-
 def combine_bands(above: Array, below: Array, sfreq: float) -> Array:
     """Join the outputs of two filters at `SPLIT`, without drift, mains or muscle."""
     joined: Array = above + bandpass(below - above, sfreq, None, SPLIT)
@@ -50,42 +37,27 @@ def combine_bands(above: Array, below: Array, sfreq: float) -> Array:
     return remove_drift(joined, sfreq, 30.0)
 
 
-def change(sources: Array, sfreq: float, seconds: float) -> Array:
-    """Return the mean over ``seconds`` after each sample less the mean before it."""
-    half = max(1, round(seconds * sfreq / 2))
-    level = ndimage.uniform_filter1d(sources, 2 * half + 1, mode="reflect")
-    level = np.pad(level, [(0, 0), (half, half)], "edge")
-    return (level[:, 2 * half :] - level[:, : -2 * half]) * (seconds * sfreq / (2 * half))
-
-
-def measure_background(
-    segments: Sequence[Array], events: Sequence[Array], sfreq: float
-) -> Array:
+def measure_background(sources: Sample, events: Array) -> Array:
     """Return the covariances of the background's changes, one for each time scale.
 
     Parameters
     ----------
-    segments : sequence of ndarray, shape (n_sources, n_times)
+    sources : Sample
         Outputs of `combine_bands`.
-    events : sequence of ndarray, shape (n_times,)
+    events : ndarray, shape (n_times,)
         One where the eyes are active, and zero elsewhere.
-    sfreq : float
-        The sampling rate.
 
     Returns
     -------
     background : ndarray, shape (5, n_sources, n_sources)
         For the three scales of detection, the white noise and the random walk.
     """
-    stride, covariances = max(1, int(sfreq // 50)), []
+    covariances = []
     for seconds in (*_SCALES, _WHITE, _WALK):
-        reach = round(0.35 * sfreq) if seconds == _WALK else 0
-        busy = np.concatenate([dilate(mask, reach)[::stride] for mask in events])
-        changes = np.hstack(
-            [change(part, sfreq, seconds)[:, ::stride] for part in segments]
-        )
-        covariance = trimmed_covariance(changes, 1.001 - busy)
+        busy = sources.around(events, 0.35) if seconds == _WALK else events
+        covariance = trimmed_covariance(sources.change(sources.data, seconds), 1.001 - busy)
         covariances.append(covariance + 1e-6 * np.diag(np.diag(covariance)))
+    covariances[-1] /= 2  # the rest of the slow change is small movements of the eyes
     return np.array(covariances)
 
 
@@ -95,24 +67,29 @@ def _above(size: Array, threshold: float | Array, steepness: int) -> Array:
     return power / (1 + power)
 
 
-def detect(sources: Array, sfreq: float, background: Array, least: Array) -> Array:
+def detect(
+    sources: Array, sfreq: float, background: Array, min_change: Array, *, adaptive: bool
+) -> Array:
     """Return, from zero to one, how surely the eyes move at each sample.
 
-    ``least`` holds, for each of the first sources, the smallest change that counts. The
-    other sources cannot start an event.
+    ``min_change`` holds, for each of the first sources, the smallest change that counts. The
+    other sources cannot start an event. If ``adaptive``, more is asked where the
+    background is larger than it was in the fit, as in sleep.
     """
     sure = np.zeros(sources.shape[1])
     for seconds, covariance in zip(_SCALES[1:], background[1:], strict=False):
         step, precision = change(sources, sfreq, seconds), np.linalg.inv(covariance)
         alone = step / np.sqrt(np.diag(covariance))[:, None]
         given_others = precision @ step / np.sqrt(np.diag(precision))[:, None]
-        score = np.maximum(np.abs(alone), np.abs(given_others))[: len(least)]
-        large = _above(step[: len(least)], least[:, None], 8)
+        score = np.maximum(np.abs(alone), np.abs(given_others))[: len(min_change)]
+        if adaptive:
+            score /= [local_level(row, sfreq) for row in score]
+        large = _above(step[: len(min_change)], min_change[:, None], 8)
         sure = np.maximum(sure, np.max(_above(score, _START, 16) * large, axis=0))
     return sure * (sure > 1e-3)
 
 
-def track(sources: Array, sfreq: float, background: Array, least: Array) -> Array:
+def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
     """Return the artifact in the sources.
 
     Parameters
@@ -123,10 +100,9 @@ def track(sources: Array, sfreq: float, background: Array, least: Array) -> Arra
         The sampling rate.
     background : ndarray
         From `measure_background`.
-    least : ndarray
-        See `detect`.
+    sure : ndarray, shape (n_times,)
+        From `detect`.
     """
-    sure = detect(sources, sfreq, background, least)
     if not sure.any():
         return np.zeros_like(sources)
 
@@ -156,24 +132,6 @@ def track(sources: Array, sfreq: float, background: Array, least: Array) -> Arra
         speed = blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03)
         level = blur(artifact**2, 0.1)
     return artifact
-
-
-def list_events(
-    sources: Array, sfreq: float, background: Array, least: Array, patterns: Array
-) -> list[tuple[int, int, str]]:
-    """Return the start, stop and description of each event that `track` takes.
-
-    An event after which the scalp is back near where it was is a blink.
-    """
-    sure = detect(sources, sfreq, background, least)
-    # As far apart in these coordinates as on the scalp.
-    artifact = np.linalg.qr(patterns, "r") @ track(sources, sfreq, background, least)
-    events = []
-    for start, stop in stretches(dilate(sure, round(0.1 * sfreq)) > 0.5):
-        distance = np.linalg.norm(artifact[:, start:stop] - artifact[:, [start]], axis=0)
-        returns = distance[-1] < 0.5 * distance.max()
-        events.append((start, stop, "blink" if returns else "eye movement"))
-    return events
 
 
 def most_probable(

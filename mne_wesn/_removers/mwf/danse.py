@@ -101,7 +101,7 @@ class DANSE(NetworkedRemover):
                 self.annotations
             ):  # taken to come from the node where the artifact is largest
                 largest = np.diag(moments.marked - moments.clean).argmax()
-                solver.count_times(int(solver.owner[largest]), 2 * len(spans))
+                solver.count_events(int(solver.owner[largest]), 2 * len(spans))
             filters = solver.eigenvectors(
                 moments.marked, moments.total, self.rank, reader.n_times
             )

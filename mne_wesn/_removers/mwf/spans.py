@@ -7,7 +7,7 @@ from typing import Any
 from ..._checks import listing
 from ..._detection.blink_times import detect_blinks
 from ..._io.reader import FilteredReader
-from ..._io.spans import Span, annotated, merge
+from ..._io.spans import Span, annotated, is_bad, merge
 from ..._network.solver import Solver
 from ..._typing import Array
 from .wiener import Moments, split_moments
@@ -26,7 +26,7 @@ def check_descriptions(value: Any) -> tuple[str, ...] | None:
         )
     if not texts:
         raise ValueError("annotations is empty; pass None to detect blinks.")
-    if bad := [text for text in texts if text.casefold().startswith("bad")]:
+    if bad := [text for text in texts if is_bad(text, keep_ocular=True)]:
         raise ValueError(
             f"Spans marked {listing(bad)} stay out of every fit. To train on them, "
             f"rename them first, as in raw.annotations.rename({{{bad[0]!r}: 'artifact'}})."

@@ -10,7 +10,6 @@ import numpy as np
 from ..._checks import check_count, check_flag, check_option, listing
 from ..._io.channels import Picks, check_picks
 from ..._io.hemispheres import eog_names, hemispheres
-from ..._io.log import logger
 from ..._io.names import match_names
 from ..._io.positions import Sensors
 from ..._io.reader import FilteredReader
@@ -123,9 +122,7 @@ class WaveletCCA(WaveletRemover):
         return names
 
     def _choose_channels(self, info: mne.Info, picks: Picks) -> FittedChannels:
-        if eog := self._find_eog(info):
-            logger.info(f"Reading EOG from {listing(eog)}.")
-        return FittedChannels.choose(info, picks, eog, network=None)
+        return FittedChannels.choose(info, picks, self._find_eog(info), network=None)
 
     def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
         n_eog, rows = len(self.eog_names_), np.eye(reader.n_channels)

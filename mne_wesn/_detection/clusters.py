@@ -1,0 +1,302 @@
+"""Finding blinks as the largest cluster of alike transients.
+
+One person's blinks are much alike, whatever the device makes of them. So pulses in any
+channel seed a cluster, whose mean gives a spatial and a matched filter, which find its
+members anew. Pops, heartbeats and sleep waves recur too, and `plausibility` tells them
+from blinks.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .._network.solver import Solver
+from .._signal.autoregression import changes, fit_whitening, whiten
+from .._signal.covariance import (
+    background_level,
+    stacked_covariance,
+    standardize,
+    symmetric_moments,
+    weighted_covariance,
+)
+from .._signal.filtering import dilate
+from .._signal.linalg import generalized_eigh
+from .._typing import Array, Indices
+from .blinks import BLINK_BAND, MIN_BLINKS, find_pulses
+from .maps import OcularMapTest, is_focal
+from .sample import Sample
+
+# Seconds before and after its peak: by which an event is compared with others, and in
+# which it keeps the EEG from counting as background.
+CORE, EXTENT = (0.25, 0.4), (0.3, 0.6)
+# The clusters to try, and the autocorrelated sources that may seed one besides channels.
+N_TRIES, N_SOURCES = 6, 6
+N_ROUNDS = 3
+# The share of each channel's variance that a filter allows for as noise of its own.
+LOADING = 0.02
+# Background standard deviations: of a pulse that seeds a cluster, and of the matched
+# filter's output at a member.
+MIN_SEED, MIN_SCORE = 3.5, 4.0
+# Smaller events than this share of a typical one would blur the mean.
+MIN_RELATIVE_SIZE = 0.35
+
+# The least score of a typical event, after `plausibility` has scaled it.
+MIN_EVIDENCE = 3.7
+# The mean correlation between two blinks: the least, and one that leaves no doubt.
+MIN_LIKENESS, CLEAR_LIKENESS = 0.5, 0.8
+# Hz, the mean frequency of an event's slope. Sleep waves lie below the first; pops,
+# spikes, heartbeats and stimulation above the second.
+SLOW_FREQUENCY, MAX_FREQUENCY = 4.2, 9.0
+# Seconds at half height, beyond which an event looks like a K-complex.
+WIDE = 0.13
+# Blinks stand this far above the waves in the seconds around them; sleep waves do not.
+CLEAR_CONTRAST = 3.5
+# The factor for a scalp map that does not peak at the front.
+WRONG_MAP = 0.25
+# A pulse recurs within this many seconds, varying by less than this share of them.
+MAX_PULSE_INTERVAL, MAX_PULSE_JITTER = 1.5, 0.12
+
+
+class Cluster(NamedTuple):
+    """Alike events in a sample."""
+
+    peaks: Indices
+    scores: Array  # of the matched filter, in background standard deviations
+    weights: Array  # of each event in a mean, low for odd and oversized ones
+    filter: Array  # on the channels, whose output shows them pointing up
+    plausibility: float  # from zero to one, of their being blinks
+
+    @property
+    def evidence(self) -> float:
+        """The score of a typical event, less what speaks against blinks."""
+        return self.plausibility * float(np.median(self.scores))
+
+
+class Candidate(NamedTuple):
+    """A cluster whose time course is that of blinks, and its scalp map."""
+
+    cluster: Cluster
+    pattern: Array
+    ocular: bool | None  # whether that is the map of the eyes, if it can be known
+
+    @property
+    def map_factor(self) -> float:
+        """How far the map lets the cluster's evidence stand."""
+        if self.ocular:
+            return 1.0
+        if len(self.cluster.peaks) < MIN_BLINKS or is_focal(self.pattern):
+            return 0.0
+        return 1.0 if self.ocular is None else WRONG_MAP
+
+    @property
+    def is_blinks(self) -> bool:
+        """Whether the evidence is enough, the map included."""
+        return self.map_factor * self.cluster.evidence >= MIN_EVIDENCE
+
+
+def quiet_weights(sample: Sample, peaks: Indices) -> Array:
+    """Return one away from the events, and a little during them, in case nothing is."""
+    quiet = np.ones(sample.n_times)
+    quiet[sample.windows(peaks, *EXTENT)[0]] = 0.02
+    return quiet
+
+
+def _weight_of(heights: Array) -> Array:
+    """Return what each pulse counts for: many large ones outweigh a few huge ones."""
+    return np.log(np.clip(heights / MIN_SEED, 1, 10))
+
+
+def _typical(heights: Array) -> float:
+    """Return the median height of the large pulses, even among many small ones."""
+    weights = _weight_of(heights) ** 2 + 1e-9
+    return float(np.quantile(heights, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _seeds(sample: Sample, data: Array) -> Iterator[tuple[Indices, Array]]:
+    """Yield the peaks and heights of the pulses of either sign, in channels and sources."""
+    weighted = sample.spaced(data * sample.background**0.25)
+    filters = generalized_eigh(*symmetric_moments(stacked_covariance([weighted], [0, 1])))[
+        1
+    ].T
+    index = sample.spaced(np.arange(sample.n_times, dtype=float)).astype(int)
+    for source in sample.spaced(standardize(np.vstack([data, filters[:N_SOURCES] @ data]))):
+        for signed in (source, -source):
+            peaks = find_pulses(signed, sample.sfreq, MIN_SEED).peaks
+            yield index[peaks], signed[peaks]
+
+
+def _event_weights(windows: Array) -> Array:
+    """Weigh windows of shape (n_channels, n_events, n_times), so that they sum to one."""
+    sizes = np.linalg.norm(windows, axis=(0, 2)) + 1e-300
+    weights = limited = np.minimum(1, np.median(sizes) / sizes)
+    for _ in range(2):
+        mean = np.tensordot(windows, weights, (1, 0))
+        likeness = np.einsum("cet,ct->e", windows, mean) / sizes / np.linalg.norm(mean)
+        weights = limited * (np.maximum(likeness, 0) ** 2 + 1e-9)
+    return weights / weights.sum()
+
+
+def _match(
+    sample: Sample, source: Array, peaks: Indices, weights: Array, top: int
+) -> Array:
+    """Return how well each sample of a source matches the mean of some events in it.
+
+    The scores are in background standard deviations, and peak where the mean's window has
+    its sample ``top``.
+    """
+    steps, quiet = sample.each(changes, source), quiet_weights(sample, peaks)
+    steps -= np.median(steps)
+    taps = fit_whitening(sample.spaced(steps), sample.spaced(quiet), sample.sfreq)
+    white = sample.apart(partial(whiten, taps), steps)
+    index, inside = sample.windows(peaks, *CORE)
+    template = weights @ (white[index] * inside) * signal.windows.tukey(index.shape[1], 0.3)
+    origin = top - len(template) // 2
+    scores = sample.apart(
+        lambda x: ndimage.correlate1d(x, template, mode="constant", origin=origin), white
+    )
+    return scores / (background_level(scores[quiet >= np.median(quiet)]) or np.inf)
+
+
+def _grow(sample: Sample, data: Array, peaks: Indices) -> Cluster | None:
+    """Alternate between the mean of the events, and the times at which it recurs."""
+    levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))[:, None, None]
+    for _ in range(N_ROUNDS):
+        index, inside = sample.windows(peaks, *CORE)
+        weights = _event_weights(data[:, index] * inside / levels)
+        mean = weights @ (data[:, index] * inside)
+        noise = weighted_covariance(data, quiet_weights(sample, peaks) * sample.background)
+        spatial = generalized_eigh(
+            mean @ mean.T, noise + LOADING * np.diag(np.diag(noise))
+        )[1][:, 0]
+        top = int(np.abs(spatial @ mean).argmax())
+        spatial *= np.sign(spatial @ mean[:, top])
+
+        scores = _match(sample, spatial @ sample.data, peaks, weights, top)
+        typical = _typical(scores[index].max(1)[weights > 0.25 * weights.max()])
+        tallest = sample.apart(
+            lambda x: dilate(x, sample.samples(EXTENT[0])), np.abs(scores)
+        )
+        extremes = (np.abs(scores) == tallest) & (
+            tallest > max(MIN_SCORE, MIN_RELATIVE_SIZE * typical)
+        )
+        if not len(peaks := np.flatnonzero(extremes & (scores > 0))):
+            return None
+    index, inside = sample.windows(peaks, *CORE)
+    weights = _event_weights(data[:, index] * inside / levels)
+    one_sided = len(peaks) / extremes.sum()  # blinks have one sign, and waves have both
+    source = sample.with_data(spatial[None] @ sample.data)
+    return Cluster(
+        peaks,
+        scores[peaks],
+        weights,
+        spatial,
+        one_sided * plausibility(source, spatial @ data, peaks),
+    )
+
+
+def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
+    """Return, from zero to one, how well the time course of some events fits blinks.
+
+    Parameters
+    ----------
+    source : Sample
+        The one signal in which they show best, pointing up.
+    filtered : ndarray, shape (n_times,)
+        That signal in `BLINK_BAND`.
+    peaks : ndarray of int
+        The events.
+    """
+    (index, inside), count, level = source.windows(peaks, *CORE), len(peaks), source.data[0]
+    shapes = filtered[index] * inside
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    mean = shapes.sum(0)
+    likeness = (mean @ mean - count) / (count * (count - 1)) if count > 1 else 1.0
+    width = signal.peak_widths(np.r_[0, np.maximum(mean, 0), 0], [mean.argmax() + 1])[0][0]
+
+    slope = np.median(np.diff(level[index]), axis=0)
+    freqs, power = signal.periodogram(slope, source.sfreq, "hann", 4 * len(slope), False)
+    frequency = power @ freqs / (power.sum() or 1)
+
+    ends = source.windows(np.arange(source.n_times), 0.2, 0.2)[0][:, [0, -1]]
+    bumps = level[source.windows(np.arange(source.n_times), 0.02, 0.02)[0]].mean(1) - level[
+        ends
+    ].mean(1)
+    around = np.median(np.abs(bumps[source.windows(peaks, 2.5, 2.5)[0]]), axis=1) / 0.6745
+    contrast = np.median(bumps[peaks] / (around + 1e-300))
+
+    if likeness < MIN_LIKENESS or frequency > MAX_FREQUENCY or _is_pulse(source, peaks):
+        return 0.0
+    factors = [
+        likeness / CLEAR_LIKENESS,
+        frequency / SLOW_FREQUENCY,
+        (WIDE * source.sfreq / width) ** 2,
+        np.sqrt(max(contrast, 1) / CLEAR_CONTRAST),
+        count / (count + MIN_BLINKS),
+    ]
+    return float(np.prod(np.minimum(factors, 1)))
+
+
+def _is_pulse(sample: Sample, peaks: Indices) -> bool:
+    """Tell whether events go on at the even pace of a heartbeat."""
+    intervals = np.diff(peaks)[np.diff(sample.cuts.searchsorted(peaks, "right")) == 0]
+    if len(intervals) < 10:
+        return False
+    usual = np.median(intervals)
+    even = np.abs(intervals - usual) < MAX_PULSE_JITTER * usual
+    return bool(
+        usual < MAX_PULSE_INTERVAL * sample.sfreq
+        and intervals[even].sum() > sample.n_times / 4
+    )
+
+
+def find_clusters(sample: Sample, data: Array) -> Iterator[Cluster]:
+    """Yield clusters of alike events; ``data`` is the sample in `BLINK_BAND`."""
+    free, seeds = np.ones(sample.n_times, bool), list(_seeds(sample, data))
+    for _ in range(N_TRIES):
+        seeds = [(peaks[free[peaks]], heights[free[peaks]]) for peaks, heights in seeds]
+        peaks, heights = max(seeds, key=lambda seed: _weight_of(seed[1]).sum())
+        if not len(peaks):
+            return
+        peaks = peaks[heights > MIN_RELATIVE_SIZE * _typical(heights)]
+        free[sample.windows(peaks, 0.1, 0.1)[0]] = False
+        if (cluster := _grow(sample, data, peaks)) is not None:
+            free[sample.windows(cluster.peaks, *EXTENT)[0]] = False
+            yield cluster
+
+
+def find_candidates(sample: Sample, solver: Solver, maps: OcularMapTest) -> list[Candidate]:
+    """Return the distinct clusters that recur as blinks do, the likeliest blinks first.
+
+    Over a network, each node looks in its own channels and tells the times of its events,
+    and the others answer with their mean at those times.
+    """
+    data, candidates = sample.filtered(*BLINK_BAND), []
+    for node in np.unique(solver.owner).tolist():
+        own = solver.owner == node
+        for cluster in find_clusters(
+            sample if own.all() else sample.with_data(sample.data[own]), data[own]
+        ):
+            if cluster.evidence >= MIN_EVIDENCE:
+                solver.count_events(node, len(cluster.peaks) + 1)  # and their evidence
+                solver.count_values(solver.sizes)
+                pattern = data[:, cluster.peaks] @ cluster.weights
+                cluster = cluster._replace(filter=cluster.filter @ np.eye(len(own))[own])
+                candidates.append(
+                    Candidate(cluster, pattern, maps.is_ocular(pattern, bilateral=True))
+                )
+    candidates.sort(
+        key=lambda c: (
+            c.is_blinks,
+            c.map_factor * c.cluster.plausibility * _weight_of(c.cluster.scores).sum(),
+        ),
+        reverse=True,
+    )
+    distinct, taken = [], np.zeros(sample.n_times, bool)
+    for candidate in candidates:
+        if taken[candidate.cluster.peaks].mean() < 0.5:
+            distinct.append(candidate)
+            taken[sample.windows(candidate.cluster.peaks, *EXTENT)[0]] = True
+    return distinct

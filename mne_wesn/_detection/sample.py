@@ -1,0 +1,159 @@
+"""Part of a recording, held at a rate just high enough for the eyes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._io.reader import FilteredReader
+from .._io.spans import Span
+from .._signal.covariance import standardize
+from .._signal.filtering import bandpass, change, dilate, smooth, stretches
+from .._signal.resampling import RESAMPLING_REACH, downsample
+from .._typing import Array, Indices, Mask
+
+# Hz. Blinks and saccades have little power above a third of this.
+MIN_RATE = 50.0
+# Hz. Between these frequencies, the edges of blinks and saccades stand out most.
+SPLIT, TOP = 1.5, 12.0
+# Seconds of zeros that keep segments apart; no filter or window here reaches further.
+GAP = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Continuous segments of unfiltered EEG, laid end to end.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n_channels, n_times)
+        The segments, each with an offset of its own.
+    cuts : ndarray of int
+        Where each segment after the first starts.
+    sfreq : float
+        Their sampling rate.
+    factor : int
+        How many times higher that of the recording is.
+    origins : list of Span
+        The samples of the recording that each segment stands for.
+    """
+
+    data: Array
+    cuts: Indices
+    sfreq: float
+    factor: int
+    origins: list[Span]
+
+    @classmethod
+    def read(cls, reader: FilteredReader) -> Self:
+        """Read up to ten minutes, spread evenly over the recording."""
+        factor = max(1, int(reader.sfreq // MIN_RATE))
+        segments: list[list[Array]] = []
+        origins: list[Span] = []
+        for span, good in reader.sample_spans():
+            block = reader.recording.read(span, good, (RESAMPLING_REACH + 1) * factor)
+            first = -block.offset % factor
+            start, stop = (
+                -((first - i) // factor) for i in (block.core.start, block.core.stop)
+            )
+            low = downsample(block.data, factor, first)
+            if origins and span.start > good.start and origins[-1][::2] == span[:2]:
+                level = segments[-1][-1][:, -1:] - low[:, start - 1 : start]
+                segments[-1].append(low[:, start:stop] + level)
+                origins[-1] = origins[-1]._replace(stop=span.stop)
+            elif stop > start:
+                segments.append([low[:, start:stop]])
+                origins.append(
+                    span._replace(start=span.start - (span.start - good.start) % -factor)
+                )
+        joined = [np.hstack(parts) for parts in segments]
+        cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
+        return cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
+
+    @property
+    def n_times(self) -> int:
+        """The number of samples."""
+        return self.data.shape[1]
+
+    def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples."""
+        return round(seconds * self.sfreq)
+
+    def with_data(self, data: Array) -> Self:
+        """Return other signals over the same segments."""
+        return replace(self, data=data)
+
+    def each(self, function: Callable[[Array], Array], data: Array) -> Array:
+        """Apply a function to each segment of ``data`` on its own."""
+        return np.concatenate(
+            [function(part) for part in np.split(data, self.cuts, -1)], -1
+        )
+
+    def filtered(self, low: float | None, high: float | None) -> Array:
+        """Return the data in a band."""
+        return self.each(lambda part: bandpass(part, self.sfreq, low, high), self.data)
+
+    @cached_property
+    def _spaced_index(self) -> Indices:
+        index = np.arange(self.n_times)
+        return index + self.samples(GAP) * self.cuts.searchsorted(index, "right")
+
+    def spaced(self, data: Array) -> Array:
+        """Return ``data`` with `GAP` seconds of zeros between its segments."""
+        spaced = np.zeros((*data.shape[:-1], self._spaced_index[-1] + 1))
+        spaced[..., self._spaced_index] = data
+        return spaced
+
+    def apart(self, function: Callable[[Array], Array], data: Array) -> Array:
+        """Do what `each` does in one call, for a function that pads with zeros."""
+        if not len(self.cuts):
+            return function(data)
+        return function(self.spaced(data))[..., self._spaced_index]
+
+    def change(self, data: Array, seconds: float) -> Array:
+        """Return how far each row moves within so many seconds around each sample."""
+        return self.each(lambda part: change(part, self.sfreq, seconds), data)
+
+    def around(self, mask: Array | Mask, seconds: float) -> Array:
+        """Widen a mask, and return it as zeros and ones."""
+        return self.apart(lambda x: dilate(x, self.samples(seconds)), 1.0 * mask)
+
+    def power(self, data: Array, seconds: float) -> Array:
+        """Return the running power of each row."""
+        return self.apart(lambda x: smooth(x**2, self.samples(seconds)), data)
+
+    @cached_property
+    def fast(self) -> Array:
+        """The data from `SPLIT` to `TOP`."""
+        return self.filtered(SPLIT, TOP)
+
+    def attenuation(self, data: Array) -> Array:
+        """Return weights that turn down the loudest quarter of the time."""
+        power = self.power(np.linalg.norm(standardize(data), axis=0), 0.1)
+        ceiling = max(float(np.quantile(power, 0.75)), 1e-12)
+        return ceiling / np.maximum(power, ceiling)
+
+    @cached_property
+    def background(self) -> Array:
+        """The `attenuation` of `fast`."""
+        return self.attenuation(self.fast)
+
+    def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:
+        """Return the samples around each peak, and which of them lie in its segment."""
+        edges = np.r_[0, self.cuts, self.n_times]
+        segment = edges.searchsorted(peaks, "right")[:, None]
+        index = peaks[:, None] + np.arange(-self.samples(before), self.samples(after) + 1)
+        inside = np.clip(index, edges[segment - 1], edges[segment] - 1)
+        return inside, inside == index
+
+    def spans(self, mask: Array) -> list[Span]:
+        """Return the samples of the recording that a mask covers."""
+        return [
+            Span(origin.epoch, *(origin.start + self.factor * i for i in ends)).widen(
+                0, origin
+            )
+            for origin, part in zip(self.origins, np.split(mask, self.cuts), strict=True)
+            for ends in stretches(part > 0)
+        ]

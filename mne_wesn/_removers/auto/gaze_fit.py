@@ -1,0 +1,158 @@
+"""Finding the scalp maps of saccades.
+
+The search alternates between two questions: when does a signal step from one level to
+another, and which directions are strong just then? The second is a generalised
+eigenproblem, and the only step that needs all channels at once.
+"""
+
+import numpy as np
+
+from ..._detection.maps import OcularMapTest
+from ..._detection.sample import Sample
+from ..._network.solver import Solver
+from ..._signal.covariance import standardize, weighted_covariance
+from ..._signal.filtering import dilate
+from ..._signal.linalg import regression
+from ..._typing import Array, Indices
+
+# Seconds over which a saccade is measured. Over the second, this share of it still shows,
+# as it would not of a rhythm or a spike.
+STEP_SECONDS, HOLD_SECONDS, MIN_HOLD = 0.08, 0.25, 0.6
+# Seconds between two saccades, at least.
+MIN_INTERVAL = 0.15
+# The share of a swing that must happen at once. Waves of the brain take longer.
+MIN_ABRUPTNESS = 0.75
+N_ROUNDS, N_DIRECTIONS, MAX_PATTERNS = 3, 4, 2
+# Background standard deviations: of a step that guides the search, and of a clear one.
+MIN_STEP, CLEAR_STEP = 3.25, 4.0
+# The least evidence for a source: the log of each clear step over `MIN_STEP`, summed for a
+# minute. Less is asked of a person who blinks, and so is awake with open eyes.
+MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 6.0, 3.5
+# How many times that is needed if its map looks like a blink's, as a frontal wave's may,
+# and if nothing is known of its map.
+FACTOR_VERTICAL, FACTOR_UNPLACED = 1.5, 2.0
+# The power at which blinks count as background, so that the filters shut them out.
+BLINK_POWER = 100.0
+
+
+def sparse_unmixing(sources: Array) -> Array:
+    """Return the matrix that makes a few sources as sparse in time as they can be.
+
+    This is maximum-likelihood separation under a heavy-tailed density, by iterative
+    projection. Every step raises the likelihood, so a fixed number of them is stable.
+    """
+    gain = 1 / np.sqrt(np.mean(sources**2, axis=1))
+    data, unmixing = gain[:, None] * sources, np.eye(len(sources))
+    products = (data[:, None] * data).reshape(-1, data.shape[1]) / data.shape[1]
+    for _ in range(25):
+        weights = 3 / (1 + (unmixing @ data) ** 2)
+        weighted = (weights @ products.T).reshape(3 * [len(data)])
+        for index, (row, moments) in enumerate(zip(unmixing, weighted, strict=True)):
+            new = np.linalg.inv(unmixing @ moments)[:, index]
+            row[:] = new / np.sqrt(new @ moments @ new)
+    return unmixing * gain
+
+
+def _step_sizes(sample: Sample, sources: Array) -> Array:
+    """Return how far each source steps at each sample, in background deviations."""
+    step, hold = (
+        sample.change(sources, seconds) for seconds in (STEP_SECONDS, HOLD_SECONDS)
+    )
+    return np.abs(standardize(step)) * (hold * step > MIN_HOLD * step**2)
+
+
+def _peaks(sample: Sample, sizes: Array, height: float) -> Indices:
+    tallest = sample.apart(lambda x: dilate(x, sample.samples(MIN_INTERVAL)), sizes)
+    return np.flatnonzero((sizes > height) & (sizes == tallest))
+
+
+def _evidence(sample: Sample, source: Array, sizes: Array) -> float:
+    """Return how much the steps of a source speak for saccades; see `MIN_EVIDENCE`."""
+    if len(peaks := _peaks(sample, sizes, CLEAR_STEP)) < 3:
+        return 0.0
+    at_once, in_all = (
+        np.ptp(source[sample.windows(peaks, seconds, seconds)[0]], axis=1)
+        for seconds in (0.75 * STEP_SECONDS, HOLD_SECONDS)
+    )
+    if np.median(at_once / in_all) < MIN_ABRUPTNESS:
+        return 0.0
+    minutes = sample.n_times / sample.sfreq / 60
+    return float(np.sum(np.log(np.minimum(sizes[peaks] / MIN_STEP, 6))) / minutes)
+
+
+def _demand(maps: OcularMapTest, pattern: Array) -> float:
+    """Return how many times the least evidence a source with this map needs."""
+    if (ocular := maps.is_ocular(pattern, steep=True)) is None:
+        return FACTOR_UNPLACED
+    if not ocular:
+        return np.inf
+    return FACTOR_VERTICAL if maps.is_ocular(pattern, bilateral=True) else 1.0
+
+
+def find_gaze(
+    sample: Sample, solver: Solver, maps: OcularMapTest, blink: Array, blinking: Array
+) -> tuple[Array, Array]:
+    """Return the patterns of saccades as columns, and one at the samples where they occur.
+
+    Parameters
+    ----------
+    sample : Sample
+        The channels.
+    solver : Solver
+        Finds the filters.
+    maps : OcularMapTest
+        Tells the eyes from other sources.
+    blink : ndarray, shape (n_channels, 0 or 1)
+        The pattern of the blinks, if there are any. The others are to differ from it.
+    blinking : ndarray, shape (n_times,)
+        One during them.
+    """
+    n_times, nothing = sample.n_times, (blink[:, :0], 0 * blinking)
+    if not (n_directions := min(N_DIRECTIONS, len(blink) - blink.shape[1])):
+        return nothing
+    steps, background = sample.change(sample.data, STEP_SECONDS), sample.background
+    noise, blinks = weighted_covariance(steps, background), np.zeros(2 * [len(steps)])
+    if not len(seeds := maps.eog_filters()):  # the eyes are among the slowest sources
+        slow = weighted_covariance(
+            sample.change(sample.data, HOLD_SECONDS), np.sqrt(background)
+        )
+        seeds = solver.eigenvectors(slow, noise, N_DIRECTIONS, 2 * n_times)
+    if blink.size:
+        unit = solver.eigenvectors(blink @ blink.T, noise, 1, n_times)
+        seeds = seeds - seeds @ blink @ unit / (unit @ blink)
+        blinks = BLINK_POWER * blink @ blink.T / (unit @ blink) ** 2
+    sizes = _step_sizes(sample, solver.fuse(seeds, sample.data)) * (1 - blinking)
+    loudness = np.linalg.norm(standardize(steps), axis=0)
+    solver.count_sources(1, n_times)
+
+    least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
+    for leniency in np.r_[np.full(N_ROUNDS - 1, 0.1), 1]:  # early estimates are rough
+        if len(peaks := _peaks(sample, sizes.max(0), MIN_STEP)) < 3:
+            return nothing
+        weights = np.zeros(n_times)  # a few jolts must not outweigh many saccades
+        weights[peaks] = (
+            np.minimum(1, 2 * np.median(loudness[peaks]) / loudness[peaks]) ** 2
+        )
+        busy = np.maximum(sample.around(weights > 0, 0.1), blinking)
+        active = weighted_covariance(steps, weights)
+        noise = weighted_covariance(steps, background * (1.02 - busy)) + blinks
+        filters = solver.eigenvectors(active, noise, min(n_directions, len(peaks)), n_times)
+        sources = solver.fuse(filters, sample.data)
+        unmixing = sparse_unmixing(
+            filters @ steps * (1 - 0.9 * blinking) * background**0.25
+        )
+        sources, patterns = unmixing @ sources, regression(active, unmixing @ filters)
+        sizes = _step_sizes(sample, sources) * (1 - blinking)
+        evidence = np.array(
+            [
+                _evidence(sample, source, size) / _demand(maps, pattern)
+                for source, size, pattern in zip(sources, sizes, patterns.T, strict=True)
+            ]
+        )
+        if not (
+            chosen := [i for i in np.argsort(-evidence) if evidence[i] > leniency * least]
+        ):
+            return nothing
+        sizes = sizes[chosen]
+    moving = sample.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)
+    return patterns[:, chosen[:MAX_PATTERNS]], moving

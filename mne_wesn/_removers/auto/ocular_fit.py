@@ -1,0 +1,216 @@
+"""Learning the ocular components, and checking what they leave."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._detection.clusters import Candidate, Cluster, find_candidates, quiet_weights
+from ..._detection.maps import OcularMapTest
+from ..._detection.sample import SPLIT, Sample
+from ..._io.log import logger
+from ..._io.spans import Span
+from ..._network.solver import Solver
+from ..._signal.covariance import background_level, standardize, weighted_covariance
+from ..._signal.linalg import peak_signs, regression
+from ..._typing import Array
+from .blink_fit import CORE, blink_patterns, fit_blinks, group_blinks
+from .gaze_fit import find_gaze
+from .ocular import CHECK_SECONDS, OcularModel, estimate_ocular
+from .tracking import combine_bands, measure_background
+
+# A second cluster counts as blinks too, as after a headset has shifted, if it has this
+# much evidence, this many events, and this share of the first's size on the scalp.
+SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 8.0, 8, 0.5
+# The eyes count as active within this many seconds of this many background deviations.
+EVENT_MARGIN, EVENT_HEIGHT = 0.15, 3.5
+# In learning patterns, what is over this many times as large as most events, such as a
+# movement of the head, is scaled down.
+MAX_AMPLITUDE_RATIO = 2.0
+# The share of each channel's variance that the filters allow for as noise of its own, which
+# keeps a slightly wrong pattern from cancelling the artifact.
+LOADING = 0.002
+# A movement must change the scalp by this many deviations of a typical channel's EEG.
+# Where no saccades show, it must also have this share of the size of a blink.
+MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
+# An event remains if over this share of it is left, and the fit warns if this share of
+# a cluster's events do.
+MAX_LEFT, MAX_REMAINING = 0.5, 0.2
+
+
+class OcularFit(NamedTuple):
+    """The outcome of `fit_ocular`."""
+
+    filters: Array
+    patterns: Array
+    model: OcularModel
+    spans: list[Span]  # in which the eyes are active
+
+
+def fit_ocular(
+    sample: Sample, solver: Solver, n_components: int, n_eog: int
+) -> OcularFit | None:
+    """Learn the ocular components; None if the eyes leave no trace.
+
+    The first is the blink's. Those of saccades follow, and then the blink's lesser ones.
+    """
+    if not sample.fast.any():
+        return None
+    maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
+    candidates = find_candidates(sample, solver, maps)
+    solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
+    groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
+    patterns: Array = np.zeros((n_channels, 0))
+    events: Array = np.zeros(sample.n_times)
+    if groups:
+        quiet = quiet_weights(sample, np.concatenate([group.peaks for group in groups]))
+        noise = weighted_covariance(sample.fast, sample.background * quiet)
+        patterns = blink_patterns(sample.with_data(sample.fast), noise, groups, solver)
+        events = 1.0 * (quiet < 1)
+    gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], events)
+    # With as many components as channels, any disturbance would fit their patterns.
+    most = min(n_components, n_channels - (n_channels > 2))
+    patterns = np.hstack([patterns[:, :1], gaze, patterns[:, 1:]])[:, :most]
+    fit = None
+    if patterns.size:
+        n_leading = min(most, bool(groups) + gaze.shape[1])
+        fit = _fit_model(
+            sample, solver, patterns, n_leading, np.maximum(events, moving), groups
+        )
+    for text in _warnings(sample, solver, fit, candidates):
+        logger.warning(text)
+    return fit
+
+
+def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Return the best cluster of blinks, and a second if it is as clearly one."""
+    if not (blinks := [candidate for candidate in candidates if candidate.is_blinks]):
+        return []
+    seconds = [
+        other
+        for other in blinks[1:]
+        if other.ocular is not False
+        and other.cluster.evidence > SECOND_EVIDENCE
+        and len(other.cluster.peaks) >= SECOND_COUNT
+        and np.linalg.norm(other.pattern) > SECOND_SIZE * np.linalg.norm(blinks[0].pattern)
+    ]
+    return [blinks[0], *seconds[:1]]
+
+
+def _isolating_filters(
+    sample: Sample, solver: Solver, patterns: Array, noise: Array
+) -> Array:
+    """Return the filters that pass the patterns unchanged, and the least of the noise.
+
+    They are posed as an eigenproblem, so that a network can solve it.
+    """
+    loaded = noise + LOADING * np.diag(np.diag(noise))
+    span = solver.eigenvectors(
+        patterns @ patterns.T, loaded, patterns.shape[1], sample.n_times
+    )
+    return np.linalg.pinv(span @ patterns) @ span
+
+
+def _refine_patterns(
+    sample: Sample, solver: Solver, patterns: Array, events: Array
+) -> tuple[Array, Array]:
+    """Return the patterns and the events anew, from all that the components show."""
+    noise = weighted_covariance(sample.fast, sample.background * (1.001 - events))
+    filters = _isolating_filters(sample, solver, patterns, noise)
+    large = (
+        sample.power(standardize(solver.fuse(filters, sample.fast)), 0.05).max(0)
+        > EVENT_HEIGHT**2
+    )
+    if not large.any():
+        return patterns, events
+    active, power = (
+        sample.around(large, EVENT_MARGIN),
+        sample.power(np.linalg.norm(sample.fast, axis=0), 0.2),
+    )
+    ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
+    weights = active * (ceiling / np.maximum(power, ceiling)) ** 2
+    moment = weighted_covariance(sample.change(sample.data, CHECK_SECONDS), weights)
+    return regression(moment, filters), np.maximum(events, active)
+
+
+def _fit_model(
+    sample: Sample,
+    solver: Solver,
+    patterns: Array,
+    n_leading: int,
+    events: Array,
+    groups: Sequence[Cluster],
+) -> OcularFit:
+    """Complete patterns, of which ``n_leading`` can start an event, to a model."""
+    patterns, events = _refine_patterns(sample, solver, patterns, events)
+    patterns = patterns * peak_signs(patterns) / np.abs(patterns).max(0)
+    fast = weighted_covariance(sample.fast, sample.background * (1.001 - events))
+    # Slow EEG has few independent samples, so its covariance is averaged with the fast's.
+    below = sample.filtered(0.3, SPLIT)
+    slow = weighted_covariance(
+        below, sample.attenuation(below) * (1.001 - sample.around(events, 0.35))
+    )
+    solver.count_sources(1, sample.n_times)
+    filters, slow_filters = (
+        _isolating_filters(sample, solver, patterns, noise)
+        for noise in (fast, fast + slow * np.trace(fast) / (np.trace(slow) or 1))
+    )
+    count, both = len(filters), solver.fuse(np.vstack([filters, slow_filters]), sample.data)
+    sources = sample.with_data(
+        sample.each(lambda x: combine_bands(x[:count], x[count:], sample.sfreq), both)
+    )
+    blinks = fit_blinks(sources, groups) if groups else None
+
+    # Sizes on the scalp are taken about the mean of the channels, whatever the reference.
+    centred = np.eye(len(fast)) - (len(fast) > 3) / len(fast)
+    peaks = np.abs(centred @ patterns[:, :n_leading]).max(0)
+    min_change = MIN_VISIBLE * np.sqrt(np.median(np.diag(centred @ fast @ centred))) / peaks
+    if blinks and n_leading == 1:
+        min_change = np.maximum(
+            min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[0, 0]).max()
+        )
+    levels = np.array(
+        [background_level(row) for row in sample.change(sample.data, CHECK_SECONDS)]
+    )
+    background = measure_background(sources, events)
+    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, levels)
+    return OcularFit(filters, patterns, model, sample.spans(events))
+
+
+def _warnings(
+    sample: Sample, solver: Solver, fit: OcularFit | None, candidates: Sequence[Candidate]
+) -> Iterator[str]:
+    """Clean the sample, and yield what a user should know of the result."""
+    chosen = _choose_blinks(candidates)
+    if chosen and chosen[0].ocular is False:
+        yield (
+            "Component 0 recurs as blinks do, but its scalp map does not peak at the eyes. "
+            "Look at plot_patterns(), and check the channels' names and positions. If it "
+            "is not an artifact, take it out of exclude."
+        )
+    removed = np.zeros_like(sample.data)
+    if fit and candidates:
+        artifact = sample.each(
+            lambda x: estimate_ocular(fit.model, *fit[:2], x, sample.sfreq).artifact,
+            sample.data,
+        )
+        removed = fit.patterns @ sample.with_data(artifact).fast
+    for candidate in candidates:
+        if chosen and candidate is not chosen[0] and not candidate.is_blinks:
+            continue
+        index, inside = sample.windows(candidate.cluster.peaks, *CORE)
+        before = sample.fast[:, index] * inside
+        mean = candidate.cluster.weights @ before
+        gone, whole = (
+            np.einsum("cet,ct->e", x, mean) for x in (removed[:, index] * inside, before)
+        )
+        solver.count_values(2 * len(whole) * (solver.sizes > 0))
+        remain = np.abs(whole - gone) > MAX_LEFT * np.abs(whole)
+        if remain.sum() > max(2, MAX_REMAINING * len(remain)):
+            cause = "" if candidate.is_blinks else ", as their map is not that of the eyes"
+            yield (
+                f"{remain.sum()} of {len(remain)} blink-like events will remain{cause}. Mark "
+                "loose or noisy channels as bad and disturbed spans as BAD, clean each "
+                "person or device alone with picks, or raise n_components."
+            )
+            return

@@ -1,0 +1,51 @@
+"""Whitening a signal in time, by an autoregressive model of its changes."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from .._typing import Array
+from .covariance import background_level
+
+# Seconds of the past that predict the EEG: two cycles of alpha.
+AR_SECONDS = 0.24
+# Prediction errors beyond this many standard deviations are not EEG.
+MAX_ERROR = 4.0
+
+
+def changes(data: Array) -> Array:
+    """Return the difference of each sample from the one before; zero for the first."""
+    return np.diff(data, prepend=data[..., :1])
+
+
+def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
+    """Return the FIR filter that turns the `changes` of EEG into standard white noise.
+
+    Parameters
+    ----------
+    steps : ndarray, shape (n_times,)
+        The changes of one signal.
+    weights : ndarray, shape (n_times,)
+        How far each sample is free of artifacts.
+    sfreq : float
+        The sampling rate.
+    """
+    order = round(AR_SECONDS * sfreq)
+    lagged = sliding_window_view(np.r_[np.zeros(order), steps], order + 1)[:, ::-1].copy()
+    kept = weights
+    for _ in range(2):
+        gram = (lagged.T * kept) @ lagged / kept.sum()
+        # White noise 30 dB down keeps the filter from trusting bands that a filter emptied.
+        floor = 1e-3 * gram[0, 0] + np.finfo(float).tiny
+        past = np.linalg.solve(gram[1:, 1:] + floor * np.eye(order), gram[1:, 0])
+        taps = np.r_[1, -past]
+        errors = lagged @ taps
+        level = background_level(errors[weights >= np.median(weights)])
+        outlying = np.abs(errors) > MAX_ERROR * level
+        kept = weights * (1e-6 + (np.convolve(outlying, np.ones(order))[: len(steps)] == 0))
+    return taps / np.sqrt(level**2 + floor * taps @ taps)
+
+
+def whiten(taps: Array, steps: Array) -> Array:
+    """Apply `fit_whitening`'s filter along the last axis."""
+    return signal.lfilter(taps, 1, steps)
