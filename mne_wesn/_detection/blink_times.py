@@ -15,10 +15,11 @@ from .._typing import Array, Verbose
 from .blinks import (
     BLINK_BAND,
     BLINK_HEIGHT,
+    BlinkClassifier,
     find_pulses,
+    weigh_pulses,
 )
 from .clusters import find_candidates
-from .maps import OcularMapTest
 from .sample import Sample
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
@@ -68,13 +69,16 @@ def detect_blinks(reader: FilteredReader, solver: Solver) -> list[Span]:
     """Find the source that shows blinks best, and return their spans, which may overlap."""
     sample = Sample.read(reader)
     reader.require_signal(sample.fast)
-    candidates = find_candidates(sample, solver, OcularMapTest(solver.sensors))
-    for cluster in (c.cluster for c in candidates if c.is_blinks and c.ocular is not False):
+    classifier = BlinkClassifier(solver.sensors)
+    for cluster, pattern, _ in find_candidates(sample, solver, classifier.maps):
         source = sample.with_data(cluster.filter[None] @ sample.data).filtered(*BLINK_BAND)[
             0
         ]
+        evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
+        if not classifier.is_blink(evidence, pattern):
+            continue
         typical = np.median(source[sample.windows(cluster.peaks, 0.05, 0.05)[0]].max(1))
-        floor = min(BLINK_HEIGHT * background_level(source), 0.7 * typical)
+        floor = BLINK_HEIGHT * background_level(source)
         spans = _mark(reader, cluster.filter, max(floor, MIN_RELATIVE_HEIGHT * typical))
         solver.count_events(
             int(solver.owner[np.abs(cluster.filter).argmax()]), 2 * len(spans)

@@ -17,6 +17,7 @@ from .._network.solver import Solver
 from .._signal.autoregression import changes, fit_whitening, whiten
 from .._signal.covariance import (
     background_level,
+    loaded,
     stacked_covariance,
     standardize,
     symmetric_moments,
@@ -24,7 +25,7 @@ from .._signal.covariance import (
 )
 from .._signal.filtering import dilate
 from .._signal.linalg import generalized_eigh
-from .._typing import Array, Indices
+from .._typing import Array, Indices, Mask
 from .blinks import BLINK_BAND, MIN_BLINKS, find_pulses
 from .maps import OcularMapTest, is_focal
 from .sample import Sample
@@ -34,17 +35,23 @@ from .sample import Sample
 CORE, EXTENT = (0.25, 0.4), (0.3, 0.6)
 # The clusters to try, and the autocorrelated sources that may seed one besides channels.
 N_TRIES, N_SOURCES = 6, 6
-N_ROUNDS = 3
-# The share of each channel's variance that a filter allows for as noise of its own.
-LOADING = 0.02
+# The `loaded` share in each round. At first the background may hold many of the events.
+LOADINGS = (1.0, 0.05, 0.02)
+# The EEG counts as background up to this many times its power at the quietest fifth of times.
+MAX_QUIET_POWER = 40.0
+ALLP = 10
 # Background standard deviations: of a pulse that seeds a cluster, and of the matched
 # filter's output at a member.
 MIN_SEED, MIN_SCORE = 3.5, 4.0
+# A pulse seeds no cluster if what it has above this many Hz is over this share of its height.
+ROUGH_FREQUENCY, MAX_ROUGHNESS = 14.0, 0.25
+# The least correlation of a member with the mean, once the EEG is whitened.
+MIN_CORRELATION = 0.5
 # Smaller events than this share of a typical one would blur the mean.
 MIN_RELATIVE_SIZE = 0.35
 
 # The least score of a typical event, after `plausibility` has scaled it.
-MIN_EVIDENCE = 3.7
+MIN_EVIDENCE = 3.4
 # The mean correlation between two blinks: the least, and one that leaves no doubt.
 MIN_LIKENESS, CLEAR_LIKENESS = 0.5, 0.8
 # Hz, the mean frequency of an event's slope. Sleep waves lie below the first; pops,
@@ -52,6 +59,8 @@ MIN_LIKENESS, CLEAR_LIKENESS = 0.5, 0.8
 SLOW_FREQUENCY, MAX_FREQUENCY = 4.2, 9.0
 # Seconds at half height, beyond which an event looks like a K-complex.
 WIDE = 0.13
+# The factor for the slowest events, which may yet be deliberate blinks.
+SLOWEST = 0.2
 # Blinks stand this far above the waves in the seconds around them; sleep waves do not.
 CLEAR_CONTRAST = 3.5
 # The factor for a scalp map that does not peak at the front.
@@ -67,12 +76,18 @@ class Cluster(NamedTuple):
     scores: Array  # of the matched filter, in background standard deviations
     weights: Array  # of each event in a mean, low for odd and oversized ones
     filter: Array  # on the channels, whose output shows them pointing up
+    quiet: Array  # for each sample, one away from all events and near zero during them
     plausibility: float  # from zero to one, of their being blinks
 
     @property
     def evidence(self) -> float:
         """The score of a typical event, less what speaks against blinks."""
         return self.plausibility * float(np.median(self.scores))
+
+    @property
+    def weight(self) -> float:
+        """The sum of what all events count for, less what speaks against blinks."""
+        return self.plausibility**2 * float(_weight_of(self.scores).sum())
 
 
 class Candidate(NamedTuple):
@@ -96,12 +111,18 @@ class Candidate(NamedTuple):
         """Whether the evidence is enough, the map included."""
         return self.map_factor * self.cluster.evidence >= MIN_EVIDENCE
 
+    def rank(self) -> tuple[bool, float]:
+        """Return a key that is largest for the likeliest blinks."""
+        return self.is_blinks, self.map_factor * self.cluster.weight
 
-def quiet_weights(sample: Sample, peaks: Indices) -> Array:
-    """Return one away from the events, and a little during them, in case nothing is."""
-    quiet = np.ones(sample.n_times)
-    quiet[sample.windows(peaks, *EXTENT)[0]] = 0.02
-    return quiet
+
+def _quiet(sample: Sample, data: Array, spatial: Array, peaks: Indices) -> Array:
+    """Return one where a source is quiet, but little near the peaks, in case it never is."""
+    power = sample.power(np.array([spatial @ data, np.linalg.norm(data, axis=0)]), 0.1)
+    loud = power / np.maximum(np.quantile(power, 0.2, axis=1, keepdims=True), 1e-300)
+    busy = sample.around((loud[0] > MAX_QUIET_POWER) | (loud[1] > ALLP), 0.1)
+    busy[sample.windows(peaks, *EXTENT)[0]] += 0.98
+    return np.maximum(1 - busy, 0.0001)
 
 
 def _weight_of(heights: Array) -> Array:
@@ -122,10 +143,15 @@ def _seeds(sample: Sample, data: Array) -> Iterator[tuple[Indices, Array]]:
         1
     ].T
     index = sample.spaced(np.arange(sample.n_times, dtype=float)).astype(int)
-    for source in sample.spaced(standardize(np.vstack([data, filters[:N_SOURCES] @ data]))):
+    filters = np.vstack([np.eye(len(data)), filters[:N_SOURCES]])
+    sources, above = filters @ data, filters @ sample.filtered(ROUGH_FREQUENCY, None)
+    roughness = sample.spaced(np.sqrt(np.abs(sample.power(above, 0.05))))
+    for source, rough in zip(sample.spaced(sources), roughness, strict=True):
+        level = background_level(source) or np.inf
         for signed in (source, -source):
-            peaks = find_pulses(signed, sample.sfreq, MIN_SEED).peaks
-            yield index[peaks], signed[peaks]
+            peaks = find_pulses(signed / level, sample.sfreq, MIN_SEED).peaks
+            peaks = peaks[rough[peaks] < MAX_ROUGHNESS * signed[peaks]]
+            yield index[peaks], signed[peaks] / level
 
 
 def _event_weights(windows: Array) -> Array:
@@ -140,41 +166,44 @@ def _event_weights(windows: Array) -> Array:
 
 
 def _match(
-    sample: Sample, source: Array, peaks: Indices, weights: Array, top: int
+    sample: Sample, source: Array, peaks: Indices, weights: Array, quiet: Array, top: int
 ) -> Array:
     """Return how well each sample of a source matches the mean of some events in it.
 
     The scores are in background standard deviations, and peak where the mean's window has
     its sample ``top``.
     """
-    steps, quiet = sample.each(changes, source), quiet_weights(sample, peaks)
+    steps = sample.each(changes, source)
     steps -= np.median(steps)
     taps = fit_whitening(sample.spaced(steps), sample.spaced(quiet), sample.sfreq)
     white = sample.apart(partial(whiten, taps), steps)
     index, inside = sample.windows(peaks, *CORE)
-    template = weights @ (white[index] * inside) * signal.windows.tukey(index.shape[1], 0.3)
+    taper = signal.windows.tukey(index.shape[1], 0.3)
+    template = weights @ (white[index] * inside) * taper
     origin = top - len(template) // 2
     scores = sample.apart(
         lambda x: ndimage.correlate1d(x, template, mode="constant", origin=origin), white
     )
-    return scores / (background_level(scores[quiet >= np.median(quiet)]) or np.inf)
+    energy = sample.apart(lambda x: ndimage.correlate1d(x**2, taper, mode="constant", origin=origin), white)
+    alike = scores**2 > MIN_CORRELATION**2 * energy * (template @ template)
+    return alike * scores / (background_level(scores[quiet >= np.quantile(quiet, 0.8)]) or np.inf)
 
 
-def _grow(sample: Sample, data: Array, peaks: Indices) -> Cluster | None:
-    """Alternate between the mean of the events, and the times at which it recurs."""
+def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | None:
+    """Alternate between the mean of the events, and the ``free`` times at which it recurs."""
     levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))[:, None, None]
-    for _ in range(N_ROUNDS):
+    quiet: Array = np.ones(sample.n_times)
+    for loading in LOADINGS:
         index, inside = sample.windows(peaks, *CORE)
         weights = _event_weights(data[:, index] * inside / levels)
         mean = weights @ (data[:, index] * inside)
-        noise = weighted_covariance(data, quiet_weights(sample, peaks) * sample.background)
-        spatial = generalized_eigh(
-            mean @ mean.T, noise + LOADING * np.diag(np.diag(noise))
-        )[1][:, 0]
+        noise = sample.noise(data, quiet, loading)
+        spatial = generalized_eigh(mean @ mean.T, noise)[1][:, 0]
+        quiet = _quiet(sample, data, spatial, peaks)
         top = int(np.abs(spatial @ mean).argmax())
         spatial *= np.sign(spatial @ mean[:, top])
 
-        scores = _match(sample, spatial @ sample.data, peaks, weights, top)
+        scores = free * _match(sample, spatial @ sample.data, peaks, weights, quiet, top)
         typical = _typical(scores[index].max(1)[weights > 0.25 * weights.max()])
         tallest = sample.apart(
             lambda x: dilate(x, sample.samples(EXTENT[0])), np.abs(scores)
@@ -193,6 +222,7 @@ def _grow(sample: Sample, data: Array, peaks: Indices) -> Cluster | None:
         scores[peaks],
         weights,
         spatial,
+        _quiet(sample, data, spatial, peaks),
         one_sided * plausibility(source, spatial @ data, peaks),
     )
 
@@ -231,8 +261,10 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
         return 0.0
     factors = [
         likeness / CLEAR_LIKENESS,
-        frequency / SLOW_FREQUENCY,
-        (WIDE * source.sfreq / width) ** 2,
+        max(
+            min(frequency / SLOW_FREQUENCY, 1) * min(WIDE * source.sfreq / width, 1) ** 2,
+            SLOWEST,
+        ),
         np.sqrt(max(contrast, 1) / CLEAR_CONTRAST),
         count / (count + MIN_BLINKS),
     ]
@@ -261,42 +293,38 @@ def find_clusters(sample: Sample, data: Array) -> Iterator[Cluster]:
         if not len(peaks):
             return
         peaks = peaks[heights > MIN_RELATIVE_SIZE * _typical(heights)]
-        free[sample.windows(peaks, 0.1, 0.1)[0]] = False
-        if (cluster := _grow(sample, data, peaks)) is not None:
+        if (cluster := _grow(sample, data, peaks, free)) is not None:
             free[sample.windows(cluster.peaks, *EXTENT)[0]] = False
             yield cluster
+        if free[peaks].mean() > 0.7:  # else the rest of them may seed another cluster
+            free[sample.windows(peaks, 0.1, 0.1)[0]] = False
 
 
-def find_candidates(sample: Sample, solver: Solver, maps: OcularMapTest) -> list[Candidate]:
-    """Return the distinct clusters that recur as blinks do, the likeliest blinks first.
+def find_candidates(
+    sample: Sample, solver: Solver, maps: OcularMapTest
+) -> Iterator[Candidate]:
+    """Yield the distinct clusters that recur as blinks do, the weightiest first.
 
-    Over a network, each node looks in its own channels and tells the times of its events,
-    and the others answer with their mean at those times.
+    Over a network, each node looks in its own channels. One after the other tells the
+    times of its events, and the rest answer with their mean at those times.
     """
-    data, candidates = sample.filtered(*BLINK_BAND), []
+    data, proposals = sample.filtered(*BLINK_BAND), []
     for node in np.unique(solver.owner).tolist():
         own = solver.owner == node
-        for cluster in find_clusters(
-            sample if own.all() else sample.with_data(sample.data[own]), data[own]
-        ):
-            if cluster.evidence >= MIN_EVIDENCE:
-                solver.count_events(node, len(cluster.peaks) + 1)  # and their evidence
-                solver.count_values(solver.sizes)
-                pattern = data[:, cluster.peaks] @ cluster.weights
-                cluster = cluster._replace(filter=cluster.filter @ np.eye(len(own))[own])
-                candidates.append(
-                    Candidate(cluster, pattern, maps.is_ocular(pattern, bilateral=True))
-                )
-    candidates.sort(
-        key=lambda c: (
-            c.is_blinks,
-            c.map_factor * c.cluster.plausibility * _weight_of(c.cluster.scores).sum(),
-        ),
-        reverse=True,
-    )
-    distinct, taken = [], np.zeros(sample.n_times, bool)
-    for candidate in candidates:
-        if taken[candidate.cluster.peaks].mean() < 0.5:
-            distinct.append(candidate)
-            taken[sample.windows(candidate.cluster.peaks, *EXTENT)[0]] = True
-    return distinct
+        proposals += [
+            (node, cluster._replace(filter=cluster.filter @ np.eye(len(own))[own]))
+            for cluster in find_clusters(
+                sample if own.all() else sample.with_data(sample.data[own]), data[own]
+            )
+            if cluster.evidence >= MIN_EVIDENCE
+        ]
+    solver.count_values(solver.sizes > 0)  # the weight of each node's best
+    known = np.zeros(sample.n_times, bool)
+    for node, cluster in sorted(proposals, key=lambda proposal: -proposal[1].weight):
+        if known[cluster.peaks].mean() < 0.5:
+            solver.count_events(node, len(cluster.peaks))
+            solver.count_values(solver.sizes)
+            pattern = data[:, cluster.peaks] @ cluster.weights
+            ocular = maps.is_ocular(pattern, bilateral=True)
+            known[sample.windows(cluster.peaks, *EXTENT)[0]] |= ocular is not False
+            yield Candidate(cluster, pattern, ocular)

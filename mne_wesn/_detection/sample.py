@@ -1,5 +1,6 @@
 """Part of a recording, held at a rate just high enough for the eyes."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +10,9 @@ import numpy as np
 
 from .._io.reader import FilteredReader
 from .._io.spans import Span
-from .._signal.covariance import standardize
+from .._signal.covariance import LOWER_THIRD, loaded, standardize, weighted_covariance
 from .._signal.filtering import bandpass, change, dilate, smooth, stretches
+from .._signal.glitches import hold_overflows
 from .._signal.resampling import RESAMPLING_REACH, downsample
 from .._typing import Array, Indices, Mask
 
@@ -18,6 +20,10 @@ from .._typing import Array, Indices, Mask
 MIN_RATE = 50.0
 # Hz. Between these frequencies, the edges of blinks and saccades stand out most.
 SPLIT, TOP = 1.5, 12.0
+# Seconds in which a blink or saccade makes most of its change.
+CHANGE_SECONDS = 0.1
+# The independent samples in a second of EEG in that band.
+INDEPENDENT_RATE = 15.0
 # Seconds of zeros that keep segments apart; no filter or window here reaches further.
 GAP = 1.2
 
@@ -70,7 +76,9 @@ class Sample:
                 )
         joined = [np.hstack(parts) for parts in segments]
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
-        return cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
+        sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
+        held = [hold_overflows(part, sample.levels, sample.sfreq) for part in joined]
+        return sample if all(map(operator.is_, held, joined)) else sample.with_data(np.hstack(held))
 
     @property
     def n_times(self) -> int:
@@ -125,6 +133,13 @@ class Sample:
         return self.apart(lambda x: smooth(x**2, self.samples(seconds)), data)
 
     @cached_property
+    def levels(self) -> Array:
+        """Each channel's usual change within `CHANGE_SECONDS`, as a standard deviation."""
+        sizes = np.abs(self.change(self.data, CHANGE_SECONDS))
+        # Unlike `background_level`, this stands overflows of a million times the EEG.
+        return np.array([np.quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes]) / LOWER_THIRD
+
+    @cached_property
     def fast(self) -> Array:
         """The data from `SPLIT` to `TOP`."""
         return self.filtered(SPLIT, TOP)
@@ -139,6 +154,16 @@ class Sample:
     def background(self) -> Array:
         """The `attenuation` of `fast`."""
         return self.attenuation(self.fast)
+
+    def noise(self, data: Array, weights: Array, loading: float) -> Array:
+        """Return the `loaded` covariance of the EEG, and load it more if there is little.
+
+        ``weights`` are one between the artifacts; `background` weighs the samples too.
+        """
+        weights = weights * self.background
+        n_independent = weights.sum() ** 2 / (weights @ weights) * INDEPENDENT_RATE / self.sfreq
+        loading += 0.3 * (len(data) / n_independent) ** 2
+        return loaded(weighted_covariance(data, weights), loading)
 
     def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:
         """Return the samples around each peak, and which of them lie in its segment."""

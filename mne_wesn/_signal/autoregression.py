@@ -40,7 +40,7 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
         past = np.linalg.solve(gram[1:, 1:] + floor * np.eye(order), gram[1:, 0])
         taps = np.r_[1, -past]
         errors = lagged @ taps
-        level = background_level(errors[weights >= np.median(weights)])
+        level = background_level(errors[weights >= np.quantile(weights, 0.8)])
         outlying = np.abs(errors) > MAX_ERROR * level
         kept = weights * (1e-6 + (np.convolve(outlying, np.ones(order))[: len(steps)] == 0))
     return taps / np.sqrt(level**2 + floor * taps @ taps)

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from .._typing import Array
 from .linalg import whitener
 
 # The magnitude below which a third of standard normal values lie.
-_LOWER_THIRD = 0.4307
+LOWER_THIRD = 0.4307
 
 
 def stacked_gram(data: Array, lags: Sequence[int]) -> tuple[Array, int]:
@@ -103,6 +102,17 @@ def weighted_covariance(data: Array, weights: Array) -> Array:
     return scaled @ scaled.T / (weights.sum() or 1)
 
 
+def loaded(covariance: Array, share: float) -> Array:
+    """Add noise of its own to each channel: a share of its variance, or the median one.
+
+    A filter then leans less on fine differences between channels. It favours what is
+    large on the scalp, and a slightly wrong pattern does not make it cancel its source.
+    """
+    variances = np.diag(covariance)
+    typical = np.median(variances[variances > 0]) if variances.any() else 0.0
+    return covariance + share * np.diag(np.minimum(variances, typical))
+
+
 def trimmed_covariance(data: Array, weights: Array) -> Array:
     """Return `weighted_covariance` without the samples that lie far out."""
     limit = len(data) + 4 * np.sqrt(2 * len(data))  # four deviations of a chi-squared
@@ -120,21 +130,9 @@ def background_level(values: Array) -> float:
     and their filter tails can fill half of a recording.
     """
     magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
-    return float(np.quantile(magnitudes, 1 / 3) / _LOWER_THIRD) if magnitudes.size else 0.0
+    return float(np.quantile(magnitudes, 1 / 3) / LOWER_THIRD) if magnitudes.size else 0.0
 
 
 def standardize(signals: Array) -> Array:
     """Divide each row by its `background_level`; a flat row stays zero."""
     return signals / np.array([[background_level(row) or np.inf] for row in signals])
-
-
-def local_level(scores: Array, sfreq: float) -> Array:
-    """Return by how much the background of a standardised signal has grown, if at all.
-
-    It is `background_level` over the surrounding eight seconds, less a quarter for chance.
-    """
-    size = round(8 * sfreq) | 1
-    if len(scores) <= size:  # too short to tell the background from the events
-        return np.ones(len(scores))
-    lower_third = ndimage.percentile_filter(np.abs(scores), 100 / 3, size)
-    return np.maximum(1, 0.75 * lower_third / _LOWER_THIRD)

@@ -1,18 +1,38 @@
-"""Single-sample glitches and jumps, which would otherwise dominate every covariance."""
+"""Glitches, stimulation pulses, jumps and overflows, which would rule any covariance."""
 
 import numpy as np
 
 from .._typing import Array, Indices
+from .filtering import dilate
 
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
-# How many ordinary steps a lone sample must leap, and a jump to another level. EEG,
-# spikes and saccades included, is oversampled and stays far below both.
+# How many times the typical sample-to-sample change a glitch or pulse must differ from its
+# neighbours, and a jump to another level. EEG, spikes and saccades included, is
+# oversampled and stays far below both.
 _LONE, _JUMP = 30.0, 200.0
+# The most samples of a pulse. It must be a small part of its surroundings.
+_MAX_PULSE = GLITCH_CONTEXT // 2 - 2
+# No eye or brain changes by this many times the EEG within a fiftieth of a second. An
+# amplifier that does takes this many seconds to recover.
+_OVERFLOW, _RECOVERY = 300.0, 0.5
+
+
+def hold_overflows(data: Array, levels: Array, sfreq: float) -> Array:
+    """Hold each channel still while its amplifier overflows; the offset is lost.
+
+    ``levels`` is each channel's usual change within a tenth of a second.
+    """
+    steps = np.diff(data, prepend=data[:, :1])
+    limits = _OVERFLOW * np.maximum(levels, np.median(levels[levels > 0]) if levels.any() else np.inf)
+    if not (wild := np.abs(steps) > limits[:, None]).any():
+        return data
+    steps[dilate(wild, round(_RECOVERY * sfreq))] = 0
+    return np.cumsum(steps, axis=1)
 
 
 def repair_glitches(data: Array) -> Array:
-    """Smooth over lone outlying samples and close jumps, in place.
+    """Smooth over lone outlying samples and short pulses, and close jumps, in place.
 
     Closing a jump shifts all that follows, so the result holds up to an offset.
     """
@@ -29,6 +49,7 @@ def repair_glitches(data: Array) -> Array:
         np.subtract(row[1:], row[:-1], out=step)
         if np.abs(step, out=step).max() > screen:
             _smooth_lone_samples(row, screen)
+            _bridge_pulses(row, screen)
             _close_jumps(row, screen)
     return data
 
@@ -51,6 +72,25 @@ def _smooth_lone_samples(row: Array, screen: float) -> None:
         ordinary = np.quantile(around, 0.75, axis=1)
         at = at[leap[at] > np.maximum(_LONE * ordinary, 5 * flanks.max(1))]
         row[at] -= (rise[at] + fall[at]) / 2
+
+
+def _bridge_pulses(row: Array, screen: float) -> None:
+    step = np.diff(row)
+    at = np.flatnonzero(np.abs(step) > screen)
+    ordinary = np.quantile(_surroundings(step, at), 0.75, axis=1) if at.size else step[at]
+    large = (np.abs(step[at]) > _LONE * ordinary) & (ordinary > 0)
+    at, ordinary = at[large], ordinary[large]
+    for run in np.split(np.arange(at.size), np.flatnonzero(np.diff(at) > _MAX_PULSE) + 1):
+        if len(run) < 2 or at[run[-1]] - at[run[0]] > _MAX_PULSE:
+            continue
+        first, last = at[run[0]], at[run[-1]] + 1
+        if abs(row[last] - row[first]) < 0.25 * np.ptp(row[first:last]):  # it comes back
+            while (
+                last < min(len(step), first + _MAX_PULSE)
+                and abs(step[last]) > 3 * ordinary[run[0]]
+            ):
+                last += 1
+            row[first : last + 1] = np.linspace(row[first], row[last], last + 1 - first)
 
 
 def _close_jumps(row: Array, screen: float) -> None:

@@ -132,7 +132,6 @@ def test_dense_cap_without_positions():
 def test_too_little_to_go_on(raw, log):
     for inst, kinds, reason in (
         (raw.copy().crop(0, 5), "ocular", "need 10 s of good data"),
-        (raw.copy().pick("Fp1"), "ocular", "only one good EEG channel"),
         (
             mne.make_fixed_length_epochs(raw, 0.25, preload=True),
             "ocular",

@@ -118,7 +118,7 @@ def test_annotations_follow_a_crop_and_epochs(marked, mixture):
         ({"rank": "all"}, ValueError, "rank must be one of"),
         ({"annotations": []}, ValueError, "annotations is empty"),
         ({"annotations": mne.Annotations(0, 1, "a")}, TypeError, "set_annotations"),
-        ({"annotations": "BAD_blink"}, ValueError, "rename"),
+        ({"annotations": "BAD_motion"}, ValueError, "rename"),
         ({"annotations": "blinks"}, ValueError, "no annotation 'blinks'.*has 'blink'"),
     ],
 )

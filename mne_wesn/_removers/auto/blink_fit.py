@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..._detection.clusters import Cluster, quiet_weights
-from ..._detection.sample import Sample
+from ..._detection.clusters import Cluster
+from ..._detection.sample import INDEPENDENT_RATE, Sample
 from ..._network.solver import Solver
 from ..._signal.autoregression import changes, fit_whitening, whiten
 from ..._signal.covariance import background_level, weighted_covariance
@@ -23,8 +23,6 @@ GROUP_SIZE, MAX_GROUPS = 20, 6
 # The most scalp maps of a blink. A further one must have this many times the power that
 # chance gives, and this share of the first's.
 MAX_RANK, MIN_RATIO_TO_CHANCE, MIN_POWER = 3, 2.0, 1e-3
-# The independent samples in a second of EEG, in the band where maps are learned.
-INDEPENDENT_RATE = 15.0
 # Seconds over which a blink's waveforms fade in, and out.
 FADE_IN, FADE_OUT = 0.2, 0.5
 
@@ -33,10 +31,10 @@ FADE_IN, FADE_OUT = 0.2, 0.5
 STRETCH, SHIFT, GAIN = 0.45, 0.03, 0.4
 # What is left is a smooth process under the blink's envelope, with this share of its
 # variance and correlated for so many seconds.
-RIPPLE, RIPPLE_SECONDS = 0.05, 0.06
+RIPPLE, RIPPLE_SECONDS = 0.015, 0.06
 # The lids and eyes also settle differently each time: by bumps of this share of the peak,
 # and of this standard deviation in seconds.
-SETTLING, SETTLING_SECONDS = 0.15, 0.15
+SETTLING, SETTLING_SECONDS = 0.1, 0.15
 # Waveforms with less than this variance, beside the EEG's of one, are dropped.
 MIN_VARIANCE, MAX_WAVEFORMS = 0.05, 24
 
@@ -150,8 +148,7 @@ def _variations(mean: Array, sfreq: float) -> Array:
 
 def fit_blinks(sources: Sample, groups: Sequence[Cluster]) -> BlinkModel:
     """Learn how blinks and the EEG behave in the ocular components."""
-    sfreq = sources.sfreq
-    quiet = quiet_weights(sources, np.concatenate([group.peaks for group in groups]))
+    sfreq, quiet = sources.sfreq, np.min([group.quiet for group in groups], axis=0)
     noise = weighted_covariance(sources.fast, quiet * sources.background)
     # Upper triangular, so that the first component shows in the first output alone.
     decorrelation = np.linalg.cholesky(
@@ -185,7 +182,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster]) -> BlinkModel:
     mixtures = flat @ axes[:, -count:] / np.sqrt(variances[-count:])
     model.waveforms = np.tensordot(mixtures.T, variations, 1)
     matches = sources.apart(lambda x: model.match(x, sfreq), white)[
-        :, quiet >= np.median(quiet)
+        :, quiet >= np.quantile(quiet, 0.8)
     ]
     model.match_levels = np.array([background_level(match) for match in matches])
     return model

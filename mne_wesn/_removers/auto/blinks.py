@@ -16,7 +16,6 @@ from scipy.sparse.linalg import spsolve
 
 from ..._detection.clusters import EXTENT
 from ..._signal.autoregression import changes, whiten
-from ..._signal.covariance import local_level
 from ..._signal.filtering import dilate
 from ..._typing import Array, Indices
 
@@ -32,7 +31,7 @@ N_PASSES = 3
 SIZE_RANGE = (0.3, 3.0)
 # An event is no ordinary blink if its squared weights sum to more than this, or if more
 # than this share of its energy is left, beyond twice the EEG's.
-MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 25.0, 0.3
+MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 50.0, 0.3
 
 
 @dataclass(eq=False)
@@ -142,11 +141,14 @@ def most_probable_blinks(
     ]
 
 
-def estimate_blinks(model: BlinkModel, sources: Array, sfreq: float) -> list[Blink]:
+def estimate_blinks(
+    model: BlinkModel, sources: Array, sfreq: float, unrest: Array
+) -> list[Blink]:
     """Return the ordinary blinks in a continuous segment of the components.
 
     Each pass looks for blinks in what those found so far leave, and estimates all anew.
     Events that the model explains poorly are left out, along with those that they overlap.
+    ``unrest`` is how many times larger the background has become since the fit.
     """
     rest = white = model.whiten(sources)
     sizes, blinks = np.zeros(white.shape[1]), []
@@ -155,7 +157,7 @@ def estimate_blinks(model: BlinkModel, sources: Array, sfreq: float) -> list[Bli
         scores = matches / model.match_levels[:, None]
         best, score = scores.argmax(0), scores.max(0)
         size = np.take_along_axis(matches, best[None], 0)[0]
-        level = model.match_levels[best] * local_level(scores[0], sfreq)
+        level = model.match_levels[best] * unrest
         score[dilate(sizes, round(MIN_SPACING * sfreq)) > 0] = 0
         new = (score > 0) & (score == dilate(score, round(PASS_SPACING * sfreq)))
         new &= size > (MIN_SCORE - 1) * level + np.maximum(level, MIN_SIZE)

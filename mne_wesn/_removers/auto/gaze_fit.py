@@ -10,7 +10,7 @@ import numpy as np
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import Sample
 from ..._network.solver import Solver
-from ..._signal.covariance import standardize, weighted_covariance
+from ..._signal.covariance import background_level, loaded, standardize, weighted_covariance
 from ..._signal.filtering import dilate
 from ..._signal.linalg import regression
 from ..._typing import Array, Indices
@@ -21,7 +21,7 @@ STEP_SECONDS, HOLD_SECONDS, MIN_HOLD = 0.08, 0.25, 0.6
 # Seconds between two saccades, at least.
 MIN_INTERVAL = 0.15
 # The share of a swing that must happen at once. Waves of the brain take longer.
-MIN_ABRUPTNESS = 0.75
+MIN_ABRUPTNESS = 0.72
 N_ROUNDS, N_DIRECTIONS, MAX_PATTERNS = 3, 4, 2
 # Background standard deviations: of a step that guides the search, and of a clear one.
 MIN_STEP, CLEAR_STEP = 3.25, 4.0
@@ -33,6 +33,8 @@ MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 6.0, 3.5
 FACTOR_VERTICAL, FACTOR_UNPLACED = 1.5, 2.0
 # The power at which blinks count as background, so that the filters shut them out.
 BLINK_POWER = 100.0
+EARLY = 0.05
+SEED_LOADING, LOADING, MIN_VISIBLE = 1.0, 0.002, 2.0
 
 
 def sparse_unmixing(sources: Array) -> Array:
@@ -66,27 +68,27 @@ def _peaks(sample: Sample, sizes: Array, height: float) -> Indices:
     return np.flatnonzero((sizes > height) & (sizes == tallest))
 
 
-def _evidence(sample: Sample, source: Array, sizes: Array) -> float:
+def _evidence(
+    sample: Sample, source: Array, sizes: Array, pattern: Array, maps: OcularMapTest
+) -> float:
     """Return how much the steps of a source speak for saccades; see `MIN_EVIDENCE`."""
-    if len(peaks := _peaks(sample, sizes, CLEAR_STEP)) < 3:
+    peaks, ocular = _peaks(sample, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
+    if len(peaks) < 3 or ocular is False:
         return 0.0
-    at_once, in_all = (
-        np.ptp(source[sample.windows(peaks, seconds, seconds)[0]], axis=1)
-        for seconds in (0.75 * STEP_SECONDS, HOLD_SECONDS)
-    )
-    if np.median(at_once / in_all) < MIN_ABRUPTNESS:
+    windows = source[sample.windows(peaks, HOLD_SECONDS, HOLD_SECONDS)[0]]
+    middle, half = windows.shape[1] // 2, sample.samples(0.75 * STEP_SECONDS)
+    during = slice(middle - half, middle + half + 1)
+    signs = np.sign(windows[:, middle + half] - windows[:, middle - half])[:, None]
+    step = np.median(signs * (windows - windows[:, during].mean(1, keepdims=True)), axis=0)
+    if np.ptp(step[during]) < MIN_ABRUPTNESS * np.ptp(step):
         return 0.0
     minutes = sample.n_times / sample.sfreq / 60
-    return float(np.sum(np.log(np.minimum(sizes[peaks] / MIN_STEP, 6))) / minutes)
-
-
-def _demand(maps: OcularMapTest, pattern: Array) -> float:
-    """Return how many times the least evidence a source with this map needs."""
-    if (ocular := maps.is_ocular(pattern, steep=True)) is None:
-        return FACTOR_UNPLACED
-    if not ocular:
-        return np.inf
-    return FACTOR_VERTICAL if maps.is_ocular(pattern, bilateral=True) else 1.0
+    evidence = float(np.sum(np.log(np.minimum(sizes[peaks] / MIN_STEP, 6)))) / minutes
+    if ocular and not maps.is_ocular(pattern, bilateral=True):
+        return evidence  # only the eyes set left against right, whatever filter follows
+    if step[-half:].mean() - step[:half].mean() < MIN_HOLD * np.ptp(step):
+        return 0.0
+    return evidence / (FACTOR_VERTICAL if ocular else FACTOR_UNPLACED)
 
 
 def find_gaze(
@@ -116,7 +118,9 @@ def find_gaze(
         slow = weighted_covariance(
             sample.change(sample.data, HOLD_SECONDS), np.sqrt(background)
         )
-        seeds = solver.eigenvectors(slow, noise, N_DIRECTIONS, 2 * n_times)
+        seeds = solver.eigenvectors(
+            slow, loaded(noise, SEED_LOADING), N_DIRECTIONS, 2 * n_times
+        )
     if blink.size:
         unit = solver.eigenvectors(blink @ blink.T, noise, 1, n_times)
         seeds = seeds - seeds @ blink @ unit / (unit @ blink)
@@ -125,6 +129,7 @@ def find_gaze(
     loudness = np.linalg.norm(standardize(steps), axis=0)
     solver.count_sources(1, n_times)
 
+    visible = MIN_VISIBLE * np.median([background_level(row) for row in steps])
     least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
     for leniency in np.r_[np.full(N_ROUNDS - 1, 0.1), 1]:  # early estimates are rough
         if len(peaks := _peaks(sample, sizes.max(0), MIN_STEP)) < 3:
@@ -135,17 +140,22 @@ def find_gaze(
         )
         busy = np.maximum(sample.around(weights > 0, 0.1), blinking)
         active = weighted_covariance(steps, weights)
-        noise = weighted_covariance(steps, background * (1.02 - busy)) + blinks
+        noise = (
+            sample.noise(steps, 1.02 - busy, LOADING if leniency == 1 else EARLY) + blinks
+        )
         filters = solver.eigenvectors(active, noise, min(n_directions, len(peaks)), n_times)
         sources = solver.fuse(filters, sample.data)
         unmixing = sparse_unmixing(
             filters @ steps * (1 - 0.9 * blinking) * background**0.25
         )
         sources, patterns = unmixing @ sources, regression(active, unmixing @ filters)
-        sizes = _step_sizes(sample, sources) * (1 - blinking)
+        on_scalp = (
+            np.abs(sample.change(sources, STEP_SECONDS)) * np.abs(patterns).max(0)[:, None]
+        )
+        sizes = _step_sizes(sample, sources) * (1 - blinking) * (on_scalp > visible)
         evidence = np.array(
             [
-                _evidence(sample, source, size) / _demand(maps, pattern)
+                _evidence(sample, source, size, pattern, maps)
                 for source, size, pattern in zip(sources, sizes, patterns.T, strict=True)
             ]
         )

@@ -5,28 +5,34 @@ from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..._checks import check_int
+from ..._detection.sample import CHANGE_SECONDS
+from ..._signal.covariance import LOWER_THIRD
 from ..._signal.filtering import change, dilate, smooth, stretches
+from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
 from .blinks import BlinkModel, estimate_blinks
 from .tracking import combine_bands, detect, track
 
-# Seconds over which the channels' changes are compared with those of an estimate.
-CHECK_SECONDS = 0.1
 # The most of an estimate's energy that the channels may contradict. A pop or a spike
 # passes the filters too, but has another scalp map.
 MAX_MISFIT = 0.3
-# A channel is spoiled if subtracting multiplies its power by this much, and leaves it this
-# many times its usual power. No event may do that to over this share of the channels.
-MAX_GAIN, MAX_POWER, MAX_SPOILED = 2.0, 6.0, 0.1
+# A channel is spoiled while subtracting multiplies its power by this much, and leaves it
+# this many times its usual power. At most this share of an estimate may go to doing that.
+MAX_GAIN, MAX_POWER, MAX_SPOILING = 2.5, 6.0, 0.25
+SPOIL_SECONDS = 0.4
+# Events must be larger where the EEG has been larger for this many seconds, as in sleep.
+# The factor is limited, since on a few channels a train of blinks looks the same.
+UNREST_SECONDS, MAX_UNREST = 8.0, 3.0
 # Seconds by which the removal of an eye movement outlasts it, and over which it fades.
 MARGIN, FADE = 0.3, 0.1
 # In background deviations, the offset up to which a held gaze is followed.
 MIN_HELD = 1.5
 # A blink is listed for as long as it has this share of its peak. It stays above half of
 # its peak for no more than this many seconds, which tells it from a glance.
-LISTED_SHARE, MAX_BLINK_SECONDS = 0.1, 0.5
+LISTED_SHARE, MAX_BLINK_SECONDS = 0.03, 0.5
 
 
 @dataclass(eq=False)
@@ -52,7 +58,7 @@ class Estimate(NamedTuple):
     events: list[tuple[int, int, str]]  # the start, stop and description of each
 
 
-def fits_channels(observed: Array, estimated: Array, levels: Array, size: int) -> bool:
+def fits_channels(observed: Array, estimated: Array, levels: Array) -> bool:
     """Tell whether the channels bear out the estimate of an event.
 
     Parameters
@@ -61,13 +67,7 @@ def fits_channels(observed: Array, estimated: Array, levels: Array, size: int) -
         The changes of the channels, and of the artifact on them.
     levels : ndarray, shape (n_channels,)
         The standard deviation of the former in EEG.
-    size : int
-        The samples over which a channel's power is taken.
     """
-    before, after = (smooth(x**2, size) for x in (observed, observed - estimated))
-    spoiled = after > np.maximum(MAX_GAIN * before, MAX_POWER * levels[:, None] ** 2)
-    if spoiled[levels > 0].any(1).sum() > MAX_SPOILED * len(levels):
-        return False
     energy = np.sum(estimated**2, axis=1)
     error = np.sum((observed - estimated) * estimated, axis=1) ** 2 / (energy + 1e-300)
     # The EEG alone gives an error of a few variances, and one wild channel is no veto.
@@ -76,11 +76,34 @@ def fits_channels(observed: Array, estimated: Array, levels: Array, size: int) -
     return bool(error @ weights <= MAX_MISFIT * energy @ weights)
 
 
+def spoiling(observed: Array, estimated: Array, levels: Array, sfreq: float) -> Mask:
+    """Mark the times at which subtracting would make channels loud; see `fits_channels`."""
+    size = round(SPOIL_SECONDS * sfreq)
+    before, after = (smooth(x**2, size) for x in (observed, observed - estimated))
+    spoiled = after > np.maximum(MAX_GAIN * before, MAX_POWER * levels[:, None] ** 2)
+    harm = np.sum((after - before) * spoiled, axis=0)
+    return harm > MAX_SPOILING * np.abs(smooth(np.sum(estimated**2, axis=0), size))
+
+
+def _unrest(observed: Array, levels: Array, sfreq: float) -> Array:
+    """Return how many times larger than in the fit the EEG of a typical channel is."""
+    if (size := round(UNREST_SECONDS * sfreq) | 1) >= observed.shape[1]:
+        return np.ones(observed.shape[1])  # too short to tell the EEG from the events
+    live = np.flatnonzero(levels)
+    scores = np.abs(observed[live]) / levels[live, None]
+    lower_thirds = [ndimage.percentile_filter(row, 100 / 3, size) for row in scores]
+    return np.clip(0.75 * np.median(lower_thirds, axis=0) / LOWER_THIRD, 1, MAX_UNREST)
+
+
 def _follow_gaze(
-    model: OcularModel, sources: Array, sfreq: float, fits: Callable[[slice, Array], bool]
+    model: OcularModel,
+    sources: Array,
+    sfreq: float,
+    unrest: Array,
+    fits: Callable[[slice, Array], bool],
 ) -> tuple[Array, Mask]:
     """Return what the tracker finds and ``fits`` accepts, and when it is not zero."""
-    sure = detect(sources, sfreq, model.background, model.min_change, adaptive=True)
+    sure = detect(sources, sfreq, model.background, model.min_change, unrest)
     fade, refused = round(FADE * sfreq), np.zeros(len(sure), bool)
     for _ in range(2):  # an event that is refused distorts those around it
         gaze = track(sources, sfreq, model.background, sure)
@@ -109,25 +132,28 @@ def estimate_ocular(
     model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
 ) -> Estimate:
     """Return the ocular artifact in a continuous segment, at the low rate."""
+    if (levels := model.channel_levels) is not None:
+        data = hold_overflows(data, levels, sfreq)
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
     scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
     artifact, events = np.zeros_like(sources), []
-    if (levels := model.channel_levels) is None:
-        sure = detect(sources, sfreq, model.background, model.min_change, adaptive=False)
+    if levels is None:
+        sure = detect(sources, sfreq, model.background, model.min_change)
         gaze = track(sources, sfreq, model.background, sure)
         active = dilate(sure, round(FADE * sfreq)) > 0.5
     else:
-        observed = change(data, sfreq, CHECK_SECONDS)
+        observed = change(data, sfreq, CHANGE_SECONDS)
+        unrest = _unrest(observed, levels, sfreq)
 
         def on_channels(part: Array) -> Array:
-            return patterns @ change(part, sfreq, CHECK_SECONDS)
+            return patterns @ change(part, sfreq, CHANGE_SECONDS)
 
         def fits(place: slice, part: Array) -> bool:
-            return fits_channels(
-                observed[:, place], on_channels(part), levels, round(0.3 * sfreq)
-            )
+            return fits_channels(observed[:, place], on_channels(part), levels)
 
-        blinks = estimate_blinks(model.blinks, sources, sfreq) if model.blinks else []
+        blinks = (
+            estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
+        )
         for blink in blinks:
             artifact[:, blink.place] += blink.waveform
         observed -= on_channels(artifact)
@@ -142,7 +168,14 @@ def estimate_ocular(
                 events.append((int(listed[0]), int(listed[-1]) + 1, "blink"))
             else:
                 artifact[:, blink.place] -= blink.waveform
-        gaze, active = _follow_gaze(model, sources - artifact, sfreq, fits)
+        gaze, active = _follow_gaze(model, sources - artifact, sfreq, unrest, fits)
+        bad = spoiling(
+            change(data, sfreq, CHANGE_SECONDS), on_channels(artifact + gaze), levels, sfreq
+        )
+        keep = 1 - smooth(
+            1.0 * dilate(bad, round(MARGIN * sfreq)), round(FADE * sfreq)
+        ).round(9)
+        artifact, gaze = artifact * keep, gaze * keep
 
     for start, stop in stretches(active):
         size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)

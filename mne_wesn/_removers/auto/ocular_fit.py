@@ -5,31 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._detection.clusters import Candidate, Cluster, find_candidates, quiet_weights
+from ..._detection.clusters import EXTENT, Candidate, Cluster, find_candidates
 from ..._detection.maps import OcularMapTest
-from ..._detection.sample import SPLIT, Sample
+from ..._detection.sample import CHANGE_SECONDS, SPLIT, Sample
 from ..._io.log import logger
 from ..._io.spans import Span
 from ..._network.solver import Solver
-from ..._signal.covariance import background_level, standardize, weighted_covariance
+from ..._signal.covariance import background_level, loaded, standardize, weighted_covariance
 from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
 from .blink_fit import CORE, blink_patterns, fit_blinks, group_blinks
 from .gaze_fit import find_gaze
-from .ocular import CHECK_SECONDS, OcularModel, estimate_ocular
+from .ocular import OcularModel, estimate_ocular
 from .tracking import combine_bands, measure_background
 
 # A second cluster counts as blinks too, as after a headset has shifted, if it has this
 # much evidence, this many events, and this share of the first's size on the scalp.
-SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 8.0, 8, 0.5
+SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 6.0, 8, 0.5
 # The eyes count as active within this many seconds of this many background deviations.
 EVENT_MARGIN, EVENT_HEIGHT = 0.15, 3.5
 # In learning patterns, what is over this many times as large as most events, such as a
 # movement of the head, is scaled down.
 MAX_AMPLITUDE_RATIO = 2.0
-# The share of each channel's variance that the filters allow for as noise of its own, which
-# keeps a slightly wrong pattern from cancelling the artifact.
-LOADING = 0.002
+# The share by which the filters' covariances are `loaded`.
+LOADING = 0.001
 # A movement must change the scalp by this many deviations of a typical channel's EEG.
 # Where no saccades show, it must also have this share of the size of a blink.
 MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
@@ -57,17 +56,23 @@ def fit_ocular(
     if not sample.fast.any():
         return None
     maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
-    candidates = find_candidates(sample, solver, maps)
+    candidates = sorted(
+        find_candidates(sample, solver, maps), key=Candidate.rank, reverse=True
+    )
     solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
     groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
     patterns: Array = np.zeros((n_channels, 0))
     events: Array = np.zeros(sample.n_times)
+    blinking = np.zeros(sample.n_times)
     if groups:
-        quiet = quiet_weights(sample, np.concatenate([group.peaks for group in groups]))
-        noise = weighted_covariance(sample.fast, sample.background * quiet)
+        quiet = np.min([group.quiet for group in groups], axis=0)
+        noise = sample.noise(sample.fast, quiet, LOADING)
         patterns = blink_patterns(sample.with_data(sample.fast), noise, groups, solver)
-        events = 1.0 * (quiet < 1)
-    gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], events)
+        events = 1 - quiet
+        blinking[
+            sample.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
+        ] = 1
+    gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], blinking)
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
     patterns = np.hstack([patterns[:, :1], gaze, patterns[:, 1:]])[:, :most]
@@ -104,9 +109,8 @@ def _isolating_filters(
 
     They are posed as an eigenproblem, so that a network can solve it.
     """
-    loaded = noise + LOADING * np.diag(np.diag(noise))
     span = solver.eigenvectors(
-        patterns @ patterns.T, loaded, patterns.shape[1], sample.n_times
+        patterns @ patterns.T, noise, patterns.shape[1], sample.n_times
     )
     return np.linalg.pinv(span @ patterns) @ span
 
@@ -115,7 +119,7 @@ def _refine_patterns(
     sample: Sample, solver: Solver, patterns: Array, events: Array
 ) -> tuple[Array, Array]:
     """Return the patterns and the events anew, from all that the components show."""
-    noise = weighted_covariance(sample.fast, sample.background * (1.001 - events))
+    noise = sample.noise(sample.fast, 1.001 - events, LOADING)
     filters = _isolating_filters(sample, solver, patterns, noise)
     large = (
         sample.power(standardize(solver.fuse(filters, sample.fast)), 0.05).max(0)
@@ -129,8 +133,24 @@ def _refine_patterns(
     )
     ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
     weights = active * (ceiling / np.maximum(power, ceiling)) ** 2
-    moment = weighted_covariance(sample.change(sample.data, CHECK_SECONDS), weights)
+    moment = weighted_covariance(sample.change(sample.data, CHANGE_SECONDS), weights)
     return regression(moment, filters), np.maximum(events, active)
+
+
+def _typical_eeg(patterns: Array, noise: Array) -> Array:
+    """Return the size at which each pattern is as large as a typical channel's EEG.
+
+    It is taken in the recording's reference or the average one, whichever shows it better.
+    """
+    references = [
+        np.eye(len(noise)),
+        *([np.eye(len(noise)) - 1 / len(noise)] * (len(noise) > 3)),
+    ]
+    sizes = [
+        np.sqrt(np.median(np.diag(r @ noise @ r))) / (np.abs(r @ patterns).max(0) + 1e-12)
+        for r in references
+    ]
+    return np.min(sizes, axis=0)
 
 
 def _fit_model(
@@ -144,7 +164,7 @@ def _fit_model(
     """Complete patterns, of which ``n_leading`` can start an event, to a model."""
     patterns, events = _refine_patterns(sample, solver, patterns, events)
     patterns = patterns * peak_signs(patterns) / np.abs(patterns).max(0)
-    fast = weighted_covariance(sample.fast, sample.background * (1.001 - events))
+    fast = sample.noise(sample.fast, 1.001 - events, LOADING)
     # Slow EEG has few independent samples, so its covariance is averaged with the fast's.
     below = sample.filtered(0.3, SPLIT)
     slow = weighted_covariance(
@@ -161,20 +181,14 @@ def _fit_model(
     )
     blinks = fit_blinks(sources, groups) if groups else None
 
-    # Sizes on the scalp are taken about the mean of the channels, whatever the reference.
-    centred = np.eye(len(fast)) - (len(fast) > 3) / len(fast)
-    peaks = np.abs(centred @ patterns[:, :n_leading]).max(0)
-    min_change = MIN_VISIBLE * np.sqrt(np.median(np.diag(centred @ fast @ centred))) / peaks
+    min_change = MIN_VISIBLE * _typical_eeg(patterns[:, :n_leading], fast)
     if blinks and n_leading == 1:
         min_change = np.maximum(
             min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[0, 0]).max()
         )
-    levels = np.array(
-        [background_level(row) for row in sample.change(sample.data, CHECK_SECONDS)]
-    )
     background = measure_background(sources, events)
-    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, levels)
-    return OcularFit(filters, patterns, model, sample.spans(events))
+    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, sample.levels)
+    return OcularFit(filters, patterns, model, sample.spans(events.round()))
 
 
 def _warnings(
@@ -209,8 +223,8 @@ def _warnings(
         if remain.sum() > max(2, MAX_REMAINING * len(remain)):
             cause = "" if candidate.is_blinks else ", as their map is not that of the eyes"
             yield (
-                f"{remain.sum()} of {len(remain)} blink-like events will remain{cause}. Mark "
-                "loose or noisy channels as bad and disturbed spans as BAD, clean each "
+                f"{remain.sum()} of {len(remain)} blink-like events will remain{cause}. "
+                "Mark loose or noisy channels as bad and disturbed spans as BAD, clean each "
                 "person or device alone with picks, or raise n_components."
             )
             return

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._detection.sample import SPLIT, Sample
-from ..._signal.covariance import local_level, trimmed_covariance
+from ..._signal.covariance import trimmed_covariance
 from ..._signal.filtering import bandpass, change, dilate, remove_drift, smooth
 from ..._typing import Array
 
@@ -68,13 +68,17 @@ def _above(size: Array, threshold: float | Array, steepness: int) -> Array:
 
 
 def detect(
-    sources: Array, sfreq: float, background: Array, min_change: Array, *, adaptive: bool
+    sources: Array,
+    sfreq: float,
+    background: Array,
+    min_change: Array,
+    unrest: Array | float = 1.0,
 ) -> Array:
     """Return, from zero to one, how surely the eyes move at each sample.
 
     ``min_change`` holds, for each of the first sources, the smallest change that counts. The
-    other sources cannot start an event. If ``adaptive``, more is asked where the
-    background is larger than it was in the fit, as in sleep.
+    other sources cannot start an event. ``unrest`` is how many times larger the background
+    has become since the fit.
     """
     sure = np.zeros(sources.shape[1])
     for seconds, covariance in zip(_SCALES[1:], background[1:], strict=False):
@@ -82,10 +86,8 @@ def detect(
         alone = step / np.sqrt(np.diag(covariance))[:, None]
         given_others = precision @ step / np.sqrt(np.diag(precision))[:, None]
         score = np.maximum(np.abs(alone), np.abs(given_others))[: len(min_change)]
-        if adaptive:
-            score /= [local_level(row, sfreq) for row in score]
         large = _above(step[: len(min_change)], min_change[:, None], 8)
-        sure = np.maximum(sure, np.max(_above(score, _START, 16) * large, axis=0))
+        sure = np.maximum(sure, np.max(_above(score, _START * unrest, 16) * large, axis=0))
     return sure * (sure > 1e-3)
 
 
