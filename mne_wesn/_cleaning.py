@@ -7,7 +7,8 @@ from typing import Any
 import mne
 
 from ._checks import listing
-from ._io.channels import InstanceT, Picks, check_instance
+from ._io.channels import InstanceT, Picks, check_instance, check_picks, picked_names
+from ._io.hemispheres import eog_names
 from ._io.log import log_level
 from ._network.layout import make_network
 from ._removers.base import Remover
@@ -51,11 +52,11 @@ def remove_artifacts(
     """
     check_instance(inst, evoked=False)
     with log_level(verbose):
-        return (
-            make_remover(inst.info, method, kinds, options)
-            .fit(inst, picks=picks)
-            .apply(inst)
-        )
+        info = inst.info
+        if picks is not None:  # a network that is made here is to use those channels only
+            names = picked_names(info, check_picks(picks), eog_names(info))
+            info = mne.pick_info(info, [info.ch_names.index(name) for name in names])
+        return make_remover(info, method, kinds, options).fit(inst, picks=picks).apply(inst)
 
 
 def make_remover(

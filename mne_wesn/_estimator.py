@@ -27,9 +27,11 @@ class Estimator:
         params : dict
             The value of each argument, by name.
         """
-        return {
-            name: getattr(self, name) for name in inspect.signature(type(self)).parameters
-        }
+        parameters = inspect.signature(type(self)).parameters.values()
+        named = (
+            p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        )
+        return {name: getattr(self, name) for name in named}
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments, and forget any fit, which was made with the old ones.

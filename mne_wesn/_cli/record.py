@@ -30,7 +30,7 @@ def make_record(
 ) -> Record:
     """Describe a cleaning in plain JSON values. The remover need not be fitted."""
     settings = remover.get_params()
-    del settings["picks"]  # the command has no such option
+    settings.pop("picks", None)  # the command has no such option
     record = {
         "format": _FORMAT,
         "version": _VERSION,

@@ -100,7 +100,9 @@ def _is_high(values: Array, least: float, enough: float) -> Mask:
     return values > np.clip(fitted, least, enough)
 
 
-def ocular_maps(fields: Array, areas: Areas, kurtosis: Array, variance: Array) -> Mask:
+def ocular_components(
+    fields: Array, areas: Areas, kurtosis: Array, variance: Array
+) -> Mask:
     """Mark the components that are blinks, or vertical or horizontal eye movements.
 
     Parameters

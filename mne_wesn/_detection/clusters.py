@@ -17,11 +17,8 @@ from .._network.solver import Solver
 from .._signal.autoregression import changes, fit_whitening, whiten
 from .._signal.covariance import (
     background_level,
-    loaded,
     stacked_covariance,
-    standardize,
     symmetric_moments,
-    weighted_covariance,
 )
 from .._signal.filtering import dilate
 from .._signal.linalg import generalized_eigh
@@ -37,13 +34,13 @@ CORE, EXTENT = (0.25, 0.4), (0.3, 0.6)
 N_TRIES, N_SOURCES = 6, 6
 # The `loaded` share in each round. At first the background may hold many of the events.
 LOADINGS = (1.0, 0.05, 0.02)
-# The EEG counts as background up to this many times its power at the quietest fifth of times.
-MAX_QUIET_POWER = 40.0
-ALLP = 10
+# A time is quiet up to this many times the power at the quietest fifth of times: in the
+# cluster's source, and in all channels together.
+MAX_QUIET_SOURCE, MAX_QUIET_SCALP = 40.0, 10.0
 # Background standard deviations: of a pulse that seeds a cluster, and of the matched
 # filter's output at a member.
 MIN_SEED, MIN_SCORE = 3.5, 4.0
-# A pulse seeds no cluster if what it has above this many Hz is over this share of its height.
+# A pulse seeds no cluster if its part above this many Hz has this share of its height.
 ROUGH_FREQUENCY, MAX_ROUGHNESS = 14.0, 0.25
 # The least correlation of a member with the mean, once the EEG is whitened.
 MIN_CORRELATION = 0.5
@@ -112,15 +109,17 @@ class Candidate(NamedTuple):
         return self.map_factor * self.cluster.evidence >= MIN_EVIDENCE
 
     def rank(self) -> tuple[bool, float]:
-        """Return a key that is largest for the likeliest blinks."""
-        return self.is_blinks, self.map_factor * self.cluster.weight
+        """Return a key that is largest for the likeliest blinks: many, and large."""
+        return self.is_blinks, self.map_factor * self.cluster.weight * float(
+            np.linalg.norm(self.pattern)
+        ) ** 0.5
 
 
 def _quiet(sample: Sample, data: Array, spatial: Array, peaks: Indices) -> Array:
-    """Return one where a source is quiet, but little near the peaks, in case it never is."""
+    """Return one at quiet times, less near the peaks, and next to nothing elsewhere."""
     power = sample.power(np.array([spatial @ data, np.linalg.norm(data, axis=0)]), 0.1)
     loud = power / np.maximum(np.quantile(power, 0.2, axis=1, keepdims=True), 1e-300)
-    busy = sample.around((loud[0] > MAX_QUIET_POWER) | (loud[1] > ALLP), 0.1)
+    busy = sample.around((loud[0] > MAX_QUIET_SOURCE) | (loud[1] > MAX_QUIET_SCALP), 0.1)
     busy[sample.windows(peaks, *EXTENT)[0]] += 0.98
     return np.maximum(1 - busy, 0.0001)
 
@@ -184,13 +183,19 @@ def _match(
     scores = sample.apart(
         lambda x: ndimage.correlate1d(x, template, mode="constant", origin=origin), white
     )
-    energy = sample.apart(lambda x: ndimage.correlate1d(x**2, taper, mode="constant", origin=origin), white)
+    energy = sample.apart(
+        lambda x: ndimage.correlate1d(x**2, taper, mode="constant", origin=origin), white
+    )
     alike = scores**2 > MIN_CORRELATION**2 * energy * (template @ template)
-    return alike * scores / (background_level(scores[quiet >= np.quantile(quiet, 0.8)]) or np.inf)
+    return (
+        alike
+        * scores
+        / (background_level(scores[quiet >= np.quantile(quiet, 0.8)]) or np.inf)
+    )
 
 
 def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | None:
-    """Alternate between the mean of the events, and the ``free`` times at which it recurs."""
+    """Alternate between the events' mean, and the ``free`` times at which it recurs."""
     levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))[:, None, None]
     quiet: Array = np.ones(sample.n_times)
     for loading in LOADINGS:

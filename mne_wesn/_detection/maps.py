@@ -15,6 +15,8 @@ FRONT = 0.25
 # Metres beyond the electrode nearest an eye, up to which others serve as an EOG, and
 # from which they count as away from the eyes.
 NEAR, FAR = 0.025, 0.045
+# Metres. How steeply a field falls off shows only if an electrode is this near an eye.
+MAX_EYE_DISTANCE = 0.09
 # Metres from the midline at which an electrode belongs to one side.
 MIDLINE = 0.01
 # An ocular map has at least this share of its peak at the front.
@@ -66,6 +68,7 @@ class OcularMapTest:
         self._front = y >= foremost - FRONT * max(extent, 0)
         self._sides = np.sign(x) * (np.abs(x) > MIDLINE)
         distance = cdist(points, EYES).min(1)
+        self._reaches_eyes = bool(distance.min(initial=np.inf) < MAX_EYE_DISTANCE)
         self._beyond = distance - distance.min(initial=np.inf)
 
     def eog_filters(self) -> Array:
@@ -95,7 +98,7 @@ class OcularMapTest:
         pattern, eog = pattern[: self._n_eeg], np.abs(pattern[self._n_eeg :])
         if eog.max(initial=0) > np.abs(pattern).max() > MIN_ON_SCALP * eog.max(initial=0):
             return True
-        if not self.conclusive:
+        if not self.conclusive or (steep and not self._reaches_eyes):
             return False if is_focal(pattern) else None
         field = self._to_field[:, : self._n_eeg] @ pattern
         field = field - np.median(field[~self._front])

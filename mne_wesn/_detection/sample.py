@@ -78,7 +78,11 @@ class Sample:
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
         sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
         held = [hold_overflows(part, sample.levels, sample.sfreq) for part in joined]
-        return sample if all(map(operator.is_, held, joined)) else sample.with_data(np.hstack(held))
+        return (
+            sample
+            if all(map(operator.is_, held, joined))
+            else sample.with_data(np.hstack(held))
+        )
 
     @property
     def n_times(self) -> int:
@@ -137,7 +141,10 @@ class Sample:
         """Each channel's usual change within `CHANGE_SECONDS`, as a standard deviation."""
         sizes = np.abs(self.change(self.data, CHANGE_SECONDS))
         # Unlike `background_level`, this stands overflows of a million times the EEG.
-        return np.array([np.quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes]) / LOWER_THIRD
+        return (
+            np.array([np.quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes])
+            / LOWER_THIRD
+        )
 
     @cached_property
     def fast(self) -> Array:
@@ -161,7 +168,9 @@ class Sample:
         ``weights`` are one between the artifacts; `background` weighs the samples too.
         """
         weights = weights * self.background
-        n_independent = weights.sum() ** 2 / (weights @ weights) * INDEPENDENT_RATE / self.sfreq
+        n_independent = (
+            weights.sum() ** 2 / (weights @ weights) * INDEPENDENT_RATE / self.sfreq
+        )
         loading += 0.3 * (len(data) / n_independent) ** 2
         return loaded(weighted_covariance(data, weights), loading)
 

@@ -114,7 +114,7 @@ class FilteredReader:
             for part in good.cut(size):
                 yield part._replace(start=max(part.start - overlap, good.start)), good
 
-    def _chunks_of_any_phase(self, overlap: int) -> Iterator[Array]:
+    def _covariance_chunks(self, overlap: int) -> Iterator[Array]:
         """Yield `chunks`, but filter forwards only where a span's ends weigh nothing."""
         context = self.samples(settling_time(FIT_BAND[0]))
         for span, good in self._cut(overlap, FIT_BAND):
@@ -146,7 +146,7 @@ class FilteredReader:
 
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
-        stacked = stacked_covariance(self._chunks_of_any_phase(lags[-1]), lags)
+        stacked = stacked_covariance(self._covariance_chunks(lags[-1]), lags)
         self._covariance = stacked[: self.n_channels, : self.n_channels].copy()
         return stacked
 

@@ -92,7 +92,7 @@ class Recording:
         notched._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
         return notched
 
-    def underived(self) -> Self:
+    def without_derivation(self) -> Self:
         """Return the same recording, but with the named channels in its blocks."""
         plain = copy(self)
         plain.derivation = None

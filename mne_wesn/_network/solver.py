@@ -1,6 +1,5 @@
 """Where spatial filters are computed: in one place, or by the nodes of a network."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -8,7 +7,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._io.log import logger
+from .._checks import check_int
+from .._io.log import logger, warn
 from .._io.positions import Sensors
 from .._signal.linalg import leading_eigenvectors
 from .._typing import Array, Indices
@@ -24,6 +24,9 @@ class Training:
     samples_sent: Annotated[Indices, "nodes"]
     history: Annotated[Array, "rounds", "trained"]  # of the last eigenproblem
     converged: bool
+
+    def __post_init__(self) -> None:
+        check_int("n_times", self.n_times)
 
 
 class Solver:
@@ -103,6 +106,8 @@ class NetworkSolver(Solver):
         The pairs of nodes that hear each other.
     training : Training
         The record to add to.
+    name : str
+        Of the method, for messages.
     max_iter, tol, bits_per_sample
         As for `DCCA`.
     """
@@ -116,6 +121,7 @@ class NetworkSolver(Solver):
         links: Links,
         training: Training,
         *,
+        name: str,
         max_iter: int,
         tol: float,
         bits_per_sample: int,
@@ -123,7 +129,7 @@ class NetworkSolver(Solver):
         self.sensors, self.owner, self.training = sensors, owner, training
         self.sizes = np.bincount(owner, minlength=len(training.samples_sent))
         self._links, self._max_iter, self._tol = links, max_iter, tol
-        self._bits = bits_per_sample
+        self._name, self._bits = name, bits_per_sample
 
     def eigenvectors(
         self, numerator: Array, denominator: Array, count: int, n_times: int
@@ -146,12 +152,10 @@ class NetworkSolver(Solver):
             logger.info(f"The network converged in {len(history)} rounds.")
         elif self.training.converged:
             self.training.converged = False
-            warnings.warn(
-                f"The network did not converge in max_iter={self._max_iter} rounds: the "
+            warn(
+                f"{self._name} did not converge in max_iter={self._max_iter} rounds: the "
                 f"last change was {history[-1].max():.1e}, and tol is {self._tol:.1e}. "
-                "Raise max_iter, or ask for fewer components.",
-                RuntimeWarning,
-                stacklevel=5,
+                "Raise max_iter, or ask for fewer components."
             )
         return weights[:, found].T
 
@@ -176,7 +180,7 @@ class NetworkSolver(Solver):
         per_time = -(-self.training.n_times.bit_length() // self._bits)
         self.count_values((np.arange(len(self.sizes)) == node) * n_events * per_time)
 
-    def traffic(self, n_sources: int | None, sfreq: float) -> Traffic:
+    def traffic(self, n_sources: int | None, sfreq: float, bits: int) -> Traffic:
         """Return the cost of training, and of sharing some sources or all channels."""
         n_times, signals = self.training.n_times, self.sizes
         if n_sources is not None:
@@ -186,5 +190,5 @@ class NetworkSolver(Solver):
             signals * n_times,
             self.sizes * n_times,
             n_times / sfreq,
-            self._bits,
+            bits,
         )

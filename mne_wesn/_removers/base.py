@@ -23,11 +23,12 @@ from .._io.spans import Span
 from .._io.writeback import loaded, replace_channels, subtract
 from .._network.solver import Solver
 from .._signal.filtering import BASELINE_CONTEXT, bandpass, remove_baseline, settling_time
+from .._signal.linalg import pseudoinverse
 from .._typing import Array, FileName, Verbose
 from .channels import ChannelMap, FittedChannels
 from .model import Components, Fit, FittedAttribute
 from .registry import method_name
-from .storage import SavedRemover, write_saved
+from .storage import SavedRemover, is_attribute, write_saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,6 +65,7 @@ class Remover(Estimator, ABC):
     exclude: list[int]
     _channels: FittedChannels
     _solver: Solver
+    _extended_filters: Array | None = None  # a network's `filters_`, once asked for
     _model: Components  # a subclass that narrows this type is saved and read as that
 
     ch_names_ = FittedAttribute[list[str]]("_channels")
@@ -105,22 +107,23 @@ class Remover(Estimator, ABC):
     @property
     def filters_(self) -> Array:
         """The spatial filter of each component."""
-        nodes = self._channels.nodes
-        return (
-            self._model.filters if nodes is None else self._model.filters @ nodes.derivation
-        )
+        if (nodes := self._fitted_channels("filters_").nodes) is None:
+            return self._model.filters
+        if self._extended_filters is None:
+            self._extended_filters = self._model.filters @ nodes.derivation
+        return self._extended_filters
 
     @filters_.setter
     def filters_(self, filters: Array) -> None:
-        nodes = self._channels.nodes
-        self._model.filters = (
-            filters if nodes is None else filters @ np.linalg.pinv(nodes.derivation, 1e-10)
-        )
+        if self._channels.nodes is None:
+            self._model.filters = filters
+        else:
+            self._extended_filters = filters
 
     @property
     def patterns_(self) -> Array:
         """What each component adds to each channel."""
-        return (self._channels.nodes or self._model).patterns
+        return (self._fitted_channels("patterns_").nodes or self._model).patterns
 
     @patterns_.setter
     def patterns_(self, patterns: Array) -> None:
@@ -167,7 +170,7 @@ class Remover(Estimator, ABC):
         logger.info(
             f"Fitting {name} to {len(self.ch_names_)} channels, {reader.seconds:.1f} s."
         )
-        self._solver = self._make_solver(reader.n_times)
+        self._solver, self._extended_filters = self._make_solver(reader.n_times), None
         self._model, self.exclude, spans = self._fit(reader, self._solver)
         channels.learn(reader, self._model.patterns, spans)
         if self.exclude:
@@ -252,7 +255,7 @@ class Remover(Estimator, ABC):
         """
         channels = self._map_channels(inst)
         recording = channels.open(inst)
-        stored = recording.underived().without_mains(())
+        stored = recording.without_derivation().without_mains(())
         variances = np.zeros((2, len(channels.names)))
         margin = recording.samples(settling_time(FIT_BAND[0]))
         for good in recording.good if self._excluded() else ():
@@ -324,8 +327,19 @@ class Remover(Estimator, ABC):
             self._channels,
             self._solver.training,
             self._model,
+            {name: value for name, value in vars(self).items() if is_attribute(name)},
         )
         write_saved(saved, fname, overwrite)
+
+    def __copy__(self) -> Self:
+        """Return a remover whose fitted attributes can be replaced on their own."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        if hasattr(self, "_model"):
+            other._model = shallow_copy(self._model)
+            other._channels = shallow_copy(self._channels)
+            other._channels.nodes = shallow_copy(self._channels.nodes)
+        return other
 
     def __repr__(self) -> str:
         if not hasattr(self, "_model"):
@@ -373,8 +387,8 @@ class Remover(Estimator, ABC):
         exclude = self._excluded()
         patterns = self.patterns_[:, exclude]
         patterns[len(patterns) - len(self._channels.eog_names) :] = 0
-        if channels.projection is not None:
-            patterns = channels.projection @ patterns
+        if channels.to_recording is not None:
+            patterns = channels.to_recording @ patterns
         for block in self._blocks(recording, channels, only):
             yield block.span, patterns @ self._estimate(block, exclude)[:, block.core]
 
@@ -386,9 +400,22 @@ class Remover(Estimator, ABC):
         artifacts = partial(self._artifacts, channels.open(raw), channels)
         return subtract_lazily(raw, channels.names, artifacts)
 
+    def _fitted_channels(self, attribute: str) -> FittedChannels:
+        if not hasattr(self, "_model"):
+            raise AttributeError(f"{attribute} is known only after a fit.")
+        return self._channels
+
     def _check_fitted(self) -> None:
+        """Refuse an unfitted remover, and pass any edit of ``filters_`` to the model."""
         if not hasattr(self, "_model"):
             raise RuntimeError(f"This {type(self).__name__} is not fitted; call fit first.")
+        nodes, filters = self._channels.nodes, self._extended_filters
+        if (
+            nodes
+            and filters is not None
+            and not np.allclose(filters, self._model.filters @ nodes.derivation, atol=0)
+        ):
+            self._model.filters = filters @ pseudoinverse(nodes.derivation)
 
     def _check_components(self) -> None:
         if not len(self.filters_):

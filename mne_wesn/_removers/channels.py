@@ -19,7 +19,7 @@ from .._io.spans import Span
 from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
 from .._network.wiring import wire
-from .._signal.linalg import regression
+from .._signal.linalg import pseudoinverse, regression
 from .._typing import Array, Mask
 
 
@@ -39,7 +39,7 @@ class ChannelMap:
         Makes node channels from those, before anything else is done to them.
     imputation : ndarray | None
         Makes the channels that the method expects from the ones there are.
-    projection : ndarray, shape (n_names, n_fitted) | None
+    to_recording : ndarray, shape (n_names, n_fitted) | None
         Maps an artifact on the fitted channels to ``names``.
     n_optional : int
         How many of the last names are EOG that may have gaps.
@@ -49,7 +49,7 @@ class ChannelMap:
     mains: Sequence[float]
     derivation: Array | None = None
     imputation: Array | None = None
-    projection: Array | None = None
+    to_recording: Array | None = None
     n_optional: int = 0
 
     def open(self, inst: Instance) -> Recording:
@@ -74,30 +74,30 @@ class NodeChannels:
 
     from_cap: bool  # whether the fitted channels are electrodes on a common reference
     good: Annotated[Mask, "network channels"]
-    derivation: Annotated[Array, "channels", "fitted"]
+    derivation: Annotated[Array, "channels", "recorded"]
     electrodes: Annotated[Array, "channels", 3, "nan"]
     references: Annotated[Array, "channels", 3, "nan"]
     # The method's patterns, extended to the fitted channels.
-    patterns: Annotated[Array, "fitted", "components"] = field(init=False)
+    patterns: Annotated[Array, "recorded", "components"] = field(init=False)
 
 
 @dataclass(eq=False)
 class FittedChannels:
     """The channels of the recording that a remover was fitted on."""
 
-    ch_names: Annotated[list[str], "fitted"]
+    ch_names: Annotated[list[str], "recorded"]
     eog_names: list[str]  # those of them that are read but never changed; they come last
     eog_optional: bool  # whether the method can do without those
     unpicked: list[str]  # good EEG that the user left out
-    is_eeg: Annotated[list[bool], "fitted"]
-    electrodes: Annotated[Array, "fitted", 3, "nan"]
-    references: Annotated[Array, "fitted", 3, "nan"]
+    is_eeg: Annotated[list[bool], "recorded"]
+    electrodes: Annotated[Array, "recorded", 3, "nan"]
+    references: Annotated[Array, "recorded", 3, "nan"]
     sfreq: float
     rereferenced: bool
-    projected_out: Annotated[Array, "fitted", "projected"]  # by active projectors
+    projected_out: Annotated[Array, "recorded", "projected"]  # by active projectors
     mains: list[float]
     nodes: NodeChannels | None
-    covariance: Annotated[Array, "fitted", "fitted"] = field(init=False)
+    covariance: Annotated[Array, "recorded", "recorded"] = field(init=False)
 
     def __post_init__(self) -> None:
         for frequency in (self.sfreq, *self.mains):
@@ -176,13 +176,13 @@ class FittedChannels:
         if self.nodes is None:
             self.covariance = reader.covariance()
             return
-        fitted = FilteredReader(reader.recording.underived())
+        fitted = FilteredReader(reader.recording.without_derivation())
         self.covariance = fitted.sample_covariance()
         derivation = self.nodes.derivation
         moment = fitted.sample_covariance(spans) if spans else self.covariance
         extended = regression(moment, derivation) @ patterns
         # Where node channels are redundant, the regression alone may not give them back.
-        rest = np.linalg.pinv(derivation, 1e-10) @ (patterns - derivation @ extended)
+        rest = pseudoinverse(derivation) @ (patterns - derivation @ extended)
         self.nodes.patterns = extended + rest
 
     def find_in(
@@ -228,19 +228,19 @@ class FittedChannels:
             fitted = match_names(self.ch_names, info.ch_names, f"this {owner}")
             names = [name for name in fitted if name not in info["bads"]]
             if names == fitted:
-                restore, projection = self._across_projectors(info, names)
+                restore, to_recording = self._across_projectors(info, names)
                 derivation = (
                     nodes.derivation if restore is None else nodes.derivation @ restore
                 )
-                return ChannelMap(names, self.mains, derivation, None, projection)
-            projection = np.eye(len(fitted))[np.isin(fitted, names)]
+                return ChannelMap(names, self.mains, derivation, None, to_recording)
+            to_recording = np.eye(len(fitted))[np.isin(fitted, names)]
         else:
             names = wiring.inputs()
-            projection = nodes.derivation[good][wiring.matrix(names).argmax(0)]
+            to_recording = nodes.derivation[good][wiring.matrix(names).argmax(0)]
         imputation = _imputation(
             nodes.derivation @ self.covariance @ nodes.derivation.T, good
         )
-        return ChannelMap(names, self.mains, wiring.matrix(names), imputation, projection)
+        return ChannelMap(names, self.mains, wiring.matrix(names), imputation, to_recording)
 
     def _across_projectors(
         self, info: mne.Info, names: list[str]

@@ -14,7 +14,10 @@ from .base import Remover
 from .channels import FittedChannels
 from .migration import from_version_1
 from .registry import METHODS, remover_class
-from .storage import FORMAT, VERSION, SavedRemover
+from .storage import FORMAT, VERSION, SavedRemover, is_attribute
+
+# The axes that are empty where a fit found nothing, or there were no projectors.
+MAY_BE_EMPTY = ("components", "rounds", "trained", "projected")
 
 
 def read_remover(fname: FileName) -> Remover:
@@ -76,10 +79,19 @@ def _build(header: dict[str, Any]) -> Remover:
     training = restore(Training | None, header["training"], "training", axes)
     if {channels.nodes is not None, training is not None} != {networked}:
         raise ValueError("its settings and its fit do not match: only one has a network.")
-    axes["channels"] = int(channels.nodes.good.sum()) if networked else axes["fitted"]
+    axes["channels"] = int(channels.nodes.good.sum()) if networked else axes["recorded"]
     remover._model = restore(get_type_hints(cls)["_model"], header["model"], "model", axes)
+    if empty := [
+        axis for axis, size in axes.items() if not size and axis not in MAY_BE_EMPTY
+    ]:
+        raise ValueError(f"it has no {listing(empty)}.")
+    if unknown := [
+        key for key in header["attributes"] if hasattr(cls, key) or not is_attribute(key)
+    ]:
+        raise ValueError(f"it has the unknown attribute {listing(unknown)}.")
+    vars(remover).update(header["attributes"])
     remover._channels = channels
-    remover._solver = remover._make_solver(0)
+    remover._solver = remover._make_solver(1)
     remover._solver.training = training
     remover.exclude = restore(list[int], header["exclude"], "exclude", axes)
     remover._excluded()

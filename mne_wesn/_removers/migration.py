@@ -6,7 +6,8 @@ channels also where a network had computed them.
 
 from typing import Any
 
-import numpy as np
+from .._signal.linalg import pseudoinverse
+from .storage import is_attribute
 
 # For each part of the present format, its fields and the keys that they had.
 _CHANNELS = {
@@ -42,7 +43,7 @@ _OWN = {
     "ssa-emd": ("nonstationarity",),
     "mcca": ("baseline",),
 }
-_NO_BLINKS = {"decimation": 1, "blinks": None, "channel_levels": None}
+_NO_BLINKS = {"decimation": 1, "blinks": None, "limits": None}
 
 
 class _State(dict[str, Any]):
@@ -89,7 +90,7 @@ def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
         training, nodes = state.take(_TRAINING), state.take(_NODES)
         nodes |= state.take({"sensors": "_node_sensors"})["sensors"]
         channels["nodes"] = nodes | {"patterns": model["patterns"]}
-        inverse = np.linalg.pinv(nodes["derivation"], 1e-10)
+        inverse = pseudoinverse(nodes["derivation"])
         model["filters"] = model["filters"] @ inverse
         model["patterns"] = nodes["derivation"] @ model["patterns"]
         if ocular := model.get("ocular"):
@@ -97,5 +98,12 @@ def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     model |= state.take({name: f"{name}_" for name in _OWN.get(header["method"], ())})
     if header["method"] == "ssa-emd":
         model |= state.take({"levels": "_levels"})
-    parts = {"channels": channels, "training": training, "model": model}
+    # An earlier fit may have left private state behind, and a user attributes of their own.
+    attributes = {key: value for key, value in state.items() if is_attribute(key)}
+    parts = {
+        "attributes": attributes,
+        "channels": channels,
+        "training": training,
+        "model": model,
+    }
     return header | parts | {"settings": settings, "exclude": rest["exclude"]}

@@ -58,6 +58,7 @@ class NetworkedRemover(Remover):
             np.repeat(np.arange(len(sizes)), sizes)[nodes.good],
             find_links(self.network, self.topology),
             Training(n_times, np.zeros(len(sizes), int), np.zeros((0, 0)), True),
+            name=type(self).__name__,
             max_iter=self.max_iter,
             tol=self.tol,
             bits_per_sample=self.bits_per_sample,
@@ -67,25 +68,26 @@ class NetworkedRemover(Remover):
         """Return how many sources the nodes share to clean; None for all channels."""
         return len(self._excluded())
 
-    def _network_solver(self) -> NetworkSolver:
+    def _network_solver(self, attribute: str) -> NetworkSolver:
         if not isinstance(solver := getattr(self, "_solver", None), NetworkSolver):
-            raise AttributeError("This is known only after a fit over a network.")
+            raise AttributeError(f"{attribute} is known only after a fit over a network.")
         return solver
 
     @property
     def traffic_(self) -> Traffic:
         """What each node transmits; the steady state follows ``exclude``."""
-        return self._network_solver().traffic(self._n_shared_sources(), self.sfreq_)
+        solver = self._network_solver("traffic_")
+        return solver.traffic(self._n_shared_sources(), self.sfreq_, self.bits_per_sample)
 
     @property
     def history_(self) -> Array:
         """The change in each source in each round, as measured for ``tol``."""
-        return self._network_solver().training.history
+        return self._network_solver("history_").training.history
 
     @property
     def converged_(self) -> bool:
         """Whether ``tol`` was reached. If not, ``fit`` warns."""
-        return self._network_solver().training.converged
+        return self._network_solver("converged_").training.converged
 
     def plot_convergence(self, *, axes: Axes | None = None, show: bool = True) -> Figure:
         """Draw how much each source changed in each round of updates.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._detection.adjust import find_areas, ocular_maps, temporal_features
+from .._detection.adjust import find_areas, ocular_components, temporal_features
 from .._detection.blinks import BLINK_BAND, MIN_SHARE, BlinkClassifier, weigh_pulses
 from .._detection.excursions import excursion_share
 from .._detection.maps import is_focal
@@ -121,7 +121,7 @@ def select_ocular(
     points, fields = scalp_field(patterns, sensors.electrodes, sensors.references)
     if (areas := find_areas(points)) is not None:
         segments = [data for _, data in reader.sample(OCULAR_BAND, filters)]
-        maps = ocular_maps(fields, areas, *temporal_features(segments, reader.sfreq))
+        maps = ocular_components(fields, areas, *temporal_features(segments, reader.sfreq))
         ocular += [
             int(index)
             for index in np.flatnonzero(maps)

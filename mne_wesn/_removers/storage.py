@@ -22,6 +22,12 @@ class SavedRemover(NamedTuple):
     channels: FittedChannels
     training: Training | None
     model: Components
+    attributes: dict[str, Any]  # that the user has added; see `is_attribute`
+
+
+def is_attribute(name: str) -> bool:
+    """Tell whether a name is that of a fitted attribute, such as ``subject_``."""
+    return name.endswith("_") and not name.startswith("_")
 
 
 def write_saved(saved: SavedRemover, fname: FileName, overwrite: bool) -> None:

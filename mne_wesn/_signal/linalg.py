@@ -64,6 +64,11 @@ def principal_filters(covariance: Array, n_components: int | None) -> Array:
     return np.asarray(peak_signs(axes)[:, None] * rotation @ white.T)[:n_components]
 
 
+def pseudoinverse(matrix: Array) -> Array:
+    """Invert a matrix that combines channels, some of whose rows may be redundant."""
+    return np.linalg.pinv(matrix, 1e-10)
+
+
 def peak_signs(vectors: Array) -> Array:
     """Return the signs that make each column's largest entry positive."""
     peaks = np.take_along_axis(vectors, np.abs(vectors).argmax(0)[None], 0)[0]

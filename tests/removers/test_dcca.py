@@ -1,5 +1,7 @@
 """DCCA: that it is distributed, that it converges, and what it sends."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -194,6 +196,16 @@ def test_traffic(network, raw):
     )
     tree = wesn.DCCA(chain, topology="tree", select="first").fit(raw)
     assert_array_equal(tree.traffic_.steady_samples / n_times, [1, 1, 2, 1])
+
+
+def test_filters_and_patterns_can_be_edited(network, raw):
+    dcca = wesn.DCCA(network).fit(raw)
+    clean, other = dcca.apply(raw), copy.copy(dcca)
+    other.patterns_ = 0 * other.patterns_
+    assert_array_equal(other.apply(raw).get_data(), raw.get_data())
+    dcca.filters_[0] *= -1
+    dcca.patterns_[:, 0] *= -1
+    assert_same(dcca.apply(raw), clean)
 
 
 def test_bad_input_is_named(network, raw):

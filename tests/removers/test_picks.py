@@ -44,6 +44,13 @@ def test_bad_picks_are_named(raw, picks, message):
         wesn.CCA().fit(raw.set_channel_types({"O1": "ecg"}), picks=picks)
 
 
+def test_default_network_is_made_of_the_picked_channels(raw):
+    clean = wesn.remove_artifacts(raw, method="dcca", picks=slice(12), select="first")
+    assert_array_equal(
+        np.flatnonzero((clean.get_data() != raw.get_data()).any(1)), range(12)
+    )
+
+
 def test_a_node_needs_its_reference(raw, network):
     picks = [name for name in raw.ch_names if name != network[0].reference]
     with pytest.raises(ValueError, match="the reference of a node"):

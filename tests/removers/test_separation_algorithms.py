@@ -201,7 +201,7 @@ def test_adjust_rules(names):
         (back * points[:, 0], 8, 4, False),
     ]
     maps, kurtosis, variance, expected = map(np.array, zip(*cases, strict=True))
-    got = adjust.ocular_maps(maps.T, adjust.find_areas(points), kurtosis, variance)
+    got = adjust.ocular_components(maps.T, adjust.find_areas(points), kurtosis, variance)
     assert_array_equal(got, expected)
 
 

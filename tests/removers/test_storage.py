@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from mne_wesn._io import archive
-from mne_wesn._removers.registry import METHODS
 
 DATA = Path(__file__).parents[1] / "data"
+SAVED = sorted(
+    path.name.removesuffix("-wesn.npz") for path in DATA.glob("removers-v1/*-wesn.npz")
+)
 
 
 @pytest.fixture(scope="module")
@@ -120,10 +122,11 @@ def test_what_could_not_be_read_is_not_written(removers, tmp_path, monkeypatch):
 
 def fields(header):
     """Yield each object of a header's fit, with each of its keys."""
-    for part in [header["channels"], header["model"], header["training"]]:
-        for content in [part, *(part or {}).values()]:
-            if isinstance(content, dict) and "array" not in content:
-                yield from ((content, key) for key in list(content))
+    parts = [header["channels"], header["model"], header["training"]]
+    for part in parts:  # grows while it is walked
+        if isinstance(part, dict) and "array" not in part:
+            parts += part.values()
+            yield from ((part, key) for key in list(part))
 
 
 @pytest.mark.parametrize("method", ["cca", "dcca", "auto"])
@@ -172,6 +175,25 @@ def test_version_1_names_what_it_lacks(path):
         refused(path, f"lacks '{name}'")
 
 
+def test_version_1_may_hold_leftovers_and_attributes_of_the_user(path):
+    header, arrays = unpack(DATA / "removers-v1" / "auto-network-wesn.npz")
+    header["state"]["dict"] |= {
+        "_hum": [],
+        "_spectra": {"array": "array0"},
+        "subject_": "S1",
+    }
+    pack(path, header, arrays)
+    wesn.read_remover(path).save(path, overwrite=True)
+    assert wesn.read_remover(path).subject_ == "S1"
+
+
+def test_empty_axis_is_refused(raw, path):
+    wesn.MWF().fit(raw).save(path, overwrite=True)
+    header, arrays = unpack(path)
+    pack(path, header, arrays | {"model.kernels": arrays["model.kernels"][:, :0]})
+    refused(path, "no 'delays'")
+
+
 def test_any_flipped_bit_is_refused_or_harmless(path):
     original = (DATA / "removers-v1" / "cca-wesn.npz").read_bytes()
     path.write_bytes(original)
@@ -206,8 +228,8 @@ def test_inflated_file_is_refused_in_little_memory(path, member):
     assert peak < 10**6
 
 
-@pytest.mark.parametrize("version", [1])
-@pytest.mark.parametrize("name", [*METHODS, "auto-network"])
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", SAVED)
 def test_saved_files_open_and_clean_as_they_did(name, version, tmp_path):
     folder = DATA / f"removers-v{version}"
     remover = wesn.read_remover(folder / f"{name}-wesn.npz")
@@ -222,7 +244,7 @@ def test_saved_files_open_and_clean_as_they_did(name, version, tmp_path):
     assert_array_equal(again.apply(raw).get_data(), remover.apply(raw).get_data())
 
 
-@pytest.mark.parametrize("name", [*METHODS, "auto-network"])
+@pytest.mark.parametrize("name", SAVED)
 def test_version_1_files_keep_every_public_attribute(name):
     path = DATA / "removers-v1" / f"{name}-wesn.npz"
     remover, (header, arrays) = wesn.read_remover(path), unpack(path)

@@ -31,12 +31,12 @@ FADE_IN, FADE_OUT = 0.2, 0.5
 STRETCH, SHIFT, GAIN = 0.45, 0.03, 0.4
 # What is left is a smooth process under the blink's envelope, with this share of its
 # variance and correlated for so many seconds.
-RIPPLE, RIPPLE_SECONDS = 0.015, 0.06
+RIPPLE, RIPPLE_SECONDS = 0.01, 0.06
 # The lids and eyes also settle differently each time: by bumps of this share of the peak,
 # and of this standard deviation in seconds.
 SETTLING, SETTLING_SECONDS = 0.1, 0.15
 # Waveforms with less than this variance, beside the EEG's of one, are dropped.
-MIN_VARIANCE, MAX_WAVEFORMS = 0.05, 24
+MIN_VARIANCE, MAX_WAVEFORMS = 0.3, 24
 
 
 def group_blinks(clusters: Sequence[Cluster]) -> list[Cluster]:

@@ -31,7 +31,7 @@ N_PASSES = 3
 SIZE_RANGE = (0.3, 3.0)
 # An event is no ordinary blink if its squared weights sum to more than this, or if more
 # than this share of its energy is left, beyond twice the EEG's.
-MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 50.0, 0.3
+MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 30.0, 0.3
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import Sample
 from ..._network.solver import Solver
-from ..._signal.covariance import background_level, loaded, standardize, weighted_covariance
+from ..._signal.covariance import loaded, standardize, weighted_covariance
 from ..._signal.filtering import dilate
 from ..._signal.linalg import regression
 from ..._typing import Array, Indices
@@ -22,19 +22,20 @@ STEP_SECONDS, HOLD_SECONDS, MIN_HOLD = 0.08, 0.25, 0.6
 MIN_INTERVAL = 0.15
 # The share of a swing that must happen at once. Waves of the brain take longer.
 MIN_ABRUPTNESS = 0.72
-N_ROUNDS, N_DIRECTIONS, MAX_PATTERNS = 3, 4, 2
+N_DIRECTIONS, MAX_PATTERNS = 4, 2
 # Background standard deviations: of a step that guides the search, and of a clear one.
 MIN_STEP, CLEAR_STEP = 3.25, 4.0
 # The least evidence for a source: the log of each clear step over `MIN_STEP`, summed for a
 # minute. Less is asked of a person who blinks, and so is awake with open eyes.
-MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 6.0, 3.5
-# How many times that is needed if its map looks like a blink's, as a frontal wave's may,
-# and if nothing is known of its map.
-FACTOR_VERTICAL, FACTOR_UNPLACED = 1.5, 2.0
+MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 7.0, 3.0
+# How many times that is needed if nothing is known of its map.
+FACTOR_UNPLACED = 2.0
+# A step counts if it moves the scalp by this many times a typical channel's usual change.
+MIN_VISIBLE = 4.0
 # The power at which blinks count as background, so that the filters shut them out.
 BLINK_POWER = 100.0
-EARLY = 0.05
-SEED_LOADING, LOADING, MIN_VISIBLE = 1.0, 0.002, 2.0
+# The share by which the background is `loaded`: for the seeds, and then in each round.
+SEED_LOADING, LOADINGS = 1.0, (0.05, 0.02, 0.002)
 
 
 def sparse_unmixing(sources: Array) -> Array:
@@ -71,7 +72,7 @@ def _peaks(sample: Sample, sizes: Array, height: float) -> Indices:
 def _evidence(
     sample: Sample, source: Array, sizes: Array, pattern: Array, maps: OcularMapTest
 ) -> float:
-    """Return how much the steps of a source speak for saccades; see `MIN_EVIDENCE`."""
+    """Return how much a source's steps speak for saccades; see `MIN_EVIDENCE`."""
     peaks, ocular = _peaks(sample, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
     if len(peaks) < 3 or ocular is False:
         return 0.0
@@ -83,12 +84,14 @@ def _evidence(
     if np.ptp(step[during]) < MIN_ABRUPTNESS * np.ptp(step):
         return 0.0
     minutes = sample.n_times / sample.sfreq / 60
-    evidence = float(np.sum(np.log(np.minimum(sizes[peaks] / MIN_STEP, 6)))) / minutes
-    if ocular and not maps.is_ocular(pattern, bilateral=True):
-        return evidence  # only the eyes set left against right, whatever filter follows
-    if step[-half:].mean() - step[:half].mean() < MIN_HOLD * np.ptp(step):
+    each = np.log(np.minimum(sizes[peaks] / MIN_STEP, 6)) / minutes
+    on_scalp = np.ptp(windows[:, during], axis=1) * np.abs(pattern).max()
+    visible = on_scalp > MIN_VISIBLE * np.median(sample.levels)
+    holds = step[-half:].mean() - step[:half].mean() > MIN_HOLD * np.ptp(step)
+    # Only the eyes set left against right, even if a filter makes their steps decay.
+    if not holds and (not ocular or maps.is_ocular(pattern, bilateral=True)):
         return 0.0
-    return evidence / (FACTOR_VERTICAL if ocular else FACTOR_UNPLACED)
+    return float(each @ visible) / (1.0 if ocular else FACTOR_UNPLACED)
 
 
 def find_gaze(
@@ -129,9 +132,8 @@ def find_gaze(
     loudness = np.linalg.norm(standardize(steps), axis=0)
     solver.count_sources(1, n_times)
 
-    visible = MIN_VISIBLE * np.median([background_level(row) for row in steps])
     least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
-    for leniency in np.r_[np.full(N_ROUNDS - 1, 0.1), 1]:  # early estimates are rough
+    for loading in LOADINGS:
         if len(peaks := _peaks(sample, sizes.max(0), MIN_STEP)) < 3:
             return nothing
         weights = np.zeros(n_times)  # a few jolts must not outweigh many saccades
@@ -140,28 +142,18 @@ def find_gaze(
         )
         busy = np.maximum(sample.around(weights > 0, 0.1), blinking)
         active = weighted_covariance(steps, weights)
-        noise = (
-            sample.noise(steps, 1.02 - busy, LOADING if leniency == 1 else EARLY) + blinks
-        )
+        noise = sample.noise(steps, 1.02 - busy, loading) + blinks
         filters = solver.eigenvectors(active, noise, min(n_directions, len(peaks)), n_times)
         sources = solver.fuse(filters, sample.data)
         unmixing = sparse_unmixing(
             filters @ steps * (1 - 0.9 * blinking) * background**0.25
         )
         sources, patterns = unmixing @ sources, regression(active, unmixing @ filters)
-        on_scalp = (
-            np.abs(sample.change(sources, STEP_SECONDS)) * np.abs(patterns).max(0)[:, None]
-        )
-        sizes = _step_sizes(sample, sources) * (1 - blinking) * (on_scalp > visible)
-        evidence = np.array(
-            [
-                _evidence(sample, source, size, pattern, maps)
-                for source, size, pattern in zip(sources, sizes, patterns.T, strict=True)
-            ]
-        )
-        if not (
-            chosen := [i for i in np.argsort(-evidence) if evidence[i] > leniency * least]
-        ):
+        sizes = _step_sizes(sample, sources) * (1 - blinking)
+        found = zip(sources, sizes, patterns.T, strict=True)
+        evidence = np.array([_evidence(sample, *each, maps) for each in found])
+        needed = least if loading == LOADINGS[-1] else 0.1 * least  # early ones are rough
+        if not (chosen := [i for i in np.argsort(-evidence) if evidence[i] > needed]):
             return nothing
         sizes = sizes[chosen]
     moving = sample.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)

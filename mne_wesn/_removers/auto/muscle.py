@@ -56,7 +56,7 @@ def fit_muscle(
     seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
     segments = [data for _, data in reader.sample(MUSCLE_BAND, seconds=seconds)]
     solver.count_channels(sum(part.shape[1] for part in segments))
-    if (found := find_muscle(segments, sfreq)) is None:
+    if (found := find_burst_sources(segments, sfreq)) is None:
         return None
     sources = [data for _, data in reader.sample(filters=found[0], seconds=seconds)]
     return *found, MuscleModel(measure_spectra(sources, sfreq), find_mains(sources, sfreq))
@@ -90,7 +90,9 @@ def _resting(power: Array) -> Array:
     return np.quantile(live, _REST, axis=1) / 0.6 + 1e-12 * power.mean()
 
 
-def find_muscle(segments: Sequence[Array], sfreq: float) -> tuple[Array, Array] | None:
+def find_burst_sources(
+    segments: Sequence[Array], sfreq: float
+) -> tuple[Array, Array] | None:
     """Find the directions that burst above 30 Hz; None if there are none.
 
     Parameters

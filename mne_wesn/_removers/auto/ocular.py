@@ -21,7 +21,10 @@ from .tracking import combine_bands, detect, track
 MAX_MISFIT = 0.3
 # A channel is spoiled while subtracting multiplies its power by this much, and leaves it
 # this many times its usual power. At most this share of an estimate may go to doing that.
-MAX_GAIN, MAX_POWER, MAX_SPOILING = 2.5, 6.0, 0.25
+MAX_GAIN, MAX_POWER, MAX_SPOILING = 2.5, 6.0, 0.15
+# A channel with under this share of its usual power is at its rail, and is spoiled sooner.
+MAX_DEAD_POWER = 0.01
+# Seconds over which those powers are taken.
 SPOIL_SECONDS = 0.4
 # Events must be larger where the EEG has been larger for this many seconds, as in sleep.
 # The factor is limited, since on a few channels a train of blinks looks the same.
@@ -36,6 +39,14 @@ LISTED_SHARE, MAX_BLINK_SECONDS = 0.03, 0.5
 
 
 @dataclass(eq=False)
+class ChannelLimits:
+    """What events are checked against. Both are changes within `CHANGE_SECONDS`."""
+
+    levels: Annotated[Array, "channels"]  # the standard deviation in EEG
+    largest: float  # the most that the eyes can do
+
+
+@dataclass(eq=False)
 class OcularModel:
     """What it takes, besides their filters and patterns, to follow the eyes."""
 
@@ -44,8 +55,7 @@ class OcularModel:
     background: Annotated[Array, 5, "ocular", "ocular"]  # see `measure_background`
     min_change: Annotated[Array, "leading"]  # see `detect`
     blinks: BlinkModel | None
-    # Each channel's usual change. Fits from format version 1 lack it, and check no event.
-    channel_levels: Annotated[Array, "channels"] | None
+    limits: ChannelLimits | None  # fits from format version 1 have none
 
     def __post_init__(self) -> None:
         check_int("decimation", self.decimation, 1, 10**4)
@@ -58,16 +68,19 @@ class Estimate(NamedTuple):
     events: list[tuple[int, int, str]]  # the start, stop and description of each
 
 
-def fits_channels(observed: Array, estimated: Array, levels: Array) -> bool:
+def fits_channels(observed: Array, estimated: Array, limits: ChannelLimits) -> bool:
     """Tell whether the channels bear out the estimate of an event.
 
     Parameters
     ----------
     observed, estimated : ndarray, shape (n_channels, n_times)
         The changes of the channels, and of the artifact on them.
-    levels : ndarray, shape (n_channels,)
-        The standard deviation of the former in EEG.
+    limits : ChannelLimits
+        From the fit.
     """
+    if np.abs(estimated).max() > limits.largest:
+        return False
+    levels = limits.levels
     energy = np.sum(estimated**2, axis=1)
     error = np.sum((observed - estimated) * estimated, axis=1) ** 2 / (energy + 1e-300)
     # The EEG alone gives an error of a few variances, and one wild channel is no veto.
@@ -80,13 +93,18 @@ def spoiling(observed: Array, estimated: Array, levels: Array, sfreq: float) -> 
     """Mark the times at which subtracting would make channels loud; see `fits_channels`."""
     size = round(SPOIL_SECONDS * sfreq)
     before, after = (smooth(x**2, size) for x in (observed, observed - estimated))
-    spoiled = after > np.maximum(MAX_GAIN * before, MAX_POWER * levels[:, None] ** 2)
+    usual = levels[:, None] ** 2
+    loud = np.where(before < MAX_DEAD_POWER * usual, usual, MAX_POWER * usual)
+    spoiled = after > np.maximum(MAX_GAIN * before, loud)
     harm = np.sum((after - before) * spoiled, axis=0)
     return harm > MAX_SPOILING * np.abs(smooth(np.sum(estimated**2, axis=0), size))
 
 
 def _unrest(observed: Array, levels: Array, sfreq: float) -> Array:
-    """Return how many times larger than in the fit the EEG of a typical channel is."""
+    """Return how many times larger than in the fit the EEG of a typical channel is.
+
+    A quarter is taken off, so that chance alone leaves it at one.
+    """
     if (size := round(UNREST_SECONDS * sfreq) | 1) >= observed.shape[1]:
         return np.ones(observed.shape[1])  # too short to tell the EEG from the events
     live = np.flatnonzero(levels)
@@ -132,24 +150,24 @@ def estimate_ocular(
     model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
 ) -> Estimate:
     """Return the ocular artifact in a continuous segment, at the low rate."""
-    if (levels := model.channel_levels) is not None:
-        data = hold_overflows(data, levels, sfreq)
+    if limits := model.limits:
+        data = hold_overflows(data, limits.levels, sfreq)
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
     scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
     artifact, events = np.zeros_like(sources), []
-    if levels is None:
+    if limits is None:
         sure = detect(sources, sfreq, model.background, model.min_change)
         gaze = track(sources, sfreq, model.background, sure)
         active = dilate(sure, round(FADE * sfreq)) > 0.5
     else:
         observed = change(data, sfreq, CHANGE_SECONDS)
-        unrest = _unrest(observed, levels, sfreq)
+        unrest = _unrest(observed, limits.levels, sfreq)
 
         def on_channels(part: Array) -> Array:
             return patterns @ change(part, sfreq, CHANGE_SECONDS)
 
         def fits(place: slice, part: Array) -> bool:
-            return fits_channels(observed[:, place], on_channels(part), levels)
+            return fits_channels(observed[:, place], on_channels(part), limits)
 
         blinks = (
             estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
@@ -170,7 +188,10 @@ def estimate_ocular(
                 artifact[:, blink.place] -= blink.waveform
         gaze, active = _follow_gaze(model, sources - artifact, sfreq, unrest, fits)
         bad = spoiling(
-            change(data, sfreq, CHANGE_SECONDS), on_channels(artifact + gaze), levels, sfreq
+            change(data, sfreq, CHANGE_SECONDS),
+            on_channels(artifact + gaze),
+            limits.levels,
+            sfreq,
         )
         keep = 1 - smooth(
             1.0 * dilate(bad, round(MARGIN * sfreq)), round(FADE * sfreq)

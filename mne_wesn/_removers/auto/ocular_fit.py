@@ -11,27 +11,32 @@ from ..._detection.sample import CHANGE_SECONDS, SPLIT, Sample
 from ..._io.log import logger
 from ..._io.spans import Span
 from ..._network.solver import Solver
-from ..._signal.covariance import background_level, loaded, standardize, weighted_covariance
+from ..._signal.covariance import standardize, weighted_covariance
 from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
 from .blink_fit import CORE, blink_patterns, fit_blinks, group_blinks
 from .gaze_fit import find_gaze
-from .ocular import OcularModel, estimate_ocular
+from .ocular import ChannelLimits, OcularModel, estimate_ocular
 from .tracking import combine_bands, measure_background
 
-# A second cluster counts as blinks too, as after a headset has shifted, if it has this
-# much evidence, this many events, and this share of the first's size on the scalp.
-SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 6.0, 8, 0.5
+# A second cluster counts as blinks too, as after a headset has shifted, if it has an
+# ocular map or this much evidence, this many events, and this share of the first's size.
+SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 6.0, 5, 0.5
 # The eyes count as active within this many seconds of this many background deviations.
 EVENT_MARGIN, EVENT_HEIGHT = 0.15, 3.5
 # In learning patterns, what is over this many times as large as most events, such as a
 # movement of the head, is scaled down.
 MAX_AMPLITUDE_RATIO = 2.0
+# A refined pattern that has less than this cosine with the first estimate has strayed.
+MIN_PATTERN_LIKENESS = 0.9
 # The share by which the filters' covariances are `loaded`.
 LOADING = 0.001
 # A movement must change the scalp by this many deviations of a typical channel's EEG.
 # Where no saccades show, it must also have this share of the size of a blink.
 MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
+# The eyes change no channel by more than this many times a blink's swing, or else this
+# many times a typical channel's usual change.
+MAX_TIMES_BLINK, MAX_TIMES_EEG = 3.0, 60.0
 # An event remains if over this share of it is left, and the fit warns if this share of
 # a cluster's events do.
 MAX_LEFT, MAX_REMAINING = 0.5, 0.2
@@ -60,7 +65,8 @@ def fit_ocular(
         find_candidates(sample, solver, maps), key=Candidate.rank, reverse=True
     )
     solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
-    groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
+    chosen = _choose_blinks(candidates)
+    groups = group_blinks([blinks.cluster for blinks in chosen])
     patterns: Array = np.zeros((n_channels, 0))
     events: Array = np.zeros(sample.n_times)
     blinking = np.zeros(sample.n_times)
@@ -75,7 +81,10 @@ def fit_ocular(
     gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], blinking)
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
-    patterns = np.hstack([patterns[:, :1], gaze, patterns[:, 1:]])[:, :most]
+    lesser = [
+        p for p in patterns.T[1:] if maps.is_ocular(p) is not False or len(chosen) > 1
+    ]
+    patterns = np.column_stack([patterns[:, :1], gaze, *lesser])[:, :most]
     fit = None
     if patterns.size:
         n_leading = min(most, bool(groups) + gaze.shape[1])
@@ -94,8 +103,10 @@ def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
     seconds = [
         other
         for other in blinks[1:]
-        if other.ocular is not False
-        and other.cluster.evidence > SECOND_EVIDENCE
+        if (
+            other.ocular
+            or (other.ocular is None and other.cluster.evidence > SECOND_EVIDENCE)
+        )
         and len(other.cluster.peaks) >= SECOND_COUNT
         and np.linalg.norm(other.pattern) > SECOND_SIZE * np.linalg.norm(blinks[0].pattern)
     ]
@@ -134,7 +145,10 @@ def _refine_patterns(
     ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
     weights = active * (ceiling / np.maximum(power, ceiling)) ** 2
     moment = weighted_covariance(sample.change(sample.data, CHANGE_SECONDS), weights)
-    return regression(moment, filters), np.maximum(events, active)
+    refined = regression(moment, filters)
+    norms = np.linalg.norm(refined, axis=0) * np.linalg.norm(patterns, axis=0)
+    alike = np.abs(np.sum(refined * patterns, axis=0)) > MIN_PATTERN_LIKENESS * norms
+    return np.where(alike, refined, patterns), np.maximum(events, active)
 
 
 def _typical_eeg(patterns: Array, noise: Array) -> Array:
@@ -186,8 +200,20 @@ def _fit_model(
         min_change = np.maximum(
             min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[0, 0]).max()
         )
+    largest = MAX_TIMES_EEG * np.median(sample.levels)
+    if blinks:
+        largest = max(
+            largest, MAX_TIMES_BLINK * np.ptp(patterns @ blinks.templates, axis=-1).max()
+        )
     background = measure_background(sources, events)
-    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, sample.levels)
+    model = OcularModel(
+        sample.factor,
+        slow_filters,
+        background,
+        min_change,
+        blinks,
+        ChannelLimits(sample.levels, float(largest)),
+    )
     return OcularFit(filters, patterns, model, sample.spans(events.round()))
 
 
@@ -224,7 +250,7 @@ def _warnings(
             cause = "" if candidate.is_blinks else ", as their map is not that of the eyes"
             yield (
                 f"{remain.sum()} of {len(remain)} blink-like events will remain{cause}. "
-                "Mark loose or noisy channels as bad and disturbed spans as BAD, clean each "
-                "person or device alone with picks, or raise n_components."
+                "Mark loose or noisy channels as bad and disturbed spans as BAD, clean "
+                "each person or device alone with picks, or raise n_components."
             )
             return

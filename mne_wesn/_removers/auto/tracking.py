@@ -57,7 +57,6 @@ def measure_background(sources: Sample, events: Array) -> Array:
         busy = sources.around(events, 0.35) if seconds == _WALK else events
         covariance = trimmed_covariance(sources.change(sources.data, seconds), 1.001 - busy)
         covariances.append(covariance + 1e-6 * np.diag(np.diag(covariance)))
-    covariances[-1] /= 2  # the rest of the slow change is small movements of the eyes
     return np.array(covariances)
 
 
@@ -77,8 +76,8 @@ def detect(
     """Return, from zero to one, how surely the eyes move at each sample.
 
     ``min_change`` holds, for each of the first sources, the smallest change that counts. The
-    other sources cannot start an event. ``unrest`` is how many times larger the background
-    has become since the fit.
+    other sources cannot start an event. ``unrest`` is how many times larger the
+    background has become since the fit.
     """
     sure = np.zeros(sources.shape[1])
     for seconds, covariance in zip(_SCALES[1:], background[1:], strict=False):

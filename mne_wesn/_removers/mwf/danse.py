@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import check_int
-from ..._io.channels import Picks, check_picks
+from ..._io.channels import Instance, Picks, check_picks
 from ..._io.reader import FilteredReader
 from ..._network.montage import NodeMontage
 from ..._network.solver import Solver
@@ -106,8 +106,18 @@ class DANSE(NetworkedRemover):
                 moments.marked, moments.total, self.rank, reader.n_times
             )
             ratios, filters, patterns = wiener_terms(moments, filters)
-        if solver.training is not None:
-            solver.training.history = solver.training.history[:, : len(ratios)]
-        signs = peak_signs(patterns)
-        model = WienerModel(signs[:, None] * filters, patterns * signs, ratios, len(spans))
-        return Fit(model, list(range(len(ratios))), spans)
+        return Fit(
+            WienerModel(filters, patterns, ratios, len(spans)),
+            list(range(len(ratios))),
+            spans,
+        )
+
+    def _learn(self, inst: Instance, picks: Picks) -> None:
+        super()._learn(inst, picks)
+        signs = peak_signs(self.patterns_)  # on the cap, if that was fitted
+        self.patterns_ = self.patterns_ * signs
+        self._model.filters, self._model.patterns = (
+            signs[:, None] * self._model.filters,
+            self._model.patterns * signs,
+        )
+        self._network_solver("history_").training.history = self.history_[:, : len(signs)]
