@@ -34,14 +34,24 @@ def log(caplog):
     mne.utils.logger.removeHandler(caplog.handler)
 
 
+def _folder(variable):
+    folder = os.environ.get(variable)
+    if not folder:
+        pytest.skip(f"{variable} is not set")
+    assert Path(folder).is_dir(), f"{variable}={folder} is not a folder"
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real recordings; see doc/contributing.rst."""
-    folder = os.environ.get("MNE_WESN_DATA")
-    if not folder:
-        pytest.skip("MNE_WESN_DATA is not set")
-    assert Path(folder).is_dir(), f"MNE_WESN_DATA={folder} is not a folder"
-    return Path(folder)
+    return _folder("MNE_WESN_DATA")
+
+
+@pytest.fixture(scope="session")
+def corpus_dir():
+    """The folder of recordings from many people and devices."""
+    return _folder("MNE_WESN_CORPUS")
 
 
 @pytest.fixture(scope="session")

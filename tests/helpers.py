@@ -84,6 +84,21 @@ def blink_locked_drop(before, after, front=("Fp1.", "Fp2.")):
     return decibels(*(band(x, sfreq, 1, 15)[:, windows].mean(1) for x in data))
 
 
+def labelled_recordings(folder):
+    """Yield each name, the recording without its labels, and the peaks of its blinks."""
+    for path in sorted(folder.glob("*_raw.fif.gz")):
+        raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
+        onsets = raw.annotations.onset[raw.annotations.description == "blink"]
+        peaks = np.round(onsets * raw.info["sfreq"]).astype(int)
+        yield path.name.split("_")[0], raw.set_annotations(None), peaks
+
+
+def locked_to(data, peaks, sfreq):
+    """The windows from -0.3 to 0.7 s around peaks: (n_peaks, n_channels, n_times)."""
+    windows = peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
+    return data[:, windows].swapaxes(0, 1)
+
+
 def share_kept(clean, raw, site, wave, where=np.s_[:]):
     """Add a wave around a site, and return how much of it the cleaning leaves."""
     points = np.array([ch["loc"][:3] for ch in raw.info["chs"]])

@@ -56,6 +56,8 @@ MIN_LIKENESS, CLEAR_LIKENESS = 0.5, 0.8
 SLOW_FREQUENCY, MAX_FREQUENCY = 4.2, 9.0
 # Seconds at half height, beyond which an event looks like a K-complex.
 WIDE = 0.13
+# The lids soon open again. An event after which this share of it remains is a saccade.
+MAX_OFFSET = 0.6
 # The factor for the slowest events, which may yet be deliberate blinks.
 SLOWEST = 0.2
 # Blinks stand this far above the waves in the seconds around them; sleep waves do not.
@@ -262,7 +264,10 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
     around = np.median(np.abs(bumps[source.windows(peaks, 2.5, 2.5)[0]]), axis=1) / 0.6745
     contrast = np.median(bumps[peaks] / (around + 1e-300))
 
-    if likeness < MIN_LIKENESS or frequency > MAX_FREQUENCY or _is_pulse(source, peaks):
+    course = np.median(np.diff(level[source.windows(peaks, 0.6, 0.6)[0]]).cumsum(1), axis=0)
+    if abs(course[-1]) > MAX_OFFSET * np.ptp(course):
+        return 0.0
+    if likeness < MIN_LIKENESS or frequency > MAX_FREQUENCY or is_pulse(source, peaks):
         return 0.0
     factors = [
         likeness / CLEAR_LIKENESS,
@@ -276,7 +281,7 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
     return float(np.prod(np.minimum(factors, 1)))
 
 
-def _is_pulse(sample: Sample, peaks: Indices) -> bool:
+def is_pulse(sample: Sample, peaks: Indices) -> bool:
     """Tell whether events go on at the even pace of a heartbeat."""
     intervals = np.diff(peaks)[np.diff(sample.cuts.searchsorted(peaks, "right")) == 0]
     if len(intervals) < 10:

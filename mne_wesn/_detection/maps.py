@@ -102,10 +102,12 @@ class OcularMapTest:
             return False if is_focal(pattern) else None
         field = self._to_field[:, : self._n_eeg] @ pattern
         field = field - np.median(field[~self._front])
-        size, front = np.abs(field), field[self._front]
+        # A glance to the side peaks at the temples: near the eyes, but not in front.
+        region = self._front | (self._beyond < NEAR) & (not bilateral)
+        size, front = np.abs(field), field[region]
         front = front * np.sign(front[np.abs(front).argmax()])
         peak, far = front.max(), size[self._beyond > FAR]
-        sides = (front[self._sides[self._front] == side] for side in (-1, 1))
+        sides = (front[self._sides[region] == side] for side in (-1, 1))
         if bilateral and any(
             side.size and side.max() < MIN_SECOND * peak for side in sides
         ):

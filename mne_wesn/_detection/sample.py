@@ -168,10 +168,8 @@ class Sample:
         ``weights`` are one between the artifacts; `background` weighs the samples too.
         """
         weights = weights * self.background
-        n_independent = (
-            weights.sum() ** 2 / (weights @ weights) * INDEPENDENT_RATE / self.sfreq
-        )
-        loading += 0.3 * (len(data) / n_independent) ** 2
+        n_independent = weights.sum() * INDEPENDENT_RATE / self.sfreq
+        loading += min(0.2 * (len(data) / n_independent) ** 2, 1.0)
         return loaded(weighted_covariance(data, weights), loading)
 
     def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:

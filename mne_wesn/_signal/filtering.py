@@ -104,9 +104,12 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
-def remove_drift(sources: Array, sfreq: float, seconds: float) -> Array:
-    """Take out the median slope in a running window, which steps and pulses do not move."""
-    half = min(round(0.25 * sfreq), sources.shape[1] // 8)
+def remove_drift(sources: Array, sfreq: float, seconds: float, lag: float = 0.5) -> Array:
+    """Take out the median slope in a running window, which steps and pulses do not move.
+
+    The slope is measured over ``lag`` seconds.
+    """
+    half = min(round(lag / 2 * sfreq), sources.shape[1] // 8)
     if not half:
         return sources
     rise = sources[:, 2 * half :] - sources[:, : -2 * half]

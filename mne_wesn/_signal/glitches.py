@@ -7,8 +7,8 @@ from .filtering import dilate
 
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
-# How many times the typical sample-to-sample change a glitch or pulse must differ from its
-# neighbours, and a jump to another level. EEG, spikes and saccades included, is
+# How many times the typical sample-to-sample change a glitch must differ from its
+# neighbours, and a pulse or a jump from the level before. EEG, spikes and saccades included, is
 # oversampled and stays far below both.
 _LONE, _JUMP = 30.0, 200.0
 # The most samples of a pulse. It must be a small part of its surroundings.
@@ -86,7 +86,8 @@ def _bridge_pulses(row: Array, screen: float) -> None:
         if len(run) < 2 or at[run[-1]] - at[run[0]] > _MAX_PULSE:
             continue
         first, last = at[run[0]], at[run[-1]] + 1
-        if abs(row[last] - row[first]) < 0.25 * np.ptp(row[first:last]):  # it comes back
+        swing = np.ptp(row[first:last])
+        if swing > _JUMP * ordinary[run[0]] and abs(row[last] - row[first]) < swing / 4:
             while (
                 last < min(len(step), first + _MAX_PULSE)
                 and abs(step[last]) > 3 * ordinary[run[0]]

@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 
 import mne_wesn as wesn
 from helpers import assert_same
+from mne_wesn._network import solver
+from mne_wesn._removers.auto import gaze_fit
 
 
 @pytest.mark.parametrize("cls", [wesn.AutoRemover, wesn.DCCA, wesn.DANSE])
@@ -26,3 +28,24 @@ def test_what_no_node_can_see_changes_nothing(raw, network, cls):
         assert_same(fit.apply(nodes), expected, 1e-6)
         assert_same(network.apply(fit.apply(floating)), expected, 1e-6)
     assert_array_equal(*(fit.traffic_.training_samples for fit in fits))
+
+
+@pytest.mark.parametrize("kind", ["ocular", "muscle"])
+def test_default_is_charged_for_all_that_it_shares(raw, network, kind, monkeypatch):
+    """Besides its eigenproblems, as doc/methods/auto.rst lists it."""
+    monkeypatch.setattr(solver, "training_samples", lambda sizes, *_: 0 * sizes)
+    monkeypatch.setattr(gaze_fit, "MIN_STEP", np.inf)
+    auto = wesn.AutoRemover(network=network, kinds=kind).fit(raw)
+    sizes = np.array([len(node.electrodes) for node in network])
+    sent = auto.traffic_.training_samples
+    if kind == "muscle":
+        assert_array_equal(sent, sizes * raw.n_times)
+        return
+    assert auto.kinds_ == ["ocular"]
+    # Three measures of total power; two virtual EOGs; the one component, first roughly and
+    # then in two bands. There are no saccades, so the search for them ends at once.
+    n_blinks, signals = len(auto.get_annotations(raw)), 3 + 2 + 1 + 2
+    values = (
+        1 + sizes + 2 * n_blinks
+    )  # a score, the mean blink, and the check of each blink
+    assert sorted(sent - signals * raw.n_times // 2 - values) == [0] * 8 + [n_blinks]

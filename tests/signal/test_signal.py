@@ -24,6 +24,13 @@ def test_stacked_gram(lags, n_times):
     assert_allclose(gram, stacked @ stacked.T, atol=1e-12)
 
 
+def test_short_pulse_is_bridged_and_leaves_no_step():
+    eeg = np.random.default_rng(0).normal(size=(1, 2000)).cumsum(1)
+    pulsed = eeg.copy()
+    pulsed[0, 900:906] += [20000, -15000, 10000, -5000, 100, 20]
+    assert np.abs(repair_glitches(pulsed) - eeg).max() < 5
+
+
 def test_whitener_finds_the_rank_beside_a_loud_channel():
     data = np.random.default_rng(0).normal(size=(8, 500))
     data = (data - data.mean(0)).astype(np.float32).astype(float)

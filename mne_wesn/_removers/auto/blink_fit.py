@@ -35,6 +35,9 @@ RIPPLE, RIPPLE_SECONDS = 0.01, 0.06
 # The lids and eyes also settle differently each time: by bumps of this share of the peak,
 # and of this standard deviation in seconds.
 SETTLING, SETTLING_SECONDS = 0.1, 0.15
+# The weight of the further components. Their filters amplify whatever the EEG of the fit
+# lacked, such as an evoked response, so they are trusted less than their noise suggests.
+TRUST = 0.5
 # Waveforms with less than this variance, beside the EEG's of one, are dropped.
 MIN_VARIANCE, MAX_WAVEFORMS = 0.3, 24
 
@@ -161,6 +164,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster]) -> BlinkModel:
             for row in steps.data
         ]
     )
+    whitening[1:] *= TRUST
     white = np.array(
         [
             sources.apart(partial(whiten, taps), row)

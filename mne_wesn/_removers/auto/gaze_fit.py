@@ -7,6 +7,7 @@ eigenproblem, and the only step that needs all channels at once.
 
 import numpy as np
 
+from ..._detection.clusters import is_pulse
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import Sample
 from ..._network.solver import Solver
@@ -89,7 +90,8 @@ def _evidence(
     visible = on_scalp > MIN_VISIBLE * np.median(sample.levels)
     holds = step[-half:].mean() - step[:half].mean() > MIN_HOLD * np.ptp(step)
     # Only the eyes set left against right, even if a filter makes their steps decay.
-    if not holds and (not ocular or maps.is_ocular(pattern, bilateral=True)):
+    lateral = ocular and not maps.is_ocular(pattern, bilateral=True)
+    if not holds and (not lateral or is_pulse(sample, peaks[signs[:, 0] == signs[0, 0]])):
         return 0.0
     return float(each @ visible) / (1.0 if ocular else FACTOR_UNPLACED)
 

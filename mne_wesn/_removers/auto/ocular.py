@@ -1,7 +1,7 @@
 """Taking the eyes out of a block: blinks as events, and a tracker for what they leave."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from ..._signal.filtering import change, dilate, smooth, stretches
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
 from .blinks import BlinkModel, estimate_blinks
-from .tracking import combine_bands, detect, track
+from .tracking import DRIFT_LAG, combine_bands, detect, track
 
+# A channel counts in the checks as if its EEG were at most this many times a typical one's.
+MAX_LEVEL = 3.0
 # The most of an estimate's energy that the channels may contradict. A pop or a spike
 # passes the filters too, but has another scalp map.
 MAX_MISFIT = 0.3
@@ -66,6 +68,16 @@ class Estimate(NamedTuple):
 
     artifact: Array  # (n_components, n_times)
     events: list[tuple[int, int, str]]  # the start, stop and description of each
+
+
+def channel_gains(levels: Array, typical: float) -> Array:
+    """Return the factors that turn channels down to `MAX_LEVEL` times a typical one."""
+    return np.divide(
+        MAX_LEVEL * typical,
+        levels,
+        out=np.ones_like(levels),
+        where=levels > MAX_LEVEL * typical,
+    )
 
 
 def fits_channels(observed: Array, estimated: Array, limits: ChannelLimits) -> bool:
@@ -152,7 +164,8 @@ def estimate_ocular(
     """Return the ocular artifact in a continuous segment, at the low rate."""
     if limits := model.limits:
         data = hold_overflows(data, limits.levels, sfreq)
-    sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
+    lag = DRIFT_LAG if limits else 0.5  # as in format version 1
+    sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq, lag)
     scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
     artifact, events = np.zeros_like(sources), []
     if limits is None:
@@ -160,11 +173,16 @@ def estimate_ocular(
         gaze = track(sources, sfreq, model.background, sure)
         active = dilate(sure, round(FADE * sfreq)) > 0.5
     else:
-        observed = change(data, sfreq, CHANGE_SECONDS)
+        gains = channel_gains(
+            limits.levels, float(np.median(limits.levels[limits.levels > 0]))
+        )[:, None]
+        limits = replace(limits, levels=gains[:, 0] * limits.levels)
+        recorded = gains * change(data, sfreq, CHANGE_SECONDS)
+        observed = recorded.copy()
         unrest = _unrest(observed, limits.levels, sfreq)
 
         def on_channels(part: Array) -> Array:
-            return patterns @ change(part, sfreq, CHANGE_SECONDS)
+            return gains * patterns @ change(part, sfreq, CHANGE_SECONDS)
 
         def fits(place: slice, part: Array) -> bool:
             return fits_channels(observed[:, place], on_channels(part), limits)
@@ -188,7 +206,7 @@ def estimate_ocular(
                 artifact[:, blink.place] -= blink.waveform
         gaze, active = _follow_gaze(model, sources - artifact, sfreq, unrest, fits)
         bad = spoiling(
-            change(data, sfreq, CHANGE_SECONDS),
+            recorded,
             on_channels(artifact + gaze),
             limits.levels,
             sfreq,

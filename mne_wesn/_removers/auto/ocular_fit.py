@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._detection.clusters import EXTENT, Candidate, Cluster, find_candidates
 from ..._detection.maps import OcularMapTest
-from ..._detection.sample import CHANGE_SECONDS, SPLIT, Sample
+from ..._detection.sample import SPLIT, Sample
 from ..._io.log import logger
 from ..._io.spans import Span
 from ..._network.solver import Solver
@@ -16,7 +16,7 @@ from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
 from .blink_fit import CORE, blink_patterns, fit_blinks, group_blinks
 from .gaze_fit import find_gaze
-from .ocular import ChannelLimits, OcularModel, estimate_ocular
+from .ocular import ChannelLimits, OcularModel, channel_gains, estimate_ocular
 from .tracking import combine_bands, measure_background
 
 # A second cluster counts as blinks too, as after a headset has shifted, if it has an
@@ -31,6 +31,8 @@ MAX_AMPLITUDE_RATIO = 2.0
 MIN_PATTERN_LIKENESS = 0.9
 # The share by which the filters' covariances are `loaded`.
 LOADING = 0.001
+# Patterns are fitted to changes within this many seconds, in which the eyes far outrun EEG.
+PATTERN_SECONDS = 0.06
 # A movement must change the scalp by this many deviations of a typical channel's EEG.
 # Where no saccades show, it must also have this share of the size of a blink.
 MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
@@ -60,6 +62,28 @@ def fit_ocular(
     """
     if not sample.fast.any():
         return None
+    # An EOG may have any gain or unit, and must not outweigh the EEG for that.
+    gains, n_eeg = np.ones(len(sample.data)), len(sample.data) - n_eog
+    if n_eog:
+        gains[n_eeg:] = channel_gains(
+            sample.levels, float(np.median(sample.levels[:n_eeg]))
+        )[n_eeg:]
+    fit = _fit_scaled(
+        sample.with_data(gains[:, None] * sample.data) if n_eog else sample,
+        solver,
+        n_components,
+        n_eog,
+    )
+    if fit is None or not (limits := fit.model.limits):
+        return None
+    fit.model.slow_filters *= gains
+    limits.levels = limits.levels / gains
+    return fit._replace(filters=fit.filters * gains, patterns=fit.patterns / gains[:, None])
+
+
+def _fit_scaled(
+    sample: Sample, solver: Solver, n_components: int, n_eog: int
+) -> OcularFit | None:
     maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
     candidates = sorted(
         find_candidates(sample, solver, maps), key=Candidate.rank, reverse=True
@@ -144,7 +168,7 @@ def _refine_patterns(
     )
     ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
     weights = active * (ceiling / np.maximum(power, ceiling)) ** 2
-    moment = weighted_covariance(sample.change(sample.data, CHANGE_SECONDS), weights)
+    moment = weighted_covariance(sample.change(sample.data, PATTERN_SECONDS), weights)
     refined = regression(moment, filters)
     norms = np.linalg.norm(refined, axis=0) * np.linalg.norm(patterns, axis=0)
     alike = np.abs(np.sum(refined * patterns, axis=0)) > MIN_PATTERN_LIKENESS * norms
@@ -205,7 +229,7 @@ def _fit_model(
         largest = max(
             largest, MAX_TIMES_BLINK * np.ptp(patterns @ blinks.templates, axis=-1).max()
         )
-    background = measure_background(sources, events)
+    background = measure_background(sources, events, sample)
     model = OcularModel(
         sample.factor,
         slow_filters,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._detection.sample import SPLIT, Sample
-from ..._signal.covariance import trimmed_covariance
+from ..._signal.covariance import background_level, trimmed_covariance
 from ..._signal.filtering import bandpass, change, dilate, remove_drift, smooth
 from ..._typing import Array
 
@@ -27,17 +27,24 @@ _SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
 _LEVEL_TIME = 0.2  # and its level
 _WANDER = 0.02  # variance per second of a held gaze, as a share of its square
 _PASSES = 3
+# Seconds over which drift is measured. Over less than a line takes, reading looks like it.
+DRIFT_LAG = 8.0
+# If the eyes move for more of the time than this, as in reading, no weights keep them out
+# of the background. It is then taken to be no larger than a typical channel's EEG.
+_MAX_BUSY = 0.75
 
 
-def combine_bands(above: Array, below: Array, sfreq: float) -> Array:
+def combine_bands(
+    above: Array, below: Array, sfreq: float, lag: float = DRIFT_LAG
+) -> Array:
     """Join the outputs of two filters at `SPLIT`, without drift, mains or muscle."""
     joined: Array = above + bandpass(below - above, sfreq, None, SPLIT)
     for _ in range(2):
         joined = bandpass(joined, sfreq, None, 25.0)
-    return remove_drift(joined, sfreq, 30.0)
+    return remove_drift(joined, sfreq, 30.0, lag)
 
 
-def measure_background(sources: Sample, events: Array) -> Array:
+def measure_background(sources: Sample, events: Array, channels: Sample) -> Array:
     """Return the covariances of the background's changes, one for each time scale.
 
     Parameters
@@ -46,6 +53,8 @@ def measure_background(sources: Sample, events: Array) -> Array:
         Outputs of `combine_bands`.
     events : ndarray, shape (n_times,)
         One where the eyes are active, and zero elsewhere.
+    channels : Sample
+        The channels, on which the sources' patterns peak at one.
 
     Returns
     -------
@@ -55,7 +64,14 @@ def measure_background(sources: Sample, events: Array) -> Array:
     covariances = []
     for seconds in (*_SCALES, _WHITE, _WALK):
         busy = sources.around(events, 0.35) if seconds == _WALK else events
-        covariance = trimmed_covariance(sources.change(sources.data, seconds), 1.001 - busy)
+        steps = sources.change(sources.data, seconds)
+        covariance = trimmed_covariance(steps, 1.001 - busy)
+        if np.mean(busy) > _MAX_BUSY:
+            rows = channels.change(channels.data, seconds)
+            typical = background_level(rows[np.argsort(channels.levels)[len(rows) // 2]])
+            levels = np.minimum([background_level(row) for row in steps], typical or np.inf)
+            gains = np.minimum(1, levels / np.sqrt(np.diag(covariance)))
+            covariance *= np.outer(gains, gains)
         covariances.append(covariance + 1e-6 * np.diag(np.diag(covariance)))
     return np.array(covariances)
 
@@ -75,8 +91,8 @@ def detect(
 ) -> Array:
     """Return, from zero to one, how surely the eyes move at each sample.
 
-    ``min_change`` holds, for each of the first sources, the smallest change that counts. The
-    other sources cannot start an event. ``unrest`` is how many times larger the
+    ``min_change`` holds, for each of the first sources, the smallest change that counts.
+    The other sources cannot start an event. ``unrest`` is how many times larger the
     background has become since the fit.
     """
     sure = np.zeros(sources.shape[1])
