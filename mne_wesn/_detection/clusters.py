@@ -25,7 +25,7 @@ from .._signal.linalg import generalized_eigh
 from .._typing import Array, Indices, Mask
 from .blinks import BLINK_BAND, MIN_BLINKS, find_pulses
 from .maps import OcularMapTest, is_focal
-from .sample import Sample
+from .sample import ROUGH, Sample
 
 # Seconds before and after its peak: by which an event is compared with others, and in
 # which it keeps the EEG from counting as background.
@@ -40,8 +40,8 @@ MAX_QUIET_SOURCE, MAX_QUIET_SCALP = 40.0, 10.0
 # Background standard deviations: of a pulse that seeds a cluster, and of the matched
 # filter's output at a member.
 MIN_SEED, MIN_SCORE = 3.5, 4.0
-# A pulse seeds no cluster if its part above this many Hz has this share of its height.
-ROUGH_FREQUENCY, MAX_ROUGHNESS = 14.0, 0.25
+# A pulse seeds no cluster if its part above `ROUGH` has this share of its height.
+MAX_ROUGHNESS = 0.25
 # The least correlation of a member with the mean, once the EEG is whitened.
 MIN_CORRELATION = 0.5
 # Smaller events than this share of a typical one would blur the mean.
@@ -101,7 +101,7 @@ class Candidate(NamedTuple):
         """How far the map lets the cluster's evidence stand."""
         if self.ocular:
             return 1.0
-        if len(self.cluster.peaks) < MIN_BLINKS or is_focal(self.pattern):
+        if len(self.cluster.peaks) < 2 or is_focal(self.pattern):
             return 0.0
         return 1.0 if self.ocular is None else WRONG_MAP
 
@@ -145,7 +145,7 @@ def _seeds(sample: Sample, data: Array) -> Iterator[tuple[Indices, Array]]:
     ].T
     index = sample.spaced(np.arange(sample.n_times, dtype=float)).astype(int)
     filters = np.vstack([np.eye(len(data)), filters[:N_SOURCES]])
-    sources, above = filters @ data, filters @ sample.filtered(ROUGH_FREQUENCY, None)
+    sources, above = filters @ data, filters @ sample.filtered(ROUGH, None)
     roughness = sample.spaced(np.sqrt(np.abs(sample.power(above, 0.05))))
     for source, rough in zip(sample.spaced(sources), roughness, strict=True):
         level = background_level(source) or np.inf
@@ -155,10 +155,10 @@ def _seeds(sample: Sample, data: Array) -> Iterator[tuple[Indices, Array]]:
             yield index[peaks], signed[peaks] / level
 
 
-def _event_weights(windows: Array) -> Array:
+def _event_weights(windows: Array, smoothness: Array) -> Array:
     """Weigh windows of shape (n_channels, n_events, n_times), so that they sum to one."""
     sizes = np.linalg.norm(windows, axis=(0, 2)) + 1e-300
-    weights = limited = np.minimum(1, np.median(sizes) / sizes)
+    weights = limited = np.minimum(1, np.median(sizes) / sizes) * (smoothness + 1e-6)
     for _ in range(2):
         mean = np.tensordot(windows, weights, (1, 0))
         likeness = np.einsum("cet,ct->e", windows, mean) / sizes / np.linalg.norm(mean)
@@ -202,7 +202,7 @@ def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | 
     quiet: Array = np.ones(sample.n_times)
     for loading in LOADINGS:
         index, inside = sample.windows(peaks, *CORE)
-        weights = _event_weights(data[:, index] * inside / levels)
+        weights = _event_weights(data[:, index] * inside / levels, sample.smoothness[peaks])
         mean = weights @ (data[:, index] * inside)
         noise = sample.noise(data, quiet, loading)
         spatial = generalized_eigh(mean @ mean.T, noise)[1][:, 0]
@@ -221,7 +221,7 @@ def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | 
         if not len(peaks := np.flatnonzero(extremes & (scores > 0))):
             return None
     index, inside = sample.windows(peaks, *CORE)
-    weights = _event_weights(data[:, index] * inside / levels)
+    weights = _event_weights(data[:, index] * inside / levels, sample.smoothness[peaks])
     one_sided = len(peaks) / extremes.sum()  # blinks have one sign, and waves have both
     source = sample.with_data(spatial[None] @ sample.data)
     return Cluster(

@@ -22,6 +22,8 @@ MIN_RATE = 50.0
 SPLIT, TOP = 1.5, 12.0
 # Seconds in which a blink or saccade makes most of its change.
 CHANGE_SECONDS = 0.1
+# Hz. Above this, the eyes have less than this share of their power in that band.
+ROUGH, MAX_ROUGH_POWER = 14.0, 0.15
 # The independent samples in a second of EEG in that band.
 INDEPENDENT_RATE = 15.0
 # Seconds of zeros that keep segments apart; no filter or window here reaches further.
@@ -161,6 +163,16 @@ class Sample:
     def background(self) -> Array:
         """The `attenuation` of `fast`."""
         return self.attenuation(self.fast)
+
+    @cached_property
+    def smoothness(self) -> Array:
+        """Weights that are near zero during bursts of muscle, and one elsewhere."""
+        slow, rough = (
+            self.power(np.linalg.norm(band, axis=0), 0.1)
+            for band in (self.fast, self.filtered(ROUGH, None))
+        )
+        excess = np.maximum(rough - 2 * np.median(rough), 0)
+        return 1 / (1 + (excess / (MAX_ROUGH_POWER * np.abs(slow) + 1e-60)) ** 4)
 
     def noise(self, data: Array, weights: Array, loading: float) -> Array:
         """Return the `loaded` covariance of the EEG, and load it more if there is little.

@@ -8,8 +8,8 @@ from .filtering import dilate
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
 # How many times the typical sample-to-sample change a glitch must differ from its
-# neighbours, and a pulse or a jump from the level before. EEG, spikes and saccades included, is
-# oversampled and stays far below both.
+# neighbours, and a jump from the level before; half of that for a pulse. EEG, spikes and
+# saccades included, is oversampled and stays far below.
 _LONE, _JUMP = 30.0, 200.0
 # The most samples of a pulse. It must be a small part of its surroundings.
 _MAX_PULSE = GLITCH_CONTEXT // 2 - 2
@@ -87,7 +87,7 @@ def _bridge_pulses(row: Array, screen: float) -> None:
             continue
         first, last = at[run[0]], at[run[-1]] + 1
         swing = np.ptp(row[first:last])
-        if swing > _JUMP * ordinary[run[0]] and abs(row[last] - row[first]) < swing / 4:
+        if swing > _JUMP / 2 * ordinary[run[0]] and abs(row[last] - row[first]) < swing / 4:
             while (
                 last < min(len(step), first + _MAX_PULSE)
                 and abs(step[last]) > 3 * ordinary[run[0]]

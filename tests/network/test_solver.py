@@ -42,9 +42,9 @@ def test_default_is_charged_for_all_that_it_shares(raw, network, kind, monkeypat
         assert_array_equal(sent, sizes * raw.n_times)
         return
     assert auto.kinds_ == ["ocular"]
-    # Three measures of total power; two virtual EOGs; the one component, first roughly and
+    # Four measures of total power; two virtual EOGs; the one component, first roughly and
     # then in two bands. There are no saccades, so the search for them ends at once.
-    n_blinks, signals = len(auto.get_annotations(raw)), 3 + 2 + 1 + 2
+    n_blinks, signals = len(auto.get_annotations(raw)), 4 + 2 + 1 + 2
     values = (
         1 + sizes + 2 * n_blinks
     )  # a score, the mean blink, and the check of each blink

@@ -149,8 +149,8 @@ def _variations(mean: Array, sfreq: float) -> Array:
     return np.concatenate(parts) * np.sqrt(_taper(n_times, sfreq))
 
 
-def fit_blinks(sources: Sample, groups: Sequence[Cluster]) -> BlinkModel:
-    """Learn how blinks and the EEG behave in the ocular components."""
+def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> BlinkModel:
+    """Learn how blinks and the EEG behave, in components of which ``n_main`` are blinks."""
     sfreq, quiet = sources.sfreq, np.min([group.quiet for group in groups], axis=0)
     noise = weighted_covariance(sources.fast, quiet * sources.background)
     # Upper triangular, so that the first component shows in the first output alone.
@@ -164,7 +164,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster]) -> BlinkModel:
             for row in steps.data
         ]
     )
-    whitening[1:] *= TRUST
+    whitening[n_main:] *= TRUST
     white = np.array(
         [
             sources.apart(partial(whiten, taps), row)

@@ -58,7 +58,7 @@ def fit_ocular(
 ) -> OcularFit | None:
     """Learn the ocular components; None if the eyes leave no trace.
 
-    The first is the blink's. Those of saccades follow, and then the blink's lesser ones.
+    The first are those of the blinks. Those of saccades follow, and then the blink's lesser ones.
     """
     if not sample.fast.any():
         return None
@@ -102,18 +102,16 @@ def _fit_scaled(
         blinking[
             sample.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
         ] = 1
+    main, lesser = patterns[:, : len(chosen)], patterns.T[len(chosen) :]
     gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], blinking)
+    lesser = lesser[[maps.is_ocular(pattern) is not False for pattern in lesser]]
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
-    lesser = [
-        p for p in patterns.T[1:] if maps.is_ocular(p) is not False or len(chosen) > 1
-    ]
-    patterns = np.column_stack([patterns[:, :1], gaze, *lesser])[:, :most]
-    fit = None
+    patterns, fit = np.hstack([main, gaze, lesser.T])[:, :most], None
     if patterns.size:
-        n_leading = min(most, bool(groups) + gaze.shape[1])
+        counts = min(most, main.shape[1]), min(most, main.shape[1] + gaze.shape[1])
         fit = _fit_model(
-            sample, solver, patterns, n_leading, np.maximum(events, moving), groups
+            sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
     for text in _warnings(sample, solver, fit, candidates):
         logger.warning(text)
@@ -167,8 +165,9 @@ def _refine_patterns(
         sample.power(np.linalg.norm(sample.fast, axis=0), 0.2),
     )
     ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
-    weights = active * (ceiling / np.maximum(power, ceiling)) ** 2
+    weights = active * sample.smoothness * (ceiling / np.maximum(power, ceiling)) ** 2
     moment = weighted_covariance(sample.change(sample.data, PATTERN_SECONDS), weights)
+    solver.count_sources(1, sample.n_times)  # the power of muscle
     refined = regression(moment, filters)
     norms = np.linalg.norm(refined, axis=0) * np.linalg.norm(patterns, axis=0)
     alike = np.abs(np.sum(refined * patterns, axis=0)) > MIN_PATTERN_LIKENESS * norms
@@ -195,11 +194,12 @@ def _fit_model(
     sample: Sample,
     solver: Solver,
     patterns: Array,
+    n_main: int,
     n_leading: int,
     events: Array,
     groups: Sequence[Cluster],
 ) -> OcularFit:
-    """Complete patterns, of which ``n_leading`` can start an event, to a model."""
+    """Complete patterns to a model; ``n_main`` are blinks, ``n_leading`` start events."""
     patterns, events = _refine_patterns(sample, solver, patterns, events)
     patterns = patterns * peak_signs(patterns) / np.abs(patterns).max(0)
     fast = sample.noise(sample.fast, 1.001 - events, LOADING)
@@ -217,12 +217,12 @@ def _fit_model(
     sources = sample.with_data(
         sample.each(lambda x: combine_bands(x[:count], x[count:], sample.sfreq), both)
     )
-    blinks = fit_blinks(sources, groups) if groups else None
+    blinks = fit_blinks(sources, groups, n_main) if groups else None
 
     min_change = MIN_VISIBLE * _typical_eeg(patterns[:, :n_leading], fast)
-    if blinks and n_leading == 1:
+    if blinks and n_leading == n_main:
         min_change = np.maximum(
-            min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[0, 0]).max()
+            min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[:, :n_main]).max()
         )
     largest = MAX_TIMES_EEG * np.median(sample.levels)
     if blinks:
