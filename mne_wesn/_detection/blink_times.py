@@ -19,7 +19,7 @@ from .blinks import (
     find_pulses,
     weigh_pulses,
 )
-from .clusters import find_candidates
+from .candidates import find_candidates
 from .sample import Sample
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
@@ -70,7 +70,7 @@ def detect_blinks(reader: FilteredReader, solver: Solver) -> list[Span]:
     sample = Sample.read(reader)
     reader.require_signal(sample.fast)
     classifier = BlinkClassifier(solver.sensors)
-    for cluster, pattern, _ in find_candidates(sample, solver, classifier.maps):
+    for cluster, pattern, *_ in find_candidates(sample, solver, classifier.maps):
         source = sample.with_data(cluster.filter[None] @ sample.data).filtered(*BLINK_BAND)[
             0
         ]

@@ -26,6 +26,8 @@ MAX_FAR = 0.6
 # It has at least this share on a second electrode, and a blink over the other eye too. A
 # loose electrode has less.
 MIN_SECOND = 0.15
+# A glance to the side has at least this share, with the opposite sign, at the other eye.
+MIN_OPPOSITE = 0.3
 # A map that is largest on the EOG is ocular, if the scalp has this share of it.
 MIN_ON_SCALP = 0.03
 
@@ -80,6 +82,17 @@ class OcularMapTest:
         return np.vstack(
             [(weights - weights.mean(1, keepdims=True)) @ self._to_field, recorded]
         )
+
+    def is_lateral(self, pattern: Array) -> bool:
+        """Tell whether a pattern sets the two eyes against each other, as a glance does."""
+        field = self._to_field[:, : self._n_eeg] @ pattern[: self._n_eeg]
+        near = self._front | (self._beyond < NEAR)
+        if not self.conclusive or not {-1, 1} <= set(self._sides[near]):
+            return False
+        field = field - np.median(field[~self._front])
+        left, right = (field[near & (self._sides == side)] for side in (-1, 1))
+        left, right = left[np.abs(left).argmax()], right[np.abs(right).argmax()]
+        return bool(-left * right > MIN_OPPOSITE * max(left**2, right**2))
 
     def is_ocular(
         self, pattern: Array, *, bilateral: bool = False, steep: bool = False

@@ -10,7 +10,13 @@ import numpy as np
 
 from .._io.reader import FilteredReader
 from .._io.spans import Span
-from .._signal.covariance import LOWER_THIRD, loaded, standardize, weighted_covariance
+from .._signal.covariance import (
+    LOWER_THIRD,
+    loaded,
+    standardize,
+    typical_level,
+    weighted_covariance,
+)
 from .._signal.filtering import bandpass, change, dilate, smooth, stretches
 from .._signal.glitches import hold_overflows
 from .._signal.resampling import RESAMPLING_REACH, downsample
@@ -26,6 +32,8 @@ CHANGE_SECONDS = 0.1
 ROUGH, MAX_ROUGH_POWER = 14.0, 0.15
 # The independent samples in a second of EEG in that band.
 INDEPENDENT_RATE = 15.0
+# Shares of a channel's large changes: under which it has no noise, and that is then added.
+NOISE_FREE, ADDED_NOISE = 0.004, 0.02
 # Seconds of zeros that keep segments apart; no filter or window here reaches further.
 GAP = 1.2
 
@@ -79,6 +87,14 @@ class Sample:
         joined = [np.hstack(parts) for parts in segments]
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
         sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
+        # Signals with no noise, as in a test, get a little, since all is measured by it.
+        sizes = np.quantile(
+            np.abs(sample.change(sample.data, CHANGE_SECONDS)), 0.95, axis=1
+        )
+        if typical_level(sample.levels) < NOISE_FREE * typical_level(sizes):
+            noise = np.random.default_rng(0).normal(size=sample.data.shape)
+            sample = sample.with_data(sample.data + ADDED_NOISE * sizes.max() * noise)
+            joined = np.split(sample.data, cuts, axis=1)
         held = [hold_overflows(part, sample.levels, sample.sfreq) for part in joined]
         return (
             sample

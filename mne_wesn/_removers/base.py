@@ -378,7 +378,8 @@ class Remover(Estimator, ABC):
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Block]:
         for block in recording.blocks(recording.samples(self._context()), only):
-            yield block._replace(data=channels.complete(block.data))
+            data = self._channels.replace_failed_eog(channels.complete(block.data))
+            yield block._replace(data=data)
 
     def _artifacts(
         self, recording: Recording, channels: ChannelMap, only: Span | None = None

@@ -19,8 +19,13 @@ from .._io.spans import Span
 from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
 from .._network.wiring import wire
+from .._signal.covariance import background_level
+from .._signal.filtering import change
 from .._signal.linalg import pseudoinverse, regression
 from .._typing import Array, Mask
+
+# An EOG whose background is this many times all that it showed in the fit has come loose.
+MAX_EOG_GROWTH = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,6 +258,18 @@ class FittedChannels:
         if np.allclose(before, after, atol=1e-6):
             return None, None
         return regression(self.covariance, after) @ after @ before, after
+
+    def replace_failed_eog(self, data: Array) -> Array:
+        """Predict optional EOG from the EEG, where it is flat or has come loose."""
+        if not self.n_optional:
+            return data
+        eog, good = slice(-self.n_optional, None), np.ones(len(data), bool)
+        levels = np.array([background_level(x) for x in change(data[eog], self.sfreq, 0.1)])
+        good[eog] = (levels > 0) & (
+            levels < MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
+        )
+        imputation = _imputation(self.covariance, good)
+        return data if imputation is None else imputation @ data[good]
 
     def compatibility_warnings(self, inst: Instance, names: list[str]) -> Iterator[str]:
         """Yield what speaks against cleaning the channels ``names`` with this fit."""

@@ -109,8 +109,7 @@ def loaded(covariance: Array, share: float) -> Array:
     large on the scalp, and a slightly wrong pattern does not make it cancel its source.
     """
     variances = np.diag(covariance)
-    typical = np.median(variances[variances > 0]) if variances.any() else 0.0
-    return covariance + share * np.diag(np.minimum(variances, typical))
+    return covariance + share * np.diag(np.minimum(variances, typical_level(variances)))
 
 
 def trimmed_covariance(data: Array, weights: Array) -> Array:
@@ -131,6 +130,11 @@ def background_level(values: Array) -> float:
     """
     magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
     return float(np.quantile(magnitudes, 1 / 3) / LOWER_THIRD) if magnitudes.size else 0.0
+
+
+def typical_level(levels: Array) -> float:
+    """Return the median level of the channels that are not flat; zero if all are."""
+    return float(np.median(levels[levels > 0])) if np.any(levels > 0) else 0.0
 
 
 def standardize(signals: Array) -> Array:

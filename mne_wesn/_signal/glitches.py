@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._typing import Array, Indices
+from .covariance import typical_level
 from .filtering import dilate
 
 # Samples on each side that a glitch is judged against.
@@ -24,9 +25,7 @@ def hold_overflows(data: Array, levels: Array, sfreq: float) -> Array:
     ``levels`` is each channel's usual change within a tenth of a second.
     """
     steps = np.diff(data, prepend=data[:, :1])
-    limits = _OVERFLOW * np.maximum(
-        levels, np.median(levels[levels > 0]) if levels.any() else np.inf
-    )
+    limits = _OVERFLOW * np.maximum(levels, typical_level(levels) or np.inf)
     if not (wild := np.abs(steps) > limits[:, None]).any():
         return data
     steps[dilate(wild, round(_RECOVERY * sfreq))] = 0

@@ -17,12 +17,15 @@ from ..._typing import Array, Indices
 from .blinks import AFTER, BEFORE, SIZE_RANGE, BlinkModel
 
 # Seconds before and after its peak that hold most of a blink's energy.
-CORE = (0.2, 0.3)
+PEAK_WINDOW = (0.2, 0.3)
 # Successive blinks are averaged in groups, so that a shape that changes is learned too.
 GROUP_SIZE, MAX_GROUPS = 20, 6
 # The most scalp maps of a blink. A further one must have this many times the power that
 # chance gives, and this share of the first's.
 MAX_RANK, MIN_RATIO_TO_CHANCE, MIN_POWER = 3, 2.0, 1e-3
+# A map with this share of the first's power while the eyes are active is
+# that of another kind of blink.
+MIN_MAIN_POWER = 0.25
 # Seconds over which a blink's waveforms fade in, and out.
 FADE_IN, FADE_OUT = 0.2, 0.5
 
@@ -37,7 +40,7 @@ RIPPLE, RIPPLE_SECONDS = 0.01, 0.06
 SETTLING, SETTLING_SECONDS = 0.1, 0.15
 # The weight of the further components. Their filters amplify whatever the EEG of the fit
 # lacked, such as an evoked response, so they are trusted less than their noise suggests.
-TRUST = 0.5
+TRUST = 0.4
 # Waveforms with less than this variance, beside the EEG's of one, are dropped.
 MIN_VARIANCE, MAX_WAVEFORMS = 0.3, 24
 
@@ -57,8 +60,8 @@ def group_blinks(clusters: Sequence[Cluster]) -> list[Cluster]:
 
 def blink_patterns(
     sample: Sample, noise: Array, groups: Sequence[Cluster], solver: Solver
-) -> Array:
-    """Return the scalp maps of the mean blinks that stand above their noise, as columns.
+) -> tuple[Array, Array]:
+    """Return the main and the lesser scalp maps of the mean blinks, as columns.
 
     Parameters
     ----------
@@ -73,7 +76,7 @@ def blink_patterns(
     """
     means = []
     for group in groups:  # each is scaled so that its noise is that of the EEG
-        index, inside = sample.windows(group.peaks, *CORE)
+        index, inside = sample.windows(group.peaks, *PEAK_WINDOW)
         means.append(
             group.weights @ (sample.data[:, index] * inside) / np.linalg.norm(group.weights)
         )
@@ -85,7 +88,14 @@ def blink_patterns(
     n_independent = INDEPENDENT_RATE * joined.shape[1] / sample.sfreq
     chance = (1 + np.sqrt(len(noise) / n_independent)) ** 2
     rank = np.sum(powers > max(MIN_RATIO_TO_CHANCE * chance, MIN_POWER * powers[0]))
-    return regression(moment, filters[: max(1, rank)])
+    filters = filters[: max(1, rank)]
+    patterns = regression(moment, filters)
+    busy = 1 - np.min([group.quiet for group in groups], axis=0)
+    on_scalp = np.median((filters @ sample.data[:, busy > 0]) ** 2, axis=1) * np.sum(
+        patterns**2, axis=0
+    )
+    main = on_scalp >= MIN_MAIN_POWER * on_scalp[0]
+    return patterns[:, main], patterns[:, ~main]
 
 
 def _taper(n_times: int, sfreq: float) -> Array:
@@ -100,7 +110,7 @@ def _taper(n_times: int, sfreq: float) -> Array:
 
 def _mean_blink(steps: Sample, white: Array, peaks: Indices, weights: Array) -> Array:
     """Return the waveform that, scaled and added at each peak, best gives some changes."""
-    index, inside = steps.windows(peaks, *CORE)
+    index, inside = steps.windows(peaks, *PEAK_WINDOW)
     cores = white[:, index] * inside
     core = weights @ cores
     sizes = np.clip(np.einsum("cet,ct->e", cores, core) / np.sum(core**2), *SIZE_RANGE)
@@ -145,7 +155,7 @@ def _variations(mean: Array, sfreq: float) -> Array:
     settling = bumps(np.arange(-0.1, AFTER - 0.3, SETTLING_SECONDS), SETTLING_SECONDS)
     parts = [warped, SETTLING * settling[:, None] * peak]
     for index, alone in enumerate(np.eye(n_sources)[:, :, None]):
-        parts += [ripples * envelopes * alone, GAIN * bool(index) * warped * alone]
+        parts += [ripples * envelopes * alone, *([GAIN * warped * alone] if index else [])]
     return np.concatenate(parts) * np.sqrt(_taper(n_times, sfreq))
 
 

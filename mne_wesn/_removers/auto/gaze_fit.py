@@ -7,11 +7,11 @@ eigenproblem, and the only step that needs all channels at once.
 
 import numpy as np
 
-from ..._detection.clusters import is_pulse
 from ..._detection.maps import OcularMapTest
+from ..._detection.plausibility import is_pulse
 from ..._detection.sample import Sample
 from ..._network.solver import Solver
-from ..._signal.covariance import loaded, standardize, weighted_covariance
+from ..._signal.covariance import loaded, standardize, typical_level, weighted_covariance
 from ..._signal.filtering import dilate
 from ..._signal.linalg import regression
 from ..._typing import Array, Indices
@@ -26,13 +26,15 @@ MIN_ABRUPTNESS = 0.72
 N_DIRECTIONS, MAX_PATTERNS = 4, 2
 # Background standard deviations: of a step that guides the search, and of a clear one.
 MIN_STEP, CLEAR_STEP = 3.25, 4.0
+# No step counts for more than one of this many times the least.
+MAX_STEP_RATIO = 6.0
 # The least evidence for a source: the log of each clear step over `MIN_STEP`, summed for a
 # minute. Less is asked of a person who blinks, and so is awake with open eyes.
 MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 7.0, 3.0
-# How many times that is needed if nothing is known of its map.
+# How many times that is needed unless its map shows both eyes.
 FACTOR_UNPLACED = 2.0
 # A step counts if it moves the scalp by this many times a typical channel's usual change.
-MIN_VISIBLE = 4.0
+MIN_STEP_ON_SCALP = 4.0
 # The power at which blinks count as background, so that the filters shut them out.
 BLINK_POWER = 100.0
 # The share by which the background is `loaded`: for the seeds, and then in each round.
@@ -85,15 +87,19 @@ def _evidence(
     if np.ptp(step[during]) < MIN_ABRUPTNESS * np.ptp(step):
         return 0.0
     minutes = sample.n_times / sample.sfreq / 60
-    each = np.log(np.minimum(sizes[peaks] / MIN_STEP, 6)) / minutes
+    each = np.log(np.minimum(sizes[peaks] / MIN_STEP, MAX_STEP_RATIO)) / minutes
     on_scalp = np.ptp(windows[:, during], axis=1) * np.abs(pattern).max()
-    visible = on_scalp > MIN_VISIBLE * np.median(sample.levels)
+    visible = on_scalp > MIN_STEP_ON_SCALP * typical_level(sample.levels)
     holds = step[-half:].mean() - step[:half].mean() > MIN_HOLD * np.ptp(step)
     # Only the eyes set left against right, even if a filter makes their steps decay.
-    lateral = ocular and not maps.is_ocular(pattern, bilateral=True)
+    lateral = maps.is_lateral(pattern)
     if not holds and (not lateral or is_pulse(sample, peaks[signs[:, 0] == signs[0, 0]])):
         return 0.0
-    return float(each @ visible) / (1.0 if ocular else FACTOR_UNPLACED)
+    return float(each @ visible) / (
+        1.0
+        if lateral or maps.is_ocular(pattern, bilateral=True, steep=True)
+        else FACTOR_UNPLACED
+    )
 
 
 def find_gaze(

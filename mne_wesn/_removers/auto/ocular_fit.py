@@ -1,22 +1,27 @@
-"""Learning the ocular components, and checking what they leave."""
+"""Learning the ocular components."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._detection.clusters import EXTENT, Candidate, Cluster, find_candidates
+from ..._detection.candidates import Candidate, find_candidates
+from ..._detection.clusters import EXTENT, Cluster
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import SPLIT, Sample
 from ..._io.log import logger
 from ..._io.spans import Span
 from ..._network.solver import Solver
-from ..._signal.covariance import standardize, weighted_covariance
+from ..._signal.covariance import standardize, typical_level, weighted_covariance
 from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
-from .blink_fit import CORE, blink_patterns, fit_blinks, group_blinks
+from .blink_fit import blink_patterns, fit_blinks, group_blinks
+from .blinks import BlinkModel
+from .checks import ChannelLimits, channel_gains
 from .gaze_fit import find_gaze
-from .ocular import ChannelLimits, OcularModel, channel_gains, estimate_ocular
+from .ocular import OcularModel, estimate_ocular
+from .self_check import self_check
 from .tracking import combine_bands, measure_background
 
 # A second cluster counts as blinks too, as after a headset has shifted, if it has an
@@ -39,9 +44,6 @@ MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
 # The eyes change no channel by more than this many times a blink's swing, or else this
 # many times a typical channel's usual change.
 MAX_TIMES_BLINK, MAX_TIMES_EEG = 3.0, 60.0
-# An event remains if over this share of it is left, and the fit warns if this share of
-# a cluster's events do.
-MAX_LEFT, MAX_REMAINING = 0.5, 0.2
 
 
 class OcularFit(NamedTuple):
@@ -58,26 +60,20 @@ def fit_ocular(
 ) -> OcularFit | None:
     """Learn the ocular components; None if the eyes leave no trace.
 
-    The first are those of the blinks. Those of saccades follow, and then the blink's lesser ones.
+    Those of the blinks come first, then those of saccades, then the blinks' lesser ones.
     """
     if not sample.fast.any():
         return None
     # An EOG may have any gain or unit, and must not outweigh the EEG for that.
-    gains, n_eeg = np.ones(len(sample.data)), len(sample.data) - n_eog
-    if n_eog:
-        gains[n_eeg:] = channel_gains(
-            sample.levels, float(np.median(sample.levels[:n_eeg]))
-        )[n_eeg:]
-    fit = _fit_scaled(
-        sample.with_data(gains[:, None] * sample.data) if n_eog else sample,
-        solver,
-        n_components,
-        n_eog,
-    )
-    if fit is None or not (limits := fit.model.limits):
+    gains = channel_gains(sample.levels, typical_level(sample.levels[: -n_eog or None]))
+    gains[: len(gains) - n_eog] = 1
+    scaled = sample.with_data(gains[:, None] * sample.data) if n_eog else sample
+    if (fit := _fit_scaled(scaled, solver, n_components, n_eog)) is None:
         return None
     fit.model.slow_filters *= gains
-    limits.levels = limits.levels / gains
+    fit.model.limits = ChannelLimits(
+        sample.levels, _largest_change(scaled, fit.patterns, fit.model.blinks)
+    )
     return fit._replace(filters=fit.filters * gains, patterns=fit.patterns / gains[:, None])
 
 
@@ -89,31 +85,30 @@ def _fit_scaled(
         find_candidates(sample, solver, maps), key=Candidate.rank, reverse=True
     )
     solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
-    chosen = _choose_blinks(candidates)
-    groups = group_blinks([blinks.cluster for blinks in chosen])
-    patterns: Array = np.zeros((n_channels, 0))
+    groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
+    main = lesser = sample.data[:, :0]
     events: Array = np.zeros(sample.n_times)
     blinking = np.zeros(sample.n_times)
     if groups:
         quiet = np.min([group.quiet for group in groups], axis=0)
         noise = sample.noise(sample.fast, quiet, LOADING)
-        patterns = blink_patterns(sample.with_data(sample.fast), noise, groups, solver)
+        main, lesser = blink_patterns(sample.with_data(sample.fast), noise, groups, solver)
         events = 1 - quiet
         blinking[
             sample.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
         ] = 1
-    main, lesser = patterns[:, : len(chosen)], patterns.T[len(chosen) :]
-    gaze, moving = find_gaze(sample, solver, maps, patterns[:, :1], blinking)
-    lesser = lesser[[maps.is_ocular(pattern) is not False for pattern in lesser]]
+    gaze, moving = find_gaze(sample, solver, maps, main[:, :1], blinking)
+    lesser = lesser[:, [maps.is_ocular(pattern) is not False for pattern in lesser.T]]
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
-    patterns, fit = np.hstack([main, gaze, lesser.T])[:, :most], None
+    patterns, fit = np.hstack([main, gaze, lesser])[:, :most], None
     if patterns.size:
         counts = min(most, main.shape[1]), min(most, main.shape[1] + gaze.shape[1])
         fit = _fit_model(
             sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
-    for text in _warnings(sample, solver, fit, candidates):
+    removed = _removed(sample, fit) if fit and candidates else 0 * sample.data
+    for text in self_check(sample, removed, candidates, solver):
         logger.warning(text)
     return fit
 
@@ -130,7 +125,7 @@ def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
             or (other.ocular is None and other.cluster.evidence > SECOND_EVIDENCE)
         )
         and len(other.cluster.peaks) >= SECOND_COUNT
-        and np.linalg.norm(other.pattern) > SECOND_SIZE * np.linalg.norm(blinks[0].pattern)
+        and other.size > SECOND_SIZE * blinks[0].size
     ]
     return [blinks[0], *seconds[:1]]
 
@@ -190,6 +185,11 @@ def _typical_eeg(patterns: Array, noise: Array) -> Array:
     return np.min(sizes, axis=0)
 
 
+def _largest_change(sample: Sample, patterns: Array, blinks: BlinkModel | None) -> float:
+    swing = np.ptp(patterns @ blinks.templates, axis=-1).max() if blinks else 0
+    return float(max(MAX_TIMES_EEG * typical_level(sample.levels), MAX_TIMES_BLINK * swing))
+
+
 def _fit_model(
     sample: Sample,
     solver: Solver,
@@ -224,57 +224,16 @@ def _fit_model(
         min_change = np.maximum(
             min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[:, :n_main]).max()
         )
-    largest = MAX_TIMES_EEG * np.median(sample.levels)
-    if blinks:
-        largest = max(
-            largest, MAX_TIMES_BLINK * np.ptp(patterns @ blinks.templates, axis=-1).max()
-        )
+    limits = ChannelLimits(sample.levels, _largest_change(sample, patterns, blinks))
     background = measure_background(sources, events, sample)
-    model = OcularModel(
-        sample.factor,
-        slow_filters,
-        background,
-        min_change,
-        blinks,
-        ChannelLimits(sample.levels, float(largest)),
-    )
+    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, limits)
     return OcularFit(filters, patterns, model, sample.spans(events.round()))
 
 
-def _warnings(
-    sample: Sample, solver: Solver, fit: OcularFit | None, candidates: Sequence[Candidate]
-) -> Iterator[str]:
-    """Clean the sample, and yield what a user should know of the result."""
-    chosen = _choose_blinks(candidates)
-    if chosen and chosen[0].ocular is False:
-        yield (
-            "Component 0 recurs as blinks do, but its scalp map does not peak at the eyes. "
-            "Look at plot_patterns(), and check the channels' names and positions. If it "
-            "is not an artifact, take it out of exclude."
-        )
-    removed = np.zeros_like(sample.data)
-    if fit and candidates:
-        artifact = sample.each(
-            lambda x: estimate_ocular(fit.model, *fit[:2], x, sample.sfreq).artifact,
-            sample.data,
-        )
-        removed = fit.patterns @ sample.with_data(artifact).fast
-    for candidate in candidates:
-        if chosen and candidate is not chosen[0] and not candidate.is_blinks:
-            continue
-        index, inside = sample.windows(candidate.cluster.peaks, *CORE)
-        before = sample.fast[:, index] * inside
-        mean = candidate.cluster.weights @ before
-        gone, whole = (
-            np.einsum("cet,ct->e", x, mean) for x in (removed[:, index] * inside, before)
-        )
-        solver.count_values(2 * len(whole) * (solver.sizes > 0))
-        remain = np.abs(whole - gone) > MAX_LEFT * np.abs(whole)
-        if remain.sum() > max(2, MAX_REMAINING * len(remain)):
-            cause = "" if candidate.is_blinks else ", as their map is not that of the eyes"
-            yield (
-                f"{remain.sum()} of {len(remain)} blink-like events will remain{cause}. "
-                "Mark loose or noisy channels as bad and disturbed spans as BAD, clean "
-                "each person or device alone with picks, or raise n_components."
-            )
-            return
+def _removed(sample: Sample, fit: OcularFit) -> Array:
+    """Return what a fit takes out of ``sample.fast``."""
+    estimate = partial(
+        estimate_ocular, fit.model, fit.filters, fit.patterns, sfreq=sample.sfreq
+    )
+    artifact = sample.each(lambda segment: estimate(segment).artifact, sample.data)
+    return fit.patterns @ sample.with_data(artifact).fast

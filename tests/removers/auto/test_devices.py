@@ -126,6 +126,45 @@ def test_eog_may_be_absent_or_have_gaps(cap):
         clean = wesn.remove_artifacts(raw)
         assert_array_equal(clean.get_data("eog"), raw.get_data("eog"))
         assert suppression(eeg, clean.pick("eeg"), truth) > 10
+    for failed in (np.nan, 0.0, np.random.default_rng(0).normal(size=raw.n_times) / 100):
+        raw[0, :] = failed
+        assert suppression(eeg, auto.apply(raw).pick("eeg"), truth) > 10
+
+
+def test_eog_beside_mostly_flat_eeg(cap):
+    raw = cap.raw.copy().set_channel_types({"Fp1": "eog"})
+    raw[5:, :] = 0.0
+    live, truth = (inst.copy().pick("Fp2") for inst in (raw, cap.truth))
+    assert suppression(live, wesn.remove_artifacts(raw).pick("Fp2"), truth) > 10
+
+
+@pytest.mark.parametrize("n_channels", [1, 3, 19])
+@pytest.mark.parametrize("share", [0, 1e-3])
+def test_blinks_with_next_to_no_eeg(cap, n_channels, share):
+    blinks = (cap.raw.get_data() - cap.truth.get_data())[:n_channels]
+    truth = unnamed(share * cap.truth.get_data()[:n_channels] + 1e-15 * cap.raw.times)
+    raw = unnamed(truth.get_data() + blinks)
+    assert suppression(raw, wesn.remove_artifacts(raw), truth) > 15
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_large_evoked_response_is_not_taken_for_a_blink(cap, named):
+    epochs = mne.make_fixed_length_epochs(cap.truth, 1.5, preload=True)
+    erp = 60e-6 * np.outer(
+        field(cap.raw, "Pz", 0.08), np.exp(-0.5 * ((epochs.times - 0.5) / 0.06) ** 2)
+    )
+    info = epochs.info if named else mne.create_info(19, SFREQ, "eeg")
+    assert (
+        wesn.AutoRemover().fit(mne.EpochsArray(epochs.get_data() + erp, info)).exclude == []
+    )
+
+
+def test_pops_as_many_and_as_large_as_the_blinks_do_not_hide_them(cap):
+    pops = 2e-4 * train(cap.raw, irregular(20), np.exp(-np.arange(SFREQ) / 30))
+    names = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
+    raw = cap.raw.copy().pick(names).apply_function(lambda x: x + pops, "Fp1")
+    three = (raw, wesn.remove_artifacts(raw), cap.truth)
+    assert suppression(*(inst.copy().pick("Fp2") for inst in three)) > 7
 
 
 @pytest.mark.parametrize("named", [True, False])

@@ -1,0 +1,117 @@
+"""Checking an estimate against all channels.
+
+A pop, a spike or a jolt passes the ocular filters too. It has another scalp map, so
+subtracting it as if it were the eyes would spread it to the other channels.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from scipy import ndimage
+
+from ..._detection.sample import CHANGE_SECONDS
+from ..._signal.covariance import LOWER_THIRD, typical_level
+from ..._signal.filtering import change, smooth
+from ..._typing import Array, Mask
+
+# A channel counts as if its EEG were at most this many times a typical channel's.
+MAX_LEVEL = 3.0
+# The most of an estimate's energy that the channels may contradict. Each is allowed this
+# many variances of its EEG, and counts for at most this many times its own part.
+MAX_MISFIT, EEG_ALLOWANCE, MAX_CHANNEL_MISFIT = 0.3, 10.0, 1.5
+# A channel is spoiled while subtracting multiplies its power by this much, and leaves it
+# this many times its usual power. At most this share of an estimate may go to doing that.
+MAX_GAIN, MAX_POWER, MAX_SPOILING = 2.5, 6.0, 0.15
+# A channel with under this share of its usual power is at its rail, and is spoiled sooner.
+MAX_DEAD_POWER = 0.01
+# Seconds over which those powers are taken.
+SPOIL_SECONDS = 0.4
+# Events must be larger where the EEG has been larger for this many seconds, as in sleep.
+# The factor is limited, since on a few channels a train of blinks looks the same, and
+# begins where chance ends.
+UNREST_SECONDS, MAX_UNREST, CHANCE_UNREST = 8.0, 3.0, 4 / 3
+
+
+@dataclass(eq=False)
+class ChannelLimits:
+    """What events are checked against. Both are changes within `CHANGE_SECONDS`."""
+
+    levels: Annotated[Array, "channels"]  # the standard deviation in EEG
+    largest: float  # the most that the eyes can do
+
+
+def channel_gains(levels: Array, typical: float) -> Array:
+    """Return the factors that turn channels down to `MAX_LEVEL` times a typical one."""
+    limit = MAX_LEVEL * typical
+    return np.divide(
+        limit, levels, out=np.ones_like(levels), where=(levels > limit) & (limit > 0)
+    )
+
+
+class ChannelCheck:
+    """Compares the changes of a segment's channels with those of ocular estimates.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_channels, n_times)
+        The segment.
+    patterns : ndarray, shape (n_channels, n_components)
+        What the components add to it.
+    limits : ChannelLimits
+        From the fit.
+    sfreq : float
+        The sampling rate.
+    """
+
+    def __init__(
+        self, data: Array, patterns: Array, limits: ChannelLimits, sfreq: float
+    ) -> None:
+        gains = channel_gains(limits.levels, typical_level(limits.levels))
+        self._levels, self._largest = gains * limits.levels, limits.largest
+        self._patterns, self._sfreq = gains[:, None] * patterns, sfreq
+        self._recorded = gains[:, None] * change(data, sfreq, CHANGE_SECONDS)
+        self._rest = self._recorded.copy()
+
+    def _on_channels(self, artifact: Array) -> Array:
+        return self._patterns @ change(artifact, self._sfreq, CHANGE_SECONDS)
+
+    def subtract(self, place: slice, artifact: Array) -> None:
+        """Take an estimate out of what later ones are checked against."""
+        self._rest[:, place] -= self._on_channels(artifact)
+
+    def fits(self, place: slice, artifact: Array) -> bool:
+        """Tell whether the channels bear out the estimate of an event."""
+        estimated, levels = self._on_channels(artifact), self._levels
+        if np.abs(estimated).max() > self._largest:
+            return False
+        energy = np.sum(estimated**2, axis=1)
+        along = np.sum((self._rest[:, place] - estimated) * estimated, axis=1)
+        error = along**2 / (energy + 1e-300) - EEG_ALLOWANCE * levels**2
+        error = np.clip(error, 0, MAX_CHANNEL_MISFIT * energy)
+        weights = (levels > 0) / np.maximum(levels, typical_level(levels)) ** 2
+        return bool(error @ weights <= MAX_MISFIT * energy @ weights)
+
+    def spoiled(self, artifact: Array) -> Mask:
+        """Mark the times at which subtracting a whole estimate would make channels loud."""
+        estimated, size = self._on_channels(artifact), round(SPOIL_SECONDS * self._sfreq)
+        before, after = (
+            smooth(x**2, size) for x in (self._recorded, self._recorded - estimated)
+        )
+        usual = self._levels[:, None] ** 2
+        loud = np.where(before < MAX_DEAD_POWER * usual, usual, MAX_POWER * usual)
+        harm = np.sum(
+            (after - before) * (after > np.maximum(MAX_GAIN * before, loud)), axis=0
+        )
+        return harm > MAX_SPOILING * np.abs(smooth(np.sum(estimated**2, axis=0), size))
+
+    def unrest(self) -> Array:
+        """Return how many times larger than in the fit the EEG of a typical channel is."""
+        size, n_times = round(UNREST_SECONDS * self._sfreq) | 1, self._recorded.shape[1]
+        if size >= n_times:  # too short to tell the EEG from the events
+            return np.ones(n_times)
+        live = np.flatnonzero(self._levels)
+        scores = np.abs(self._recorded[live]) / self._levels[live, None]
+        lower_thirds = [ndimage.percentile_filter(row, 100 / 3, size) for row in scores]
+        growth = np.median(lower_thirds, axis=0) / LOWER_THIRD
+        return np.clip(growth / CHANCE_UNREST, 1, MAX_UNREST)
