@@ -15,7 +15,7 @@ from .sample import Sample
 # The least score of a typical event, once all that speaks against blinks has scaled it.
 MIN_EVIDENCE = 3.3
 # The factor for a scalp map that is not ocular. Where the map says nothing, it is also that
-# for events that are too few, or that come at one time in the epochs, as an ERP does.
+# for events that come at one time in the epochs, as an ERP does.
 DOUBT = 0.25
 # Events are locked to the epochs if this share lies within so many seconds of one latency.
 LOCKED_SHARE, LOCKED_SECONDS = 0.6, 0.06
@@ -40,10 +40,11 @@ class Candidate(NamedTuple):
         if self.ocular:
             return 1.0
         count = len(self.cluster.peaks)
-        doubtful = self.locked or count < MIN_BLINKS
-        if count < 2 or is_focal(self.pattern) or (doubtful and self.ocular is False):
+        if count < 2 or is_focal(self.pattern):
             return 0.0
-        return DOUBT if doubtful or self.ocular is False else 1.0
+        if self.ocular is None:
+            return DOUBT if self.locked else 1.0
+        return 0.0 if self.locked or count < MIN_BLINKS else DOUBT
 
     @property
     def is_blinks(self) -> bool:

@@ -44,7 +44,7 @@ MIN_SEED, MIN_MEMBER = 3.5, 4.0
 MAX_ROUGHNESS = 0.25
 # The least correlation of a member with the mean, once the EEG is whitened: as such, and
 # as a share of a typical member's.
-MIN_CORRELATION, MIN_RELATIVE_CORRELATION = 0.5, 0.8
+MIN_CORRELATION, MIN_RELATIVE_CORRELATION = 0.5, 0.75
 # Smaller events than this share of a typical one would blur the mean.
 MIN_RELATIVE_SIZE = 0.35
 # Seeds must correlate with the most typical of them by this share of what its nearest do.

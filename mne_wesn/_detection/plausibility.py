@@ -19,12 +19,14 @@ WIDE = 0.13
 # The factor for the slowest events, which may yet be deliberate blinks.
 SLOWEST = 0.2
 # The lids open again within this many seconds. If this share remains, it is a saccade.
-RETURN_SECONDS, MAX_OFFSET = 0.6, 0.6
+RETURN_SECONDS, MAX_OFFSET = 0.45, 0.6
 # Blinks stand this many deviations above the waves within so many seconds of them. Sleep
 # waves do not.
 CLEAR_CONTRAST, CONTRAST_SECONDS = 3.5, 2.5
 # The factor for events that do not, which may yet be a flutter of the lids.
 CROWDED = 0.6
+# Hz. One or two events are in doubt if they are fewer than this rate of blinking gives.
+MIN_RATE = 4 / 60
 # A pulse recurs within this many seconds, varying by less than this share of them, for
 # this many beats and this share of the time.
 MAX_PULSE_INTERVAL, MAX_PULSE_JITTER, MIN_BEATS, MIN_PULSE_SHARE = 1.5, 0.12, 10, 0.25
@@ -62,11 +64,7 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
     ) / stats.norm.ppf(0.75)
     contrast = np.median(bumps[peaks] / (around + 1e-300))
 
-    course = np.median(
-        np.diff(level[source.windows(peaks, RETURN_SECONDS, RETURN_SECONDS)[0]]).cumsum(1),
-        axis=0,
-    )
-    if abs(course[-1]) > MAX_OFFSET * np.ptp(course):
+    if _remaining_share(source, peaks) > MAX_OFFSET:
         return 0.0
     if likeness < MIN_LIKENESS or frequency > MAX_FREQUENCY or is_pulse(source, peaks):
         return 0.0
@@ -79,8 +77,17 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
         ),
         max(contrast / CLEAR_CONTRAST, CROWDED),
         count / (count + MIN_BLINKS),
+        1 if count >= MIN_BLINKS else count / (MIN_RATE * source.n_times / source.sfreq),
     ]
     return float(np.prod(np.minimum(factors, 1)))
+
+
+def _remaining_share(source: Sample, peaks: Indices) -> float:
+    """Return the share of a typical event's height that stays after it."""
+    index = source.windows(peaks, RETURN_SECONDS, RETURN_SECONDS)[0]
+    course = np.median(np.diff(source.data[0, index]).cumsum(1), axis=0)
+    first, *_, last = np.array_split(course, 4)
+    return float(abs(last.mean() - first.mean()) / (np.ptp(course) or 1))
 
 
 def is_pulse(sample: Sample, peaks: Indices) -> bool:

@@ -151,7 +151,7 @@ class Remover(Estimator, ABC):
         fitted = shallow_copy(self)  # if this fit fails, an earlier one stays usable
         with log_level(verbose):
             fitted._learn(inst, picks)
-        vars(self).update(vars(fitted))
+        self.__dict__ = vars(fitted)
         return self
 
     def _learn(self, inst: Instance, picks: Picks) -> None:
@@ -170,7 +170,8 @@ class Remover(Estimator, ABC):
         logger.info(
             f"Fitting {name} to {len(self.ch_names_)} channels, {reader.seconds:.1f} s."
         )
-        self._solver, self._extended_filters = self._make_solver(reader.n_times), None
+        self._solver = self._make_solver(reader.n_times)
+        vars(self).pop("_extended_filters", None)
         self._model, self.exclude, spans = self._fit(reader, self._solver)
         channels.learn(reader, self._model.patterns, spans)
         if self.exclude:
@@ -427,7 +428,7 @@ class Remover(Estimator, ABC):
         return sorted(self._components(self.exclude, "exclude"))
 
     def _components(self, indices: int | Sequence[int], name: str) -> list[int]:
-        last = len(self.filters_) - 1
+        last = len(self._model.filters) - 1
         checked = (check_int(f"An index in {name}", i, 0, last) for i in np.ravel(indices))
         return list(dict.fromkeys(checked))
 

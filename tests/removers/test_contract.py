@@ -276,7 +276,7 @@ def test_save_and_read(case, tmp_path):
     case.fitted.save(tmp_path / "x-wesn.npz")
     again = wesn.read_remover(tmp_path / "x-wesn.npz")
     assert type(again) is type(case.fitted)
-    assert vars(again).keys() == vars(case.fitted).keys()
+    assert vars(again).keys() == vars(case.new().fit(case.raw)).keys()
     assert_array_equal(again.apply(case.raw).get_data(), case.clean.get_data())
     with pytest.raises(FileExistsError):
         case.fitted.save(tmp_path / "x-wesn.npz")

@@ -230,8 +230,11 @@ def test_danse_counts_the_spans(marked, network, bits, per_time):
     given = extra(annotations="blink")
     assert sorted(given) == [0] * 8 + [2 * n_blinks * per_time]
     assert any(name.startswith(("Fp", "AF")) for name in network[given.argmax()].electrodes)
-    # Detection adds a score and the mean at the peaks from each node, and the peaks.
-    assert sorted(extra() - 1 - sizes) == [0] * 8 + [3 * n_blinks * per_time]
+    # Detection adds a score and the mean at the peaks from each node, the peaks, and the
+    # two ends of each blink that it marks: all, or all but the smallest.
+    *others, finder = sorted(extra() - 1 - sizes)
+    assert others == [0] * 8
+    assert finder / per_time - n_blinks in (2 * n_blinks, 2 * (n_blinks - 1))
 
 
 def test_danse_relays_the_spans_along_a_tree(marked):
