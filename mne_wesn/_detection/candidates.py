@@ -13,7 +13,7 @@ from .maps import OcularMapTest, is_focal
 from .sample import Sample
 
 # The least score of a typical event, once all that speaks against blinks has scaled it.
-MIN_EVIDENCE = 3.3
+MIN_EVIDENCE = 3.0
 # The factor for a scalp map that is not ocular. Where the map says nothing, it is also that
 # for events that come at one time in the epochs, as an ERP does.
 DOUBT = 0.25

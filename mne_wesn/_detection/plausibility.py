@@ -25,8 +25,8 @@ RETURN_SECONDS, MAX_OFFSET = 0.45, 0.6
 CLEAR_CONTRAST, CONTRAST_SECONDS = 3.5, 2.5
 # The factor for events that do not, which may yet be a flutter of the lids.
 CROWDED = 0.6
-# Hz. One or two events are in doubt if they are fewer than this rate of blinking gives.
-MIN_RATE = 4 / 60
+# Hz. Rarer events may be alike by chance. Three or more still keep this factor.
+MIN_RATE, RARE = 4 / 60, 0.5
 # A pulse recurs within this many seconds, varying by less than this share of them, for
 # this many beats and this share of the time.
 MAX_PULSE_INTERVAL, MAX_PULSE_JITTER, MIN_BEATS, MIN_PULSE_SHARE = 1.5, 0.12, 10, 0.25
@@ -68,6 +68,7 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
         return 0.0
     if likeness < MIN_LIKENESS or frequency > MAX_FREQUENCY or is_pulse(source, peaks):
         return 0.0
+    rate = count * source.sfreq / source.n_times
     factors = [
         likeness / CLEAR_LIKENESS,
         max(
@@ -77,7 +78,7 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
         ),
         max(contrast / CLEAR_CONTRAST, CROWDED),
         count / (count + MIN_BLINKS),
-        1 if count >= MIN_BLINKS else count / (MIN_RATE * source.n_times / source.sfreq),
+        max(rate / MIN_RATE, RARE if count >= MIN_BLINKS else 0),
     ]
     return float(np.prod(np.minimum(factors, 1)))
 

@@ -31,6 +31,13 @@ def test_labelled_blinks_go(corpus_dir, folder, picks):
     assert np.median(drops) > 15
 
 
+def test_faint_blinks_go_on_central_channels(corpus_dir):
+    for _, raw, peaks in labelled_recordings(corpus_dir / "cap"):
+        raw.pick(["Fz", "FCz", "C3", "Cz", "C4", "CP3", "CP4", "Pz"])
+        both = (band(x.get_data(), 160, 1, 30) for x in (raw, wesn.remove_artifacts(raw)))
+        assert decibels(*(locked_to(x, peaks, 160).mean(0) for x in both)) > 4
+
+
 def test_sleep_is_left_alone_also_on_one_channel(corpus_dir):
     paths = sorted(corpus_dir.glob("sleep/*_raw.fif.gz"))
     assert paths
