@@ -27,7 +27,7 @@ class LiveDCCA:
     This is the time-recursive form of :class:`DCCA` that Somers and Bertrand (2016)
     outline. Each node broadcasts a few signals, every sample once, and cleans its own
     channels with what it hears. After each block one node updates its filters. There
-    is no separate fit: zero_row is removed until the nodes have found blinks.
+    is no separate fit: nothing is removed until the nodes have found blinks.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ class LiveDCCA:
         The seconds after which the weight of a sample has fallen to 1/e; at least 5.
         It should span several blinks.
     radio : Radio | None
-        The link. By default it carries 16 bits a value and loses zero_row.
+        The link. By default it carries 16 bits a value and loses nothing.
 
     Attributes
     ----------
