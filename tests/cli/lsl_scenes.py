@@ -158,7 +158,7 @@ def replay():
     return command.finish(start=start, clean=clean.result(), events=events.result())
 
 
-def integers(prefix=()):
+def integers(prefix=(), sfreq=256.0, labels=None):
     """A stream of bare integers stalls, goes on, and returns at another rate."""
     outlet = make_outlet("bare", dtype="int32")
     command = Command("--stream", "bare", prefix=prefix)
@@ -171,13 +171,13 @@ def integers(prefix=()):
     outlet.push_chunk(data, times)
     until(lambda: clean.pull() == 200)  # the last ones, once it is lost again
     del outlet
-    outlet = make_outlet("bare", sfreq=256.0, dtype="int32")  # noqa: F841
+    outlet = make_outlet("bare", sfreq=sfreq, dtype="int32", labels=labels)  # noqa: F841
     return command.finish(data=data.T, times=times, clean=clean.result())
 
 
 def other_clock():
-    """The same, with the command's clock 1000 s ahead, as on another host."""
-    return integers(["unshare", "--time", "--monotonic=1000", "--fork"])
+    """The same as if from a host whose clock is 1000 s behind, returning with names."""
+    return integers(["unshare", "--time", "--monotonic=1000", "--fork"], 128.0, [*"ABCD"])
 
 
 def refusals():

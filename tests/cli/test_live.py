@@ -147,7 +147,7 @@ def test_a_file_is_replayed_as_the_remover_cleans_it(scene, recording):
     seen, raw = scene("replay"), recording.raw
     assert (seen.status, seen.err, len(seen.out)) == (0, [], 2)
     live = wesn.LiveRemover(raw.info, latency=0.4, network=wesn.make_network(raw.info, 4))
-    parts, events = [], [(3.0, "tone")]
+    parts, events = [], [(3.0, "file: tone")]
     for step in (lambda: live.process(raw.get_data(stop=60 * SFREQ)), live.flush):
         parts.append(step())
         events += zip(live.annotations_.onset, live.annotations_.description, strict=True)
@@ -177,6 +177,12 @@ def test_bare_integers_survive_a_stall_but_not_a_new_rate(scene):
 def test_timestamps_of_another_clock_are_put_on_ours(scene):
     seen = scene("other_clock")
     assert_allclose(seen.clean.times, seen.times + 1000, rtol=0, atol=0.1)
+
+
+def test_a_stream_may_not_return_with_other_channels(scene):
+    seen = scene("other_clock")
+    assert seen.status == 1
+    assert "'bare' returned with channel ('A', '', '') instead of" in seen.err[-1]
 
 
 @pytest.mark.parametrize(
@@ -267,7 +273,7 @@ def test_a_replay_keeps_time_and_breaks_at_joins(raw, tmp_path, monkeypatch):
             assert now[0] - 100 == pytest.approx((chunk.times[-1] - 100) / 2, abs=0.01)
             markers += chunk.markers
     assert breaks == pytest.approx([106, 117.5])
-    assert markers == [(112.0, "EDGE boundary")]
+    assert markers == [(112.0, "file: EDGE boundary")]
 
 
 def test_timestamps_follow_their_samples_in_bounded_memory(recording, monkeypatch):

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from ..._typing import Array
 from ..formats import read_recording
 from ..spans import Span, annotated, find_pieces
 from .library import load_lsl
@@ -55,8 +56,9 @@ class Replay:
     def chunks(self) -> Iterator[Chunk | None]:
         """Yield samples when they are due, with their annotations, and None at joins."""
         raw, sfreq, clock = self._raw, self.info["sfreq"], load_lsl().local_clock
+        # The prefix tells a blink that the file labels from one that was removed.
         marks = sorted(
-            (span.start, text) for span, text in annotated(raw, self.info.ch_names)
+            (s.start, f"file: {text}") for s, text in annotated(raw, raw.ch_names)
         )
         onsets = np.array([start for start, _ in marks])
         size = max(1, round(min(TICK * self._speed, BLOCK) * sfreq))
@@ -73,7 +75,7 @@ class Replay:
                 yield Chunk(data, zero + np.arange(span.start, span.stop) / sfreq, markers)
             yield None
 
-    def _read(self, run: Span, size: int) -> Iterator[tuple[Span, Any]]:
+    def _read(self, run: Span, size: int) -> Iterator[tuple[Span, Array]]:
         for block in run.cut(max(1, round(BLOCK * self.info["sfreq"]))):
             data = self._raw.get_data(start=block.start, stop=block.stop)
             for span in block.cut(size):
