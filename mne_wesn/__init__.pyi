@@ -2,13 +2,14 @@ from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
 from ._comparison import Comparison, compare_removers
 from ._detection.blink_times import find_blinks
-from ._live.cleaner import LiveDCCA
+from ._live.auto.estimator import LiveRemover
+from ._live.dcca.estimator import LiveDCCA
 from ._network.candidates import make_candidates
 from ._network.layout import make_network
 from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
 from ._network.radio import Radio
-from ._network.traffic import Traffic
+from ._network.traffic import LiveTraffic, Traffic
 from ._removers.auto.estimator import AutoRemover
 from ._removers.base import Remover
 from ._removers.cca import CCA
@@ -38,6 +39,8 @@ __all__ = [
     "Comparison",
     "EnvelopeDecoder",
     "LiveDCCA",
+    "LiveRemover",
+    "LiveTraffic",
     "MultiLagCCA",
     "Node",
     "NodeMontage",

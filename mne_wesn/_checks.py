@@ -42,6 +42,17 @@ def check_positive(name: str, value: Any) -> float:
     return number
 
 
+def check_range(name: str, value: Any, maximum: float, unit: str) -> float:
+    """Return ``value`` as a float from zero to ``maximum``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    if not 0 <= float(value) <= maximum:
+        raise ValueError(
+            f"{name} is {unit} and must be from 0 to {maximum:g}, got {value}."
+        )
+    return float(value)
+
+
 def check_at_least(name: str, value: Any, minimum: float, unit: str) -> float:
     """Return ``value`` as a finite float from a positive ``minimum`` up."""
     if check_positive(name, value) < minimum:

@@ -58,6 +58,8 @@ def run_session(args: argparse.Namespace, unit: float | None) -> None:
         info = _with_montage(source.info, args.montage)
         if network is None and (args.nodes or args.topology):
             network = make_network(info, args.nodes)
+        needed = _voltage_names(info) if remover else []
+        scales = scales_to_volts(info, source.units, needed, unit)
         live = LiveRemover(
             info,
             latency=args.latency,
@@ -65,8 +67,6 @@ def run_session(args: argparse.Namespace, unit: float | None) -> None:
             topology=args.topology or "full",
             remover=remover,
         )
-        needed = _voltage_names(info) if remover else []
-        scales = scales_to_volts(info, source.units, needed, unit)
         with closing(Outlets(source, args.name or f"{source.name}-clean")) as outlets:
             _tell(
                 f"Cleaning {source.name!r} ({info['nchan']} channels at "

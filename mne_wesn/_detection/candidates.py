@@ -8,7 +8,7 @@ import numpy as np
 from .._network.solver import Solver
 from .._typing import Array, Indices
 from .blinks import BLINK_BAND, MIN_BLINKS
-from .clusters import EXTENT, Cluster, find_clusters
+from .clusters import EXTENT, N_TRIES, Cluster, find_clusters
 from .maps import OcularMapTest, is_focal
 from .sample import Sample
 
@@ -67,7 +67,7 @@ def _is_locked(sample: Sample, peaks: Indices) -> bool:
 
 
 def find_candidates(
-    sample: Sample, solver: Solver, maps: OcularMapTest
+    sample: Sample, solver: Solver, maps: OcularMapTest, n_tries: int = N_TRIES
 ) -> Iterator[Candidate]:
     """Yield the distinct clusters that recur as blinks do, the weightiest first.
 
@@ -80,7 +80,9 @@ def find_candidates(
         proposals += [
             (node, cluster._replace(filter=cluster.filter @ np.eye(len(own))[own]))
             for cluster in find_clusters(
-                sample if own.all() else sample.with_data(sample.data[own]), data[own]
+                sample if own.all() else sample.with_data(sample.data[own]),
+                data[own],
+                n_tries,
             )
             if cluster.evidence >= MIN_EVIDENCE
         ]

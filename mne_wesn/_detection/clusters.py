@@ -16,6 +16,7 @@ from scipy import ndimage, signal
 from .._signal.autoregression import changes, fit_whitening, whiten
 from .._signal.covariance import (
     background_level,
+    quantile,
     stacked_covariance,
     symmetric_moments,
     typical_level,
@@ -75,7 +76,7 @@ class Cluster(NamedTuple):
 def _quiet(sample: Sample, data: Array, spatial: Array, peaks: Indices) -> Array:
     """Return one at quiet times, less near the peaks, and next to nothing elsewhere."""
     power = sample.power(np.array([spatial @ data, np.abs(data).max(0)]), 0.1)
-    loud = power / np.maximum(np.quantile(power, 0.2, axis=1, keepdims=True), 1e-300)
+    loud = [row / max(quantile(row, 0.2), 1e-300) for row in power]
     busy = sample.around((loud[0] > MAX_QUIET_SOURCE) | (loud[1] > MAX_QUIET_SCALP), 0.1)
     busy[sample.windows(peaks, *EXTENT)[0]] += 1 - EXTENT_WEIGHT
     return np.maximum(1 - busy, 0.0001)
@@ -147,9 +148,7 @@ def _match(
     usual = np.median(correlations[index].max(1))
     alike = correlations > max(MIN_CORRELATION, MIN_RELATIVE_CORRELATION * usual)
     return (
-        alike
-        * scores
-        / (background_level(scores[quiet >= np.quantile(quiet, 0.8)]) or np.inf)
+        alike * scores / (background_level(scores[quiet >= quantile(quiet, 0.8)]) or np.inf)
     )
 
 
@@ -205,10 +204,10 @@ def _alike(sample: Sample, data: Array, peaks: Indices) -> Indices:
     return peaks[best >= MIN_RELATIVE_LIKENESS * np.quantile(best, 0.75, method="lower")]
 
 
-def find_clusters(sample: Sample, data: Array) -> Iterator[Cluster]:
+def find_clusters(sample: Sample, data: Array, n_tries: int = N_TRIES) -> Iterator[Cluster]:
     """Yield clusters of alike events; ``data`` is the sample in `BLINK_BAND`."""
     free, seeds = np.ones(sample.n_times, bool), list(_seeds(sample, data))
-    for _ in range(N_TRIES):
+    for _ in range(n_tries):
         seeds = [(peaks[free[peaks]], heights[free[peaks]]) for peaks, heights in seeds]
         peaks, heights = max(seeds, key=lambda seed: _weight_of(seed[1]).sum())
         if not len(peaks):

@@ -13,6 +13,7 @@ from .._io.spans import Span
 from .._signal.covariance import (
     LOWER_THIRD,
     loaded,
+    quantile,
     standardize,
     typical_level,
     weighted_covariance,
@@ -160,7 +161,7 @@ class Sample:
         sizes = np.abs(self.change(self.data, CHANGE_SECONDS))
         # Unlike `background_level`, this stands overflows of a million times the EEG.
         return (
-            np.array([np.quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes])
+            np.array([quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes])
             / LOWER_THIRD
         )
 
@@ -172,7 +173,7 @@ class Sample:
     def attenuation(self, data: Array) -> Array:
         """Return weights that turn down the loudest quarter of the time."""
         power = self.power(np.linalg.norm(standardize(data), axis=0), 0.1)
-        ceiling = max(float(np.quantile(power, 0.75)), 1e-12)
+        ceiling = max(quantile(power, 0.75), 1e-12)
         return ceiling / np.maximum(power, ceiling)
 
     @cached_property

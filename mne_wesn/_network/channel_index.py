@@ -46,6 +46,10 @@ class NodeChannelIndex:
         # A channel that several nodes share is cleaned by the first of them.
         self._output_rows = np.unique(self._plus, return_index=True)[1][:zero_row]
 
+    def derivation(self, node: int) -> Array:
+        """Return the matrix from the picked channels to those of a node."""
+        return self.split(np.eye(len(self.picks)))[node, self.channel_mask[node]]
+
     def split(self, data: Array) -> Array:
         """Turn the picked channels into an array of (n_nodes, n_rows, n_times)."""
         data = np.vstack([data, np.zeros(data.shape[1])])

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._checks import check_int, check_positive, listing
+from .._checks import check_int, check_positive, check_range, listing
 from .._io.names import find_names
 from .._typing import Array, Indices, Mask
 
@@ -15,32 +15,45 @@ _Outage: TypeAlias = tuple[str, float, float]
 
 
 class Radio:
-    """An emulated broadcast link that rounds values and loses packets.
+    """An emulated broadcast link that rounds values, and loses and delays packets.
 
-    It only describes the link, and can serve any number of :class:`LiveDCCA`. With a
-    seed or a generator, each of them meets the same losses.
+    It only describes the link, and can serve any number of :class:`LiveRemover` and
+    :class:`LiveDCCA`. With a seed or a generator, each of them meets the same losses.
 
     Parameters
     ----------
     bits_per_sample : int
-        The size of a transmitted value, from 2 to 32. Values are rounded to even
-        steps between minus and plus the largest magnitude in their packet.
+        The size of a transmitted sample, from 2 to 32. :class:`LiveDCCA` rounds to even
+        steps between minus and plus the largest magnitude in a packet.
+        :class:`LiveRemover` sends no samples; this sets what it is compared with.
     loss : float
-        The chance, from 0 to 1, that a node misses a packet. It is drawn for each
-        receiver and each packet independently. Nothing is sent again.
+        The share of packets, from 0 to 1, that a node misses. It is drawn for each
+        sender and receiver on their own. Nothing is sent again.
+    burst_duration : float
+        The mean seconds for which a link stays down once it has lost a packet. With
+        zero, losses are independent.
+    delay : float
+        The seconds, at most 1, that a packet takes over one link. The nodes know it.
+        For :class:`LiveRemover` only.
+    clock_drift : float
+        In parts per million, at most 1000: the nodes' clocks are spread evenly from this
+        much too slow to this much too fast. For :class:`LiveRemover` only.
+    frame_bytes : int
+        What the radio adds to each packet of :class:`LiveRemover`, such as a preamble,
+        an address and a checksum.
     outages : iterable of (str, float, float)
         When nodes are out of reach: the name of a node's reference electrode, and
         the seconds since the start of the stream at which it leaves and returns
         (``np.inf`` for never). Meanwhile it neither sends nor hears, but still records.
     packet_duration : float
-        The seconds of signal in a packet, at most 0.5. It is rounded to a whole
-        number of samples, at least one, and sets the latency.
+        The seconds of signal in a packet of :class:`LiveDCCA`, at most 0.5. It is rounded
+        to a whole number of samples, at least one, and sets the latency.
     rng : int | Generator | None
         The seed or random generator of the losses. A generator is copied.
 
     See Also
     --------
-    LiveDCCA
+    LiveRemover, LiveDCCA
 
     Examples
     --------
@@ -53,16 +66,22 @@ class Radio:
         *,
         bits_per_sample: int = 16,
         loss: float = 0.0,
+        burst_duration: float = 0.0,
+        delay: float = 0.0,
+        clock_drift: float = 0.0,
+        frame_bytes: int = 10,
         outages: Iterable[tuple[str, float, float]] = (),
         packet_duration: float = 0.1,
         rng: int | np.random.Generator | None = None,
     ) -> None:
         self.bits_per_sample = check_int("bits_per_sample", bits_per_sample, 2, 32)
-        if isinstance(loss, bool) or not isinstance(loss, Real):
-            raise TypeError(f"loss must be a number, got {loss!r}.")
-        self.loss: float = float(loss)
-        if not 0 <= self.loss <= 1:
-            raise ValueError(f"loss is a share and must be from 0 to 1, got {loss}.")
+        self.loss = check_range("loss", loss, 1, "a share")
+        self.burst_duration = check_range(
+            "burst_duration", burst_duration, 3600, "in seconds"
+        )
+        self.delay = check_range("delay", delay, 1, "in seconds")
+        self.clock_drift = check_range("clock_drift", clock_drift, 1000, "in ppm")
+        self.frame_bytes = check_int("frame_bytes", frame_bytes, 0)
         if not isinstance(outages, Iterable):
             raise TypeError(f"outages must be a list, got {outages!r}.")
         self.outages: tuple[_Outage, ...] = tuple(
@@ -78,10 +97,23 @@ class Radio:
         self.rng: int | np.random.Generator | None = rng
 
     def __repr__(self) -> str:
+        extras = {
+            "s bursts": self.burst_duration,
+            "s delay": self.delay,
+            "ppm drift": self.clock_drift,
+        }
+        more = "".join(f", {value:g} {unit}" for unit, value in extras.items() if value)
         return (
             f"<Radio | {self.bits_per_sample} bits, {1e3 * self.packet_duration:g} ms "
-            f"packets, {100 * self.loss:g}% lost, {len(self.outages)} outage(s)>"
+            f"packets, {100 * self.loss:g}% lost, {len(self.outages)} outage(s){more}>"
         )
+
+
+def check_radio(radio: Radio | None) -> Radio:
+    """Return a radio; by default one that loses nothing."""
+    if not isinstance(radio, Radio | None):
+        raise TypeError(f"radio must be a Radio or None, got {type(radio).__name__}.")
+    return radio or Radio()
 
 
 def _check_outage(outage: object) -> _Outage:
@@ -103,13 +135,10 @@ def quantize(packets: Array, bits: int) -> Array:
     return np.rint(packets / np.where(step > 0, step, 1)) * step
 
 
-class Link:
-    """A `Radio` in use by one network: it carries the messages and counts them.
+class Reception:
+    """Who hears whom over a `Radio`, at each time.
 
-    Attributes
-    ----------
-    n_signal_values, n_map_values : ndarray of int, shape (n_nodes,)
-        The values that each node has sent, whether or not they arrived.
+    With bursts, each link is a Markov chain that is either up or down.
     """
 
     def __init__(self, radio: Radio, references: Sequence[str]) -> None:
@@ -124,13 +153,12 @@ class Link:
             (np.array([reference == found[name] for reference in references]), start, stop)
             for name, start, stop in radio.outages
         ]
-        self.bits, self._loss = radio.bits_per_sample, radio.loss
+        self._loss, self._memory = radio.loss, radio.burst_duration * (1 - radio.loss)
         self._rng = np.random.default_rng(deepcopy(radio.rng))
         self._others = ~np.eye(len(references), dtype=bool)
-        self.n_signal_values: Indices = np.zeros(len(references), int)
-        self.n_map_values: Indices = np.zeros(len(references), int)
+        self._down, self._time = np.zeros_like(self._others), -np.inf
 
-    def _reception(self, time: float) -> tuple[Mask, Mask]:
+    def __call__(self, time: float) -> tuple[Mask, Mask]:
         """Return the active nodes, and the (receiver, sender) pairs that get a packet."""
         # A single node has no receiver.
         present = np.full(len(self._others), len(self._others) > 1)
@@ -139,8 +167,31 @@ class Link:
                 present = present & ~nodes
         heard = self._others & present & present[:, None]
         if self._loss:
-            heard &= self._rng.random(heard.shape) >= self._loss
+            kept = np.exp(min(self._time - time, 0) / self._memory) if self._memory else 0
+            chance = self._loss + kept * (self._down - self._loss)
+            self._down, self._time = self._rng.random(heard.shape) < chance, time
+            heard &= ~self._down
         return present, heard
+
+
+class Link:
+    """A `Radio` in use by `LiveDCCA`: it carries the signals and counts them.
+
+    Attributes
+    ----------
+    n_signal_values, n_map_values : ndarray of int, shape (n_nodes,)
+        The values that each node has sent, whether or not they arrived.
+    """
+
+    def __init__(self, radio: Radio, references: Sequence[str]) -> None:
+        if radio.delay or radio.clock_drift:
+            raise ValueError(
+                "LiveDCCA needs every node's samples at once, so its radio can have no "
+                "delay or clock_drift. LiveRemover takes both."
+            )
+        self.bits, self._reception = radio.bits_per_sample, Reception(radio, references)
+        self.n_signal_values: Indices = np.zeros(len(references), int)
+        self.n_map_values: Indices = np.zeros(len(references), int)
 
     def broadcast(self, signals: Array, sent: Mask, time: float) -> tuple[Array, Mask]:
         """Send a packet from every node; return what arrives, by receiver and sender."""

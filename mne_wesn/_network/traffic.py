@@ -1,10 +1,12 @@
 """Counting what the nodes transmit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Indices
+from .._checks import check_positive, check_range
+from .._typing import Array, Indices
 from .round_robin import Links
 
 
@@ -68,6 +70,79 @@ class Traffic:
             f"<Traffic | steady {self.steady_bits.sum() * rate:.1f} kbit/s, centralised "
             f"{self.centralized_bits.sum() * rate:.1f} kbit/s, training "
             f"{self.training_bits.sum() / 1e6:.1f} Mbit once>"
+        )
+
+
+class RadioPower(NamedTuple):
+    """The mean power of each node's radio, in watts."""
+
+    distributed: Array
+    centralized: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LiveTraffic:
+    """What the nodes of a :class:`LiveRemover` have put on the air.
+
+    Every byte counts: the radio's frames, headers, the choosing of a sender and, in a
+    tree, relaying. Learning sends nothing more. A broadcast counts once.
+
+    Attributes
+    ----------
+    sent_bits, received_bits : ndarray of int, shape (n_nodes,)
+        What each node has sent, whether or not it arrived, and what it has received.
+    centralized_bits : ndarray of int, shape (n_nodes,)
+        What each would have sent to bring its channels to one place: bare samples, in
+        a single hop.
+    duration : float
+        The seconds of the stream so far.
+    """
+
+    sent_bits: Indices
+    received_bits: Indices
+    centralized_bits: Indices
+    duration: float
+
+    @property
+    def saving(self) -> float:
+        """How many times less was sent than by centralising; inf if nothing was.
+
+        This is a factor, whereas :attr:`Traffic.saving` is a share.
+        """
+        sent = self.sent_bits.sum()
+        return float(self.centralized_bits.sum() / sent) if sent else np.inf
+
+    def radio_power(self, energy_per_bit: float, idle_power: float) -> RadioPower:
+        """Model the power of each node's radio; nothing here is measured.
+
+        A radio draws its idle power all the time, and a fixed energy for each bit that it
+        sends or receives. A node that centralises receives nothing. Computing is left out.
+
+        Parameters
+        ----------
+        energy_per_bit : float
+            In joules, from the radio's data sheet.
+        idle_power : float
+            In watts, including what it takes to listen for packets.
+
+        Returns
+        -------
+        distributed, centralized : ndarray, shape (n_nodes,)
+            The mean power in watts, as run and with every channel sent to one place.
+        """
+        per_bit = check_positive("energy_per_bit", energy_per_bit) / self.duration
+        idle = check_range("idle_power", idle_power, 100, "in watts")
+        return RadioPower(
+            idle + per_bit * (self.sent_bits + self.received_bits),
+            idle + per_bit * self.centralized_bits,
+        )
+
+    def __repr__(self) -> str:
+        rate = 1e-3 / self.duration
+        return (
+            f"<LiveTraffic | {self.sent_bits.sum() * rate:.2f} kbit/s, centralised "
+            f"{self.centralized_bits.sum() * rate:.1f} kbit/s, "
+            f"{self.saving:.0f} times less>"
         )
 
 

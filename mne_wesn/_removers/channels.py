@@ -210,7 +210,7 @@ class FittedChannels:
         if not good[:n_needed].any():
             raise ValueError("Every channel that the remover works on is marked as bad.")
         matrices: tuple[Array | None, Array | None] = (
-            _imputation(self.covariance, good),
+            imputation_matrix(self.covariance, good),
             np.eye(len(names))[good],
         )
         if good.all():
@@ -242,7 +242,7 @@ class FittedChannels:
         else:
             names = wiring.inputs()
             to_recording = nodes.derivation[good][wiring.matrix(names).argmax(0)]
-        imputation = _imputation(
+        imputation = imputation_matrix(
             nodes.derivation @ self.covariance @ nodes.derivation.T, good
         )
         return ChannelMap(names, self.mains, wiring.matrix(names), imputation, to_recording)
@@ -268,7 +268,7 @@ class FittedChannels:
         good[eog] = (levels > 0) & (
             levels < MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
         )
-        imputation = _imputation(self.covariance, good)
+        imputation = imputation_matrix(self.covariance, good)
         return data if imputation is None else imputation @ data[good]
 
     def compatibility_warnings(self, inst: Instance, names: list[str]) -> Iterator[str]:
@@ -312,7 +312,7 @@ def _choose_nodes(
     )
 
 
-def _imputation(covariance: Array, good: Mask) -> Array | None:
+def imputation_matrix(covariance: Array, good: Mask) -> Array | None:
     """Return the matrix that keeps the good channels and predicts the others from them."""
     if not good.any():
         raise ValueError("Every channel that the remover works on is marked as bad.")

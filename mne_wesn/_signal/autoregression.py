@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from .._typing import Array
-from .covariance import background_level
+from .covariance import background_level, quantile
 
 # Seconds of the past that predict the EEG: two cycles of alpha.
 AR_SECONDS = 0.24
@@ -15,7 +15,7 @@ MAX_ERROR = 4.0
 
 def changes(data: Array) -> Array:
     """Return the difference of each sample from the one before; zero for the first."""
-    return np.diff(data, prepend=data[..., :1])
+    return data - np.concatenate([data[..., :1], data[..., :-1]], axis=-1)
 
 
 def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
@@ -40,7 +40,7 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
         past = np.linalg.solve(gram[1:, 1:] + floor * np.eye(order), gram[1:, 0])
         taps = np.r_[1, -past]
         errors = lagged @ taps
-        level = background_level(errors[weights >= np.quantile(weights, 0.8)])
+        level = background_level(errors[weights >= quantile(weights, 0.8)])
         outlying = np.abs(errors) > MAX_ERROR * level
         kept = weights * (1e-6 + (np.convolve(outlying, np.ones(order))[: len(steps)] == 0))
     return taps / np.sqrt(level**2 + floor * taps @ taps)
@@ -48,4 +48,4 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
 
 def whiten(taps: Array, steps: Array) -> Array:
     """Apply `fit_whitening`'s filter along the last axis."""
-    return signal.lfilter(taps, 1, steps)
+    return signal.lfilter(taps, [1.0, 0.0], steps)  # a lone 1 takes a slower path

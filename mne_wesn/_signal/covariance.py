@@ -122,19 +122,28 @@ def trimmed_covariance(data: Array, weights: Array) -> Array:
     return covariance
 
 
+def quantile(values: Array, share: float) -> float:
+    """Return what `numpy.quantile` does for a vector, at a fifth of its overhead."""
+    index, part = divmod(share * (len(values) - 1), 1)
+    ordered, index = np.partition(values, int(index)), int(index)
+    above = ordered[index + 1 :].min() if part else ordered[index]
+    return float(ordered[index] + part * (above - ordered[index]))
+
+
 def background_level(values: Array) -> float:
     """Estimate the standard deviation of a signal's quiet part.
 
     The lower third of the magnitudes is used rather than the median, since blinks
     and their filter tails can fill half of a recording.
     """
-    magnitudes = np.abs(values[np.abs(values) > 1e-6 * np.abs(values).max(initial=0)])
-    return float(np.quantile(magnitudes, 1 / 3) / LOWER_THIRD) if magnitudes.size else 0.0
+    magnitudes = np.abs(values)
+    magnitudes = magnitudes[magnitudes > 1e-6 * magnitudes.max(initial=0)]
+    return quantile(magnitudes, 1 / 3) / LOWER_THIRD if magnitudes.size else 0.0
 
 
 def typical_level(levels: Array) -> float:
     """Return the median level of the channels that are not flat; zero if all are."""
-    return float(np.median(levels[levels > 0])) if np.any(levels > 0) else 0.0
+    return quantile(live, 0.5) if (live := levels[levels > 0]).size else 0.0
 
 
 def standardize(signals: Array) -> Array:

@@ -89,7 +89,7 @@ def change(sources: Array, sfreq: float, seconds: float) -> Array:
     """Return the mean over ``seconds`` after each sample less the mean before it."""
     half = max(1, round(seconds * sfreq / 2))
     level = ndimage.uniform_filter1d(sources, 2 * half + 1, mode="reflect")
-    level = np.pad(level, [(0, 0), (half, half)], "edge")
+    level = level.take(np.arange(-half, level.shape[1] + half), axis=1, mode="clip")
     return (level[:, 2 * half :] - level[:, : -2 * half]) * (seconds * sfreq / (2 * half))
 
 

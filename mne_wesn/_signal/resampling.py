@@ -12,10 +12,9 @@ RESAMPLING_REACH = 6
 
 
 @lru_cache
-def _kernel(factor: int) -> Array:
+def lowpass_kernel(factor: int, reach: int = RESAMPLING_REACH) -> Array:
     """Return a low-pass that is 80 dB down where mains would fold into the slow bands."""
-    size = 2 * RESAMPLING_REACH * factor + 1
-    return signal.firwin(size, 0.9 / factor, window=("kaiser", 8.0))
+    return signal.firwin(2 * reach * factor + 1, 0.9 / factor, window=("kaiser", 8.0))
 
 
 def downsample(data: Array, factor: int, first: int = 0) -> Array:
@@ -28,7 +27,7 @@ def downsample(data: Array, factor: int, first: int = 0) -> Array:
         return data
     lead = RESAMPLING_REACH * factor
     padded = np.pad(data, [(0, 0), (lead - first, lead)], "reflect")
-    low = signal.upfirdn(_kernel(factor), padded, down=factor)
+    low = signal.upfirdn(lowpass_kernel(factor), padded, down=factor)
     return low[:, 2 * RESAMPLING_REACH :][:, : len(range(first, data.shape[1], factor))]
 
 
@@ -37,5 +36,5 @@ def upsample(low: Array, factor: int, first: int, n_times: int) -> Array:
     if factor == 1:
         return low
     padded = np.pad(low, [(0, 0), (RESAMPLING_REACH, RESAMPLING_REACH)], "edge")
-    data = signal.upfirdn(factor * _kernel(factor), padded, up=factor)
+    data = signal.upfirdn(factor * lowpass_kernel(factor), padded, up=factor)
     return data[:, 2 * RESAMPLING_REACH * factor - first :][:, :n_times]

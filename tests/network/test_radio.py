@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
-from mne_wesn._network.radio import Link, quantize
+from mne_wesn._network.radio import Link, Reception, quantize
 
 
 @pytest.mark.parametrize("bits", [2, 5, 8])
@@ -30,6 +30,8 @@ def test_bad_settings_are_named(raw, network):
         ({"loss": np.nan}, ValueError, "from 0 to 1"),
         ({"loss": "5%"}, TypeError, "loss must be a number"),
         ({"bits_per_sample": 1}, ValueError, "at least 2"),
+        ({"delay": 20}, ValueError, "delay is in seconds and must be from 0 to 1"),
+        ({"clock_drift": 50}, ValueError, "LiveDCCA needs every node"),
         ({"packet_duration": 16}, ValueError, "is in seconds"),
         ({"outages": ("AFz", 1, 2)}, TypeError, "Each outage must be"),
         ({"outages": [("AFz", 2, 1)]}, ValueError, "start < stop"),
@@ -37,3 +39,11 @@ def test_bad_settings_are_named(raw, network):
     ):
         with pytest.raises(error, match=message):
             wesn.LiveDCCA(network, raw.info, radio=wesn.Radio(**options))
+
+
+def test_bursts_have_the_given_share_and_length():
+    reception = Reception(wesn.Radio(loss=0.2, burst_duration=0.5, rng=0), list("abc"))
+    down = np.array([~reception(time)[1] for time in np.arange(0, 600, 0.02)])
+    down = down[:, ~np.eye(3, dtype=bool)]
+    assert down.mean() == pytest.approx(0.2, abs=0.02)
+    assert 0.02 * down.sum() / np.sum(down[1:] > down[:-1]) == pytest.approx(0.5, rel=0.1)

@@ -6,6 +6,7 @@ then solve one sparse linear system. That takes little of the EEG beneath a blin
 the EEG is seldom shaped like one.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, NamedTuple
@@ -32,6 +33,8 @@ SIZE_RANGE = (0.3, 3.0)
 # An event is no ordinary blink if its squared weights sum to more than this, or if more
 # than this share of its energy is left, beyond twice the EEG's.
 MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 30.0, 0.3
+# For up to this many blinks, a dense system is quicker to solve than a sparse one.
+MAX_DENSE = 6
 
 
 @dataclass(eq=False)
@@ -48,10 +51,10 @@ class BlinkModel:
 
     def whiten(self, signals: Array) -> Array:
         """Filter signals of shape (..., n_components, n_times) as makes the EEG white."""
-        steps = np.moveaxis(changes(self.decorrelation @ signals), -2, 0)
-        return np.stack(
-            [whiten(*pair) for pair in zip(self.whitening, steps, strict=True)], -2
-        )
+        steps = changes(self.decorrelation @ signals)
+        for index, taps in enumerate(self.whitening):
+            steps[..., index, :] = whiten(taps, steps[..., index, :])
+        return steps
 
     @cached_property
     def white_templates(self) -> Array:
@@ -102,43 +105,69 @@ def most_probable_blinks(
         About how large each is beside the template, which scales its prior.
     """
     n_waveforms, _, length = model.waveforms.shape
-    places, bases, white_bases = [], [], []
-    for start, size in zip((peaks - round(BEFORE * sfreq)).tolist(), sizes, strict=True):
-        part = slice(max(-start, 0), min(length, white.shape[1] - start))
+    places, parts, bases = [], [], []
+    for start in (peaks - round(BEFORE * sfreq)).tolist():
+        parts.append(part := slice(max(-start, 0), min(length, white.shape[1] - start)))
         places.append(slice(start + part.start, start + part.stop))
-        bases.append(size * model.waveforms[..., part])
-        whole = size * model.white_waveforms[..., part]
-        white_bases.append(model.whiten(bases[-1]) if start < 0 else whole)
+        cut = model.whiten(model.waveforms[..., part]) if start < 0 else None
+        bases.append(model.white_waveforms[..., part] if cut is None else cut)
 
     def shared(i: int, j: int) -> Array:
         """Return the whitened waveforms of blink i at the samples of blink j."""
         first, last = (end - places[i].start for end in (places[j].start, places[j].stop))
-        return white_bases[i][..., max(first, 0) : last].reshape(n_waveforms, -1)
+        return sizes[i] * bases[i][..., max(first, 0) : last].reshape(n_waveforms, -1)
 
-    firsts, lasts = (
-        peaks.searchsorted(peaks - length, "right"),
-        peaks.searchsorted(peaks + length),
-    )
-    pairs = [(i, j) for i in range(len(peaks)) for j in range(firsts[i], lasts[i])]
-    blocks = [
-        shared(i, j) @ shared(j, i).T + (i == j) * np.eye(n_waveforms) for i, j in pairs
-    ]
-    rows = np.r_[0, np.cumsum(lasts - firsts)]
-    precision = sparse.bsr_array((np.array(blocks), [j for _, j in pairs], rows)).tocsc()
-    pulls = [
-        np.tensordot(b, white[:, at]) for b, at in zip(white_bases, places, strict=True)
-    ]
-    weights = spsolve(precision, np.concatenate(pulls), "NATURAL").reshape(len(peaks), -1)
-    return [
-        Blink(
-            peak,
-            places[i],
-            np.tensordot(w, bases[i], 1),
-            np.tensordot(w, white_bases[i], 1),
-            w,
+    firsts = peaks.searchsorted(peaks - length, "right")
+    lasts = peaks.searchsorted(peaks + length)
+    blocks = {
+        (i, j): shared(i, j) @ shared(j, i).T
+        for i in range(len(peaks))
+        for j in range(firsts[i], lasts[i])
+    }
+    pulls = [shared(i, i) @ white[:, place].ravel() for i, place in enumerate(places)]
+    blinks = []
+    for i, weights in enumerate(_solve_blocks(blocks, np.array(pulls))):
+        waveform, whitened = (
+            mix(sizes[i] * weights, basis)
+            for basis in (model.waveforms[..., parts[i]], bases[i])
         )
-        for i, (peak, w) in enumerate(zip(peaks.tolist(), weights, strict=True))
-    ]
+        blinks.append(Blink(int(peaks[i]), places[i], waveform, whitened, weights))
+    return blinks
+
+
+def mix(weights: Array, waveforms: Array) -> Array:
+    """Return the weighted sum of waveforms."""
+    return weights @ waveforms.swapaxes(0, 1)
+
+
+def _solve_blocks(blocks: Mapping[tuple[int, int], Array], pulls: Array) -> Array:
+    """Solve (I + B) x = pulls, for a symmetric B given by its blocks, row by row."""
+    count, size = pulls.shape
+    if count > MAX_DENSE:
+        rows, columns = np.array(list(blocks)).T
+        starts = rows.searchsorted(np.arange(count + 1))
+        matrix = sparse.bsr_array((np.array(list(blocks.values())), columns, starts))
+        precision = (matrix + sparse.eye_array(pulls.size)).tocsc()
+        return spsolve(precision, pulls.ravel(), "NATURAL").reshape(count, size)
+    dense = np.eye(pulls.size)
+    for (i, j), block in blocks.items():
+        dense.reshape(count, size, count, size)[i, :, j] += block
+    return np.linalg.solve(dense, pulls.ravel()).reshape(count, size)
+
+
+def least_size(level: Array) -> Array:
+    """Return the size that a match must exceed, given its standard deviation in EEG."""
+    return (MIN_SCORE - 1) * level + np.maximum(level, MIN_SIZE)
+
+
+def is_odd(blink: Blink, rest: Array, sfreq: float) -> bool:
+    """Tell whether a blink is explained poorly, given the whitened segment less all."""
+    before, after = (round(seconds * sfreq) for seconds in EXTENT)
+    left = rest[:, max(blink.peak - before, 0) : blink.peak + after]
+    return bool(
+        blink.weights @ blink.weights > MAX_WEIGHT_ENERGY
+        or np.sum(left**2) - 2 * left.size > MAX_UNEXPLAINED * np.sum(blink.white**2)
+    )
 
 
 def estimate_blinks(
@@ -160,7 +189,7 @@ def estimate_blinks(
         level = model.match_levels[best] * unrest
         score[dilate(sizes, round(MIN_SPACING * sfreq)) > 0] = 0
         new = (score > 0) & (score == dilate(score, round(PASS_SPACING * sfreq)))
-        new &= size > (MIN_SCORE - 1) * level + np.maximum(level, MIN_SIZE)
+        new &= size > least_size(level)
         if not new.any():
             break
         sizes[new] = np.clip(size[new], *SIZE_RANGE)
@@ -172,11 +201,8 @@ def estimate_blinks(
         for blink in blinks:
             rest[:, blink.place] -= blink.white
 
-    odd, (before, after) = np.zeros(len(sizes), bool), (round(t * sfreq) for t in EXTENT)
+    odd = np.zeros(len(sizes), bool)
     for blink in blinks:
-        left = rest[:, max(blink.peak - before, 0) : blink.peak + after]
-        odd[blink.peak] = blink.weights @ blink.weights > MAX_WEIGHT_ENERGY or np.sum(
-            left**2
-        ) - 2 * left.size > MAX_UNEXPLAINED * np.sum(blink.white**2)
-    odd = dilate(odd, after)
+        odd[blink.peak] = is_odd(blink, rest, sfreq)
+    odd = dilate(odd, round(EXTENT[1] * sfreq))
     return [blink for blink in blinks if not odd[blink.peak]]

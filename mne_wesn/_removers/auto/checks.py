@@ -5,6 +5,7 @@ subtracting it as if it were the eyes would spread it to the other channels.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -40,6 +41,17 @@ class ChannelLimits:
     levels: Annotated[Array, "channels"]  # the standard deviation in EEG
     largest: float  # the most that the eyes can do
 
+    @cached_property
+    def gains(self) -> Array:
+        """The `channel_gains`."""
+        return channel_gains(self.levels, typical_level(self.levels))
+
+    @cached_property
+    def weights(self) -> Array:
+        """What each channel's energy counts for, once its gain is applied."""
+        levels = self.gains * self.levels
+        return (levels > 0) / np.maximum(levels, typical_level(levels)) ** 2
+
 
 def channel_gains(levels: Array, typical: float) -> Array:
     """Return the factors that turn channels down to `MAX_LEVEL` times a typical one."""
@@ -47,6 +59,11 @@ def channel_gains(levels: Array, typical: float) -> Array:
     return np.divide(
         limit, levels, out=np.ones_like(levels), where=(levels > limit) & (limit > 0)
     )
+
+
+def unrest_of(growth: Array) -> Array:
+    """Return the factor on thresholds for EEG that has grown by so much since the fit."""
+    return np.minimum(np.maximum(growth / CHANCE_UNREST, 1), MAX_UNREST)
 
 
 class ChannelCheck:
@@ -67,7 +84,7 @@ class ChannelCheck:
     def __init__(
         self, data: Array, patterns: Array, limits: ChannelLimits, sfreq: float
     ) -> None:
-        gains = channel_gains(limits.levels, typical_level(limits.levels))
+        gains, self._weights = limits.gains, limits.weights
         self._levels, self._largest = gains * limits.levels, limits.largest
         self._patterns, self._sfreq = gains[:, None] * patterns, sfreq
         self._recorded = gains[:, None] * change(data, sfreq, CHANGE_SECONDS)
@@ -89,8 +106,7 @@ class ChannelCheck:
         along = np.sum((self._rest[:, place] - estimated) * estimated, axis=1)
         error = along**2 / (energy + 1e-300) - EEG_ALLOWANCE * levels**2
         error = np.clip(error, 0, MAX_CHANNEL_MISFIT * energy)
-        weights = (levels > 0) / np.maximum(levels, typical_level(levels)) ** 2
-        return bool(error @ weights <= MAX_MISFIT * energy @ weights)
+        return bool(error @ self._weights <= MAX_MISFIT * energy @ self._weights)
 
     def spoiled(self, artifact: Array) -> Mask:
         """Mark the times at which subtracting a whole estimate would make channels loud."""
@@ -113,5 +129,4 @@ class ChannelCheck:
         live = np.flatnonzero(self._levels)
         scores = np.abs(self._recorded[live]) / self._levels[live, None]
         lower_thirds = [ndimage.percentile_filter(row, 100 / 3, size) for row in scores]
-        growth = np.median(lower_thirds, axis=0) / LOWER_THIRD
-        return np.clip(growth / CHANCE_UNREST, 1, MAX_UNREST)
+        return unrest_of(np.median(lower_thirds, axis=0) / LOWER_THIRD)

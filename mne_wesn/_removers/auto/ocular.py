@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
     events: list[Event]
 
 
-def _checked(blinks: list[Blink], check: ChannelCheck) -> Iterator[Blink]:
+def checked(blinks: list[Blink], check: ChannelCheck) -> Iterator[Blink]:
     """Yield and subtract the blinks that fit what the others leave of the channels."""
     for blink in blinks:
         check.subtract(blink.place, blink.waveform)
@@ -86,6 +86,12 @@ def _follow_gaze(
     return gaze * _fade(active, sfreq), active
 
 
+def listed_span(size: Array) -> tuple[int, int]:
+    """Return the start and stop of a blink, given its size on the scalp at each sample."""
+    listed = np.flatnonzero(size >= LISTED_SHARE * size.max())
+    return int(listed[0]), int(listed[-1]) + 1
+
+
 def _list_events(
     patterns: Array, blinks: list[Blink], gaze: Array, active: Mask, sfreq: float
 ) -> list[Event]:
@@ -94,8 +100,8 @@ def _list_events(
     events, peaks = [], []
     for blink in blinks:
         size = np.linalg.norm(scalp @ blink.waveform, axis=0)
-        listed = blink.place.start + np.flatnonzero(size >= LISTED_SHARE * size.max())
-        events.append((int(listed[0]), int(listed[-1]) + 1, "blink"))
+        start, stop = (blink.place.start + end for end in listed_span(size))
+        events.append((start, stop, "blink"))
         peaks.append(size.max())
     for start, stop in stretches(active):
         size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
@@ -125,7 +131,7 @@ def estimate_ocular(
     check = ChannelCheck(data, patterns, model.limits, sfreq)
     unrest, artifact = check.unrest(), np.zeros_like(sources)
     found = estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
-    for blink in (blinks := list(_checked(found, check))):
+    for blink in (blinks := list(checked(found, check))):
         artifact[:, blink.place] += blink.waveform
     gaze, active = _follow_gaze(model, sources - artifact, sfreq, unrest, check)
     spoiled = dilate(check.spoiled(artifact + gaze), round(MARGIN * sfreq))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._detection.candidates import Candidate, find_candidates
-from ..._detection.clusters import EXTENT, Cluster
+from ..._detection.clusters import EXTENT, N_TRIES, Cluster
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import SPLIT, Sample
 from ..._io.log import logger
@@ -24,6 +24,8 @@ from .ocular import OcularModel, estimate_ocular
 from .self_check import self_check
 from .tracking import combine_bands, measure_background
 
+# The clusters that a quick fit tries.
+QUICK_TRIES = 3
 # A second cluster counts as blinks too, as after a headset has shifted, if it has an
 # ocular map or this much evidence, this many events, and this share of the first's size.
 SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 6.0, 5, 0.5
@@ -53,14 +55,16 @@ class OcularFit(NamedTuple):
     patterns: Array
     model: OcularModel
     spans: list[Span]  # in which the eyes are active
+    n_blinks: int  # that it was learned from
 
 
 def fit_ocular(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int
+    sample: Sample, solver: Solver, n_components: int, n_eog: int, *, quick: bool = False
 ) -> OcularFit | None:
     """Learn the ocular components; None if the eyes leave no trace.
 
     Those of the blinks come first, then those of saccades, then the blinks' lesser ones.
+    A ``quick`` fit, for a stream, tries fewer clusters and does not check its own work.
     """
     if not sample.fast.any():
         return None
@@ -68,7 +72,7 @@ def fit_ocular(
     gains = channel_gains(sample.levels, typical_level(sample.levels[: -n_eog or None]))
     gains[: len(gains) - n_eog] = 1
     scaled = sample.with_data(gains[:, None] * sample.data) if n_eog else sample
-    if (fit := _fit_scaled(scaled, solver, n_components, n_eog)) is None:
+    if (fit := _fit_scaled(scaled, solver, n_components, n_eog, quick)) is None:
         return None
     fit.model.slow_filters *= gains
     fit.model.limits = ChannelLimits(
@@ -78,11 +82,13 @@ def fit_ocular(
 
 
 def _fit_scaled(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int
+    sample: Sample, solver: Solver, n_components: int, n_eog: int, quick: bool
 ) -> OcularFit | None:
     maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
     candidates = sorted(
-        find_candidates(sample, solver, maps), key=Candidate.rank, reverse=True
+        find_candidates(sample, solver, maps, QUICK_TRIES if quick else N_TRIES),
+        key=Candidate.rank,
+        reverse=True,
     )
     solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
     groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
@@ -107,9 +113,10 @@ def _fit_scaled(
         fit = _fit_model(
             sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
-    removed = _removed(sample, fit) if fit and candidates else 0 * sample.data
-    for text in self_check(sample, removed, candidates, solver):
-        logger.warning(text)
+    if not quick:
+        removed = _removed(sample, fit) if fit and candidates else 0 * sample.data
+        for text in self_check(sample, removed, candidates, solver):
+            logger.warning(text)
     return fit
 
 
@@ -227,7 +234,8 @@ def _fit_model(
     limits = ChannelLimits(sample.levels, _largest_change(sample, patterns, blinks))
     background = measure_background(sources, events, sample)
     model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, limits)
-    return OcularFit(filters, patterns, model, sample.spans(events.round()))
+    n_blinks = sum(len(group.peaks) for group in groups)
+    return OcularFit(filters, patterns, model, sample.spans(events.round()), n_blinks)
 
 
 def _removed(sample: Sample, fit: OcularFit) -> Array:

@@ -6,6 +6,8 @@ near zero unless there is evidence for a held gaze. With Gaussian priors whose v
 follows the artifact itself, the most probable s solves a banded linear system.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg
 
@@ -17,11 +19,11 @@ from ..._typing import Array
 # Seconds on each side beyond which nothing affects the estimate, to about 1e-6.
 TRACKING_CONTEXT = 30.0
 # Seconds over which changes are measured: a saccade, a lid closing, a lid opening.
-_SCALES = (0.04, 0.1, 0.25)
+SCALES = (0.04, 0.1, 0.25)
 # Seconds over which the white noise and the random walk are measured.
 _WHITE, _WALK = 0.05, 0.4
 # In background deviations, the change that starts an event and that continues one.
-_START, _CONTINUE = 5.0, 3.0
+START, _CONTINUE = 5.0, 3.0
 _REACH = 0.4  # seconds from a start within which an event may continue
 _SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
 _LEVEL_TIME = 0.2  # and its level
@@ -34,14 +36,19 @@ DRIFT_LAG = 8.0
 _MAX_BUSY = 0.75
 
 
-def combine_bands(
-    above: Array, below: Array, sfreq: float, lag: float = DRIFT_LAG
-) -> Array:
-    """Join the outputs of two filters at `SPLIT`, without drift, mains or muscle."""
+def cross_over(above: Array, below: Array, sfreq: float) -> Array:
+    """Join the outputs of two filters at `SPLIT`, without mains or muscle."""
     joined: Array = above + bandpass(below - above, sfreq, None, SPLIT)
     for _ in range(2):
         joined = bandpass(joined, sfreq, None, 25.0)
-    return remove_drift(joined, sfreq, 30.0, lag)
+    return joined
+
+
+def combine_bands(
+    above: Array, below: Array, sfreq: float, lag: float = DRIFT_LAG
+) -> Array:
+    """Return `cross_over` without its drift."""
+    return remove_drift(cross_over(above, below, sfreq), sfreq, 30.0, lag)
 
 
 def measure_background(sources: Sample, events: Array, channels: Sample) -> Array:
@@ -62,7 +69,7 @@ def measure_background(sources: Sample, events: Array, channels: Sample) -> Arra
         For the three scales of detection, the white noise and the random walk.
     """
     covariances = []
-    for seconds in (*_SCALES, _WHITE, _WALK):
+    for seconds in (*SCALES, _WHITE, _WALK):
         busy = sources.around(events, 0.35) if seconds == _WALK else events
         steps = sources.change(sources.data, seconds)
         covariance = trimmed_covariance(steps, 1.001 - busy)
@@ -82,6 +89,13 @@ def _above(size: Array, threshold: float | Array, steepness: int) -> Array:
     return power / (1 + power)
 
 
+def score_filters(covariance: Array, count: int) -> Array:
+    """Return what standardises the first sources: alone, and given the others."""
+    precision = np.linalg.inv(covariance)
+    alone = np.diag(np.diag(covariance) ** -0.5)
+    return np.array([alone, precision / np.sqrt(np.diag(precision))[:, None]])[:, :count]
+
+
 def detect(
     sources: Array,
     sfreq: float,
@@ -96,14 +110,27 @@ def detect(
     background has become since the fit.
     """
     sure = np.zeros(sources.shape[1])
-    for seconds, covariance in zip(_SCALES[1:], background[1:], strict=False):
-        step, precision = change(sources, sfreq, seconds), np.linalg.inv(covariance)
-        alone = step / np.sqrt(np.diag(covariance))[:, None]
-        given_others = precision @ step / np.sqrt(np.diag(precision))[:, None]
-        score = np.maximum(np.abs(alone), np.abs(given_others))[: len(min_change)]
+    for seconds, covariance in zip(SCALES[1:], background[1:], strict=False):
+        step = change(sources, sfreq, seconds)
+        score = np.abs(score_filters(covariance, len(min_change)) @ step).max(0)
         large = _above(step[: len(min_change)], min_change[:, None], 8)
-        sure = np.maximum(sure, np.max(_above(score, _START * unrest, 16) * large, axis=0))
+        sure = np.maximum(sure, np.max(_above(score, START * unrest, 16) * large, axis=0))
     return sure * (sure > 1e-3)
+
+
+def _blur(data: Array, seconds: float, sfreq: float) -> Array:
+    return np.maximum(smooth(data, round(seconds * sfreq)), 0)
+
+
+def squared_speed(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
+    """Return the square of how far the eyes move each source in a second; see `track`."""
+    speed = np.zeros_like(sources)
+    for seconds, covariance in zip(SCALES, background, strict=False):
+        step = change(sources, sfreq, seconds)
+        deviation = np.sqrt(np.diag(covariance))[:, None]
+        speed += (step / seconds) ** 2 * _above(step, _CONTINUE * deviation, 8)
+    near = _blur(dilate(sure, round(_REACH * sfreq)), 0.05, sfreq)
+    return _blur(speed * near, 0.02, sfreq)
 
 
 def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
@@ -123,15 +150,8 @@ def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array
     if not sure.any():
         return np.zeros_like(sources)
 
-    def blur(data: Array, seconds: float) -> Array:
-        return np.maximum(smooth(data, round(seconds * sfreq)), 0)
-
-    speed = np.zeros_like(sources)  # squared, per second
-    for seconds, covariance in zip(_SCALES, background, strict=False):
-        step = change(sources, sfreq, seconds)
-        deviation = np.sqrt(np.diag(covariance))[:, None]
-        speed += (step / seconds) ** 2 * _above(step, _CONTINUE * deviation, 8)
-    speed = blur(speed * blur(dilate(sure, round(_REACH * sfreq)), 0.05), 0.02)
+    blur = partial(_blur, sfreq=sfreq)
+    speed = squared_speed(sources, sfreq, background, sure)
     level = blur(dilate(speed * 0.1**2, round(1.5 * sfreq)), 0.2)
     # The artifact starts from zero, unless the segment starts within an event.
     start = speed[:, : round(0.05 * sfreq) + 1].max(1) * 0.1**2

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import fft
 
-from .._detection.blinks import (
+from ..._detection.blinks import (
     BLINK_BAND,
     MIN_BLINKS,
     MIN_SHARE,
     BlinkClassifier,
     weigh_pulses,
 )
-from .._io.positions import Sensors
-from .._typing import Array, Mask
+from ..._io.positions import Sensors
+from ..._typing import Array, Mask
 from .causal import slow_part
 
 # Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a

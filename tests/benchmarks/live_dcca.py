@@ -1,6 +1,6 @@
 """Measure LiveDCCA: against batch DCCA, over a poor link, after a change, and its speed.
 
-    MNE_WESN_DATA=... python tests/benchmarks/live.py [real] [calm] [link] [change] [speed]
+    MNE_WESN_DATA=... python tests/benchmarks/live_dcca.py [real] [calm] [link] [change] [speed]
 
 `change` and `speed` need no data. Real runs are scored after the first 30 s, by
 

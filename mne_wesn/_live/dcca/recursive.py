@@ -14,8 +14,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._signal.linalg import RANK_TOLERANCE, leading_eigenvectors, regression, whitener
-from .._typing import Array, Mask
+from ..._signal.linalg import RANK_TOLERANCE, leading_eigenvectors, regression, whitener
+from ..._typing import Array, Mask
 from .causal import Conditioner, Restorer
 from .running import RunningMoments
 

@@ -8,15 +8,12 @@ on the one source that is subtracted.
 import numpy as np
 from scipy import signal
 
-from .._typing import Array, Mask
+from ..._typing import Array, Mask
+from ..chunks import Differencer
 
 # The edges in Hz of the high-pass that is undone, and of one that is not. The second
 # turns a steady drift into zero rather than into an offset.
 _EDGE, _DRIFT_EDGE = 1.0, 0.03
-# A jump is this many times the typical sample-to-sample change; a blink is far less.
-_JUMP_RATIO = 100.0
-# For fewer samples than this, a working channel can be constant by chance.
-_MIN_FLAT = 8
 # Seconds over which the baseline is a median, and over which that is smoothed.
 _BASELINE, _SMOOTHING = 2.0, 0.5
 
@@ -34,35 +31,17 @@ class Conditioner:
     """Removes offset, drift, glitches and jumps from each channel separately."""
 
     def __init__(self, shape: tuple[int, ...], sfreq: float) -> None:
-        self._sfreq, self._gain = sfreq, _pole(_EDGE, sfreq)
+        self._difference, self._gain = Differencer(shape, sfreq), _pole(_EDGE, sfreq)
         self._poles = np.poly([self._gain, _pole(_DRIFT_EDGE, sfreq)])
         self._state = np.zeros((*shape, 2))
-        self._last: Array | None = None
-        self._typical_step = np.zeros((*shape, 1))
-        self._jumped = np.zeros((*shape, 1), bool)
-        self._n_flat = np.full(shape, _MIN_FLAT)
 
     def __call__(self, data: Array) -> tuple[Array, Mask]:
         """Return the next samples high-passed, and which channels are not flat."""
-        last = data[..., :1] if self._last is None else self._last
-        steps = data - np.concatenate([last, data[..., :-1]], axis=-1)
-        self._last, sizes = data[..., -1:], np.abs(steps)
-        varying = sizes.any(-1)
-        if (new := varying & (self._typical_step[..., 0] == 0)).any():
-            self._typical_step[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
-        limit = _JUMP_RATIO * self._typical_step
-        jumps = sizes > limit
-        # The step after a jump goes too: it may be the way back from a glitch.
-        steps[jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)] = 0
-        self._jumped = jumps[..., -1:]
-        mean = np.minimum(sizes, limit).sum(-1, keepdims=True) / data.shape[-1]
-        rate = min(1, data.shape[-1] / (2 * self._sfreq))
-        self._typical_step += rate * (mean > 0) * (mean - self._typical_step)
+        steps, flat, _ = self._difference(data)
         out, self._state = signal.lfilter(
             [self._gain, -self._gain], self._poles, steps, zi=self._state
         )
-        self._n_flat = np.where(varying, 0, self._n_flat + data.shape[-1])
-        return out, self._n_flat < _MIN_FLAT
+        return out, ~flat
 
 
 class Restorer:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from .._typing import Array, Mask
+from ..._typing import Array, Mask
 
 # The edge in Hz of the further high-pass under which moments are taken.
 _EDGE = 1.0

@@ -4,21 +4,21 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_int, check_positive
-from .._io.channels import check_info
-from .._io.log import logger
-from .._network.channel_index import NodeChannelIndex
-from .._network.montage import NodeMontage
-from .._network.radio import Link, Radio
-from .._network.traffic import Traffic
-from .._typing import Array, Mask
+from ..._checks import check_int
+from ..._io.channels import check_info
+from ..._io.log import logger
+from ..._network.channel_index import NodeChannelIndex
+from ..._network.montage import NodeMontage
+from ..._network.radio import Link, Radio, check_radio
+from ..._network.traffic import Traffic
+from ..._removers.networked import check_network
+from ..._typing import Array, Mask
+from ..chunks import MAX_VALUE, check_chunk, check_rate, check_seconds
 from .classifier import LiveBlinkClassifier
 from .recursive import Nodes
 
 # Every node keeps moments and a history of all the signals that it has.
 _MAX_SIGNALS = 2**14
-# Beyond this, the sums of squares would overflow.
-_MAX_VALUE = 1e100
 
 
 class LiveDCCA:
@@ -72,22 +72,14 @@ class LiveDCCA:
         memory: float = 30.0,
         radio: Radio | None = None,
     ) -> None:
-        if not isinstance(network, NodeMontage):
-            raise TypeError(
-                f"network must be a NodeMontage, got {type(network).__name__}. "
-                "See make_network."
-            )
+        check_network(network)
         check_info(info)
-        radio = Radio() if radio is None else radio
-        if not isinstance(radio, Radio):
-            raise TypeError(f"radio must be a Radio or None, got {type(radio).__name__}.")
-        lag = _check_seconds("lag", lag, 0, 1)
-        block_duration = _check_seconds("block_duration", block_duration, 0, 60)
-        memory = _check_seconds("memory", memory, 5, np.inf)
+        radio = check_radio(radio)
+        lag = check_seconds("lag", lag, 0, 1)
+        block_duration = check_seconds("block_duration", block_duration, 0, 60)
+        memory = check_seconds("memory", memory, 5, np.inf)
         n_components = check_int("n_components", n_components, 1, 64)
-        self._sfreq = sfreq = float(info["sfreq"])
-        if sfreq < 32:
-            raise ValueError(f"LiveDCCA needs at least 32 Hz, got {sfreq:g} Hz.")
+        self._sfreq = sfreq = check_rate(info, "LiveDCCA")
 
         self._index = index = NodeChannelIndex(network, info)
         n_nodes, n_rows = index.channel_mask.shape
@@ -184,18 +176,8 @@ class LiveDCCA:
         )
 
     def _check(self, chunk: ArrayLike) -> Array:
-        if isinstance(chunk, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-            raise TypeError("chunk must be an array, such as raw.get_data().")
-        data = np.asarray(chunk)
-        if data.dtype.kind not in "fiu":
-            raise TypeError(f"chunk must hold real numbers, got {data.dtype}.")
-        if data.ndim != 2 or len(data) != len(self._waiting):
-            raise ValueError(
-                f"chunk must have the shape ({len(self._waiting)}, n_times), with a row "
-                f"for each channel of info; got {data.shape}."
-            )
-        data = data.astype(float, copy=False)
-        in_range = np.abs(data[self._index.picks]) < _MAX_VALUE
+        data = check_chunk(chunk, len(self._waiting))
+        in_range = np.abs(data[self._index.picks]) < MAX_VALUE
         if not in_range.all():
             sample, row = np.argwhere(~in_range.T)[0]
             seconds = (self._n_times + self._waiting.shape[1] + sample) / self._sfreq
@@ -223,11 +205,3 @@ class LiveDCCA:
             if self.removing_.any() != before:
                 status = "sees blinks no more" if before else "has found blinks"
                 logger.info(f"LiveDCCA {status} at {time:.1f} s.")
-
-
-def _check_seconds(name: str, value: float, least: float, most: float) -> float:
-    seconds = check_positive(name, value)
-    if not least <= seconds <= most:
-        limit = f"at least {least}" if seconds < least else f"at most {most}"
-        raise ValueError(f"{name} is in seconds and must be {limit}, got {value}.")
-    return seconds

@@ -1,0 +1,198 @@
+"""The live default, as users meet it."""
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import check_option
+from ..._io.channels import Picks, check_info, check_picks
+from ..._io.hemispheres import eog_names
+from ..._io.log import logger
+from ..._network.channel_index import NodeChannelIndex
+from ..._network.montage import NodeMontage
+from ..._network.radio import Radio, check_radio
+from ..._network.topology import TOPOLOGIES
+from ..._network.traffic import LiveTraffic
+from ..._removers.auto.estimator import AutoRemover
+from ..._removers.auto.ocular import Event
+from ..._removers.channels import FittedChannels
+from ..._removers.networked import check_network
+from ..._typing import Array
+from ..chunks import check_chunk, check_rate, check_seconds
+from .central import Central
+from .delay import DelayLine
+from .network.emulation import Emulation
+from .prior import model_of
+from .timing import MAX_LATENCY, MIN_LATENCY, Timing
+
+
+class LiveRemover:
+    """Remove blinks and eye movements from a stream, on a headset, a cap or a network.
+
+    This is :class:`AutoRemover` for data that are still arriving. It works from one channel
+    up, and needs no fit: it learns from the first few blinks, and goes on learning. Between
+    events the EEG is not changed. The output is the same however the stream is cut.
+
+    Parameters
+    ----------
+    info : Info
+        Describes the rows of every chunk. Good scalp EEG is cleaned, and all else passes
+        through. Without a network, EOG is read too.
+    latency : float
+        The seconds for which each sample is held back, from 0.1 to 2. It is rounded down
+        to a whole number of samples.
+    network : NodeMontage | None
+        Emulate these nodes, each of which reads and cleans only its own channels. They
+        send only around events.
+    topology : "full" | "tree"
+        The links of the network. In a tree, inner nodes relay each packet.
+    radio : Radio | None
+        How those links behave. By default they lose nothing.
+    remover : AutoRemover | None
+        A fit of the same person and device, with which cleaning starts at once. The stream
+        must have the unit of its data. It is not changed.
+    picks : str | sequence of str | sequence of int | slice | None
+        The channels to read and clean, if there is no network.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels that are read, as ``info`` spells them. Any EOG comes last.
+
+    See Also
+    --------
+    AutoRemover, LiveDCCA, Radio
+
+    Examples
+    --------
+    >>> live = LiveRemover(raw.info)  # doctest: +SKIP
+    >>> parts = [live.process(chunk) for chunk in chunks]  # doctest: +SKIP
+    >>> cleaned = np.hstack([*parts, live.flush()])  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        *,
+        latency: float = 0.5,
+        network: NodeMontage | None = None,
+        topology: str = "full",
+        radio: Radio | None = None,
+        remover: AutoRemover | None = None,
+        picks: Picks = None,
+    ) -> None:
+        check_info(info)
+        latency = check_seconds("latency", latency, MIN_LATENCY, MAX_LATENCY)
+        self._timing = timing = Timing(check_rate(info, "LiveRemover"), latency)
+        check_option("topology", topology, TOPOLOGIES)
+        if not isinstance(remover, AutoRemover | None):
+            raise TypeError(
+                f"remover must be a fitted AutoRemover, got {type(remover).__name__}."
+            )
+        self._engine: Central | Emulation
+        if network is None:
+            if radio is not None:
+                raise ValueError("A radio needs a network; see make_network.")
+            channels = FittedChannels.choose(
+                info, check_picks(picks), eog_names(info), None, eog_optional=True
+            )
+            self.ch_names_ = names = channels.ch_names
+            model = model_of(remover, info, names) if remover else None
+            self._engine = Central(timing, channels.sensors, len(channels.eog_names), model)
+        else:
+            if picks is not None:
+                raise ValueError(
+                    "A network has its own channels, so it takes no picks. Mark a channel "
+                    "as bad to leave it out."
+                )
+            index = NodeChannelIndex(check_network(network), info)
+            self.ch_names_ = names = [info.ch_names[pick] for pick in index.picks]
+            model = model_of(remover, info, names) if remover else None
+            self._engine = Emulation(
+                timing, network, index, topology, check_radio(radio), model
+            )
+        rows = np.array([info.ch_names.index(name) for name in names])
+        self._line = DelayLine(len(info.ch_names), rows, timing)
+        self._events: list[Event] = []
+
+    @property
+    def latency(self) -> float:
+        """The seconds for which every sample is held back; computing comes on top."""
+        return self._timing.n_latency / self._timing.sfreq
+
+    @property
+    def removing_(self) -> bool:
+        """Whether it has learned the eyes, and so removes what they do."""
+        return self._engine.removing
+
+    @property
+    def annotations_(self) -> mne.Annotations:
+        """The removed events that ended in the last call, timed from the first sample.
+
+        They are described as ``blink`` or ``eye movement``.
+        """
+        starts, stops, kinds = zip(*self._events, strict=True) if self._events else [()] * 3
+        onsets, ends = np.array([starts, stops]) / self._timing.sfreq
+        return mne.Annotations(onsets, ends - onsets, list(kinds))
+
+    @property
+    def traffic_(self) -> LiveTraffic:
+        """With a network, what its nodes have sent so far."""
+        if not isinstance(self._engine, Emulation):
+            raise AttributeError("traffic_ needs a network.")
+        if not self._line.n_times:
+            raise AttributeError("traffic_ is known only once the stream has begun.")
+        return self._engine.traffic(self._line.n_times)
+
+    def process(self, chunk: ArrayLike) -> Array:
+        """Take the next samples of the stream, and return those that have waited enough.
+
+        Parameters
+        ----------
+        chunk : array-like, shape (n_channels, n_times)
+            Any number of samples of all channels of ``info``, in its order and in any one
+            unit. It is not changed. NaN marks what is missing, and comes out as NaN.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_channels, n_ready)
+            All channels, continuing from the last sample returned. Once the latency has
+            passed, there are as many as in the chunk.
+        """
+        self._line.push(check_chunk(chunk, self._line.n_channels))
+        self._run()
+        return self._line.pop()
+
+    def flush(self) -> Array:
+        """Return the samples that are held back, at the end of a stream or at a gap in it.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_channels, n_waiting)
+            The samples that :meth:`process` has not returned. The stream can go on with
+            all that was learned; its next sample is taken to come after a gap.
+        """
+        timing = self._timing
+        self._line.pad(timing.n_past * timing.factor + timing.n_hop)
+        self._run()
+        return self._line.drain()
+
+    def __repr__(self) -> str:
+        return (
+            f"<LiveRemover | {len(self.ch_names_)} channels, "
+            f"{self._line.n_times / self._timing.sfreq:.1f} s, "
+            f"{'removing' if self.removing_ else 'waiting for blinks'}, "
+            f"latency {1e3 * self.latency:.0f} ms>"
+        )
+
+    def _run(self) -> None:
+        line, before = self._line, self.removing_
+        self._events = [
+            (line.in_stream(start), line.in_stream(stop), kind)
+            for start, stop, kind in self._engine.run(line)
+        ]
+        if self.removing_ != before and line.stop:
+            status = "has stopped removing" if before else "is removing"
+            logger.info(
+                f"LiveRemover {status} at {line.n_times / self._timing.sfreq:.1f} s."
+            )

@@ -1,0 +1,125 @@
+"""Applying one model to a stream: blinks first, and then what they leave."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._removers.auto.blinks import BEFORE
+from ..._removers.auto.checks import ChannelCheck, unrest_of
+from ..._removers.auto.ocular import MARGIN, MAX_BLINK_SECONDS, Event, listed_span
+from ..._removers.auto.tracking import cross_over
+from ..._removers.channels import imputation_matrix
+from ..._signal.covariance import typical_level
+from ..._typing import Array
+from .blinks import BlinkFollower
+from .forecast import total
+from .frontend import Frontend
+from .gaze import GazeFollower
+from .learning import LiveModel
+from .timing import advance
+
+
+class Follower:
+    """Keeps the estimate of one model's artifact up to date.
+
+    Attributes
+    ----------
+    artifact : ndarray, shape (n_channels, timing.n_past + timing.n_future) | None
+        On all channels of the front end; None while there is none.
+    explained : int
+        The time of the latest event, in samples at the low rate.
+    """
+
+    def __init__(self, model: LiveModel, frontend: Frontend) -> None:
+        self.model, self._frontend, self._timing = model, frontend, frontend.timing
+        timing, ocular = frontend.timing, model.ocular
+        levels, zero = np.tri(timing.n_past).T, np.zeros(2 * [timing.n_past])
+        self._to_sources = np.array(
+            [cross_over(levels, zero, timing.rate), cross_over(zero, levels, timing.rate)]
+        )
+        self._filters = np.array([model.filters, ocular.slow_filters])
+        self._patterns = np.eye(len(model.used))[:, model.used] @ model.patterns
+        self._blinks = BlinkFollower(ocular.blinks, timing) if ocular.blinks else None
+        self._gaze = GazeFollower(ocular, timing)
+        self._steps = frontend.steps[model.used]
+        self._imputations: dict[bytes, Any] = {}
+        self._levels: Array | None = None
+        self._unrest = 1.0
+        self._movement: Event | None = None  # one that has not yet ended
+        self.artifact: Array | None = None
+        self.explained = -timing.n_past
+
+    @property
+    def busy(self) -> bool:
+        """Whether an event is going on."""
+        return bool(self._movement or (self._blinks and self._blinks.open))
+
+    def step(self) -> list[Event]:
+        """Take in the front end's last hop, and return the events that have ended."""
+        self._take_hop()
+        sources, waveform, events = None, None, []
+        if not self._frontend.gap:
+            sources = (self._filters @ self._steps @ self._to_sources).sum(0)
+        if self._blinks:
+            events = self._follow_blinks(self._blinks, sources)
+            waveform = self._blinks.waveform()
+        if sources is not None and waveform is not None:
+            sources -= waveform[:, : self._timing.n_past]
+        self._gaze.step(sources, self._unrest, partial(self._check, waveform))
+        estimate = total(waveform, self._gaze.forecast.values)
+        self.artifact = None if estimate is None else self._patterns @ estimate
+        return events + self._list_movement()
+
+    def _take_hop(self) -> None:
+        frontend, model = self._frontend, self.model
+        new, missing = frontend.latest[model.used], frontend.missing[model.used]
+        if missing.any() and not missing.all():
+            if (key := missing.tobytes()) not in self._imputations:
+                self._imputations = {key: imputation_matrix(model.covariance, ~missing)}
+            new = self._imputations[key] @ new[~missing]
+        self._steps = advance(self._steps, new)
+        if frontend.levels is not self._levels:
+            self._levels = frontend.levels
+            growth = frontend.levels[model.used] / (model.limits.levels + 1e-300)
+            self._unrest = float(unrest_of(np.array(typical_level(growth))))
+
+    def _check(self, less: Array | None = None) -> ChannelCheck:
+        model, timing = self.model, self._timing
+        check = ChannelCheck(
+            self._steps.cumsum(1), model.patterns, model.limits, timing.rate
+        )
+        if less is not None:
+            check.subtract(slice(None), less[:, : timing.n_past])
+        return check
+
+    def _follow_blinks(self, blinks: BlinkFollower, sources: Array | None) -> list[Event]:
+        origin, events = self._frontend.now - self._timing.n_past, []
+        for blink in blinks.advance():
+            size = np.linalg.norm(self.model.patterns @ blink.waveform, axis=0)
+            start, stop = (origin + blink.start + end for end in listed_span(size))
+            events.append((start, stop, "blink"))
+        if sources is not None:
+            blinks.update(sources, self._unrest, self._check)
+        if blinks.open:
+            peak = origin + blinks.open[-1].start + self._timing.samples(BEFORE)
+            self.explained = max(self.explained, peak)
+        return events
+
+    def _list_movement(self) -> list[Event]:
+        """Return an eye movement that has ended, unless it only corrected a blink."""
+        timing, movement = self._timing, self._movement
+        due = self._frontend.now - timing.n_past + timing.due
+        if self._gaze.moving.any():
+            first, last = due + np.flatnonzero(self._gaze.moving)[[0, -1]]
+            start, _, kind = movement or (int(first), 0, "eye movement")
+            peak = timing.due - timing.samples(BEFORE)
+            for blink in self._blinks.open if self._blinks else ():
+                if abs(blink.start - peak) < timing.samples(MAX_BLINK_SECONDS):
+                    kind = "blink"
+            self._movement = start, int(last) + 1, kind
+            self.explained = max(self.explained, due)
+        elif movement and due > movement[1] + timing.samples(MARGIN):
+            self._movement = None
+            return [] if movement[2] == "blink" else [movement]
+        return []

@@ -1,0 +1,91 @@
+"""Following saccades, when there is no time to see where they lead.
+
+The default's tracker weighs many seconds to tell a held gaze from drift. Here, the part of
+each change that the eyes have made is taken out, and what that adds up to fades away.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._removers.auto.checks import ChannelCheck
+from ..._removers.auto.ocular import MIN_SURE, OcularModel
+from ..._removers.auto.tracking import SCALES, START, detect, score_filters, squared_speed
+from ..._signal.autoregression import changes
+from ..._signal.filtering import change
+from ..._typing import Array, Mask
+from .forecast import Forecast, fading
+from .timing import Timing
+
+# A movement must stand this many times further out of the EEG than in a recording. With
+# no future to go by, a small one would cost more EEG than it is worth.
+CAUTION = 1.5
+# Seconds before the samples that are due: from which a movement is followed, and in which
+# it may start. It may also start this long after them.
+REACH_SECONDS, EARLY_SECONDS, LATE_SECONDS = 0.6, 0.3, 0.15
+# A change counts half if it is this many times as fast as the background's.
+HALF_SPEED = 1.5
+
+
+class GazeFollower:
+    """Estimates what the eyes do besides blinking, in a moving window.
+
+    Attributes
+    ----------
+    moving : ndarray of bool, shape (timing.hop,)
+        Whether the eyes move at each of the samples that are due.
+    forecast : Forecast
+        The artifact in the components.
+    """
+
+    def __init__(self, model: OcularModel, timing: Timing) -> None:
+        self._model, self._timing = model, timing
+        self._due = due = timing.samples(REACH_SECONDS)
+        self._window = slice(timing.due - due, timing.n_past)
+        near = slice(
+            due - timing.samples(EARLY_SECONDS),
+            due + timing.hop + timing.samples(LATE_SECONDS),
+        )
+        one = np.eye(timing.n_past - self._window.start)
+        self._to_changes = np.array(
+            [change(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
+        )
+        self._to_scores = np.array(
+            [score_filters(x, len(model.min_change)) for x in model.background[1:3]]
+        )
+        usual = np.diag(model.background[1])[:, None] / SCALES[1] ** 2
+        self._half_speed = HALF_SPEED**2 * usual
+        ahead = np.arange(timing.n_past + timing.n_future - timing.due + 1.0)
+        lags = ahead[1:] - ahead[: timing.n_past - timing.due + 1, None]
+        self._accumulation = (lags >= 0) * fading(timing, np.abs(lags))
+        self.moving: Mask = np.zeros(timing.hop, bool)
+        self.forecast = Forecast(timing)
+
+    def step(
+        self, rest: Array | None, unrest: float, check: Callable[[], ChannelCheck]
+    ) -> None:
+        """Move on by a hop, given the components less their blinks; None in a gap."""
+        timing, model, forecast = self._timing, self._model, self.forecast
+        forecast.advance()
+        self.moving = np.zeros(timing.hop, bool)
+        if rest is None or not self._starts(rest := rest[:, self._window], unrest):
+            return
+        background = model.background
+        sure = detect(rest, timing.rate, background, model.min_change, CAUTION * unrest)
+        speed = squared_speed(rest, timing.rate, background, sure)
+        share = speed / (speed + self._half_speed)
+        steps = share * changes(rest)
+        moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_SURE
+        if moving.any() and check().fits(self._window, steps.cumsum(1)):
+            self.moving = moving
+            if forecast.values is None:
+                forecast.values = np.zeros((len(rest), timing.n_past + timing.n_future))
+            steps = np.hstack([forecast.values[:, [timing.due - 1]], steps[:, self._due :]])
+            forecast.values[:, timing.due :] = steps @ self._accumulation
+
+    def _starts(self, rest: Array, unrest: float) -> bool:
+        """Tell quickly whether `detect` is at least half sure near the due samples."""
+        steps, least = rest @ self._to_changes, self._model.min_change[:, None]
+        scores = np.abs(self._to_scores @ steps[:, None]).max(1)
+        large = np.abs(steps[:, : len(least)]) > least
+        return bool(np.any(large & (scores > START * CAUTION * unrest)))

@@ -1,0 +1,104 @@
+"""How the latency is spent, and the passage between the stream's rate and the low rate."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..._detection.sample import MIN_RATE
+from ..._removers.auto.blinks import AFTER, BEFORE
+from ..._removers.auto.ocular import Event
+from ..._signal.resampling import RESAMPLING_REACH, lowpass_kernel, upsample
+from ..._typing import Array
+
+# The range of the latency, in seconds. Beyond it, nothing more is gained.
+MIN_LATENCY, MAX_LATENCY = 0.1, 2.0
+# Seconds between two estimates, unless that is more than this share of the latency.
+HOP_SECONDS, MAX_HOP_SHARE = 0.16, 1 / 3
+# Samples at the low rate by which the anti-aliasing filter delays the stream.
+FILTER_DELAY = 3
+# Seconds before the sample that is due, which an estimate takes in.
+CONTEXT = 1.5
+
+
+class Timing:
+    """The lengths that all parts of a live cleaner share.
+
+    Estimates are arrays of ``n_past + n_future`` samples at the low rate, which move on
+    by ``hop`` at each step. Their future is predicted from the shape of a blink.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate of the stream.
+    latency : float
+        The most seconds for which a sample is held back.
+
+    Attributes
+    ----------
+    factor : int
+        How many times the stream's rate is the low rate.
+    rate : float
+        The low rate.
+    hop, n_hop : int
+        The samples of a step, at the low rate and in the stream.
+    n_latency : int
+        The samples of the stream that are held back.
+    due, reached : int
+        The first sample of an estimate that is not yet cleaned, and the first that the
+        interpolation of those still reaches.
+    """
+
+    def __init__(self, sfreq: float, latency: float) -> None:
+        self.sfreq, self.factor = sfreq, max(1, int(sfreq // MIN_RATE))
+        self.rate = sfreq / self.factor
+        self.hop = max(1, self.samples(min(HOP_SECONDS, MAX_HOP_SHARE * latency)))
+        self.n_hop, self.n_latency = self.hop * self.factor, int(latency * sfreq + 1e-9)
+        self.n_past = self.samples(max(latency + CONTEXT, BEFORE + AFTER + 0.4))
+        self.n_future = self.samples(BEFORE + AFTER)
+        self._delay = FILTER_DELAY * self.factor * (self.factor > 1)
+        # The place in an estimate, in samples of the stream, of the hop that is cleaned.
+        self._start = (self.n_past - 1) * self.factor + self._delay - self.n_latency
+        self.due = self._start // self.factor
+        self.reached = self.due - RESAMPLING_REACH
+
+    def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples at the low rate."""
+        return round(seconds * self.rate)
+
+    def in_line(self, events: list[Event], now: int, stop: int) -> list[Event]:
+        """Convert events to the stream's rate, given the present at both rates."""
+        last = stop - 1 - self._delay  # where the latest sample at the low rate lies
+        return [
+            (
+                last - (now - 1 - start) * self.factor,
+                last - (now - 1 - end) * self.factor,
+                kind,
+            )
+            for start, end, kind in events
+        ]
+
+    @cached_property
+    def decimation(self) -> Array:
+        """The matrix from the stream's latest changes to those of a hop at the low rate."""
+        kernel = lowpass_kernel(self.factor, FILTER_DELAY) if self._delay else np.ones(1)
+        kernel = np.convolve(kernel, np.ones(self.factor))
+        every = linalg.convolution_matrix(kernel, self.n_hop - self.factor + 1)
+        return np.ascontiguousarray(every[:, :: self.factor])
+
+    @cached_property
+    def _interpolation(self) -> tuple[slice, Array]:
+        first = self.reached
+        size, start = self.hop + 2 * RESAMPLING_REACH + 2, self._start - first * self.factor
+        matrix = upsample(np.eye(size), self.factor, 0, size * self.factor)
+        return slice(first, first + size), matrix[:, start : start + self.n_hop].copy()
+
+    def due_hop(self, estimate: Array) -> Array:
+        """Return an estimate at the stream's rate, at the samples to be cleaned now."""
+        place, matrix = self._interpolation
+        return estimate[:, place] @ matrix
+
+
+def advance(window: Array, new: Array) -> Array:
+    """Return a window that has moved on to end with some new samples."""
+    return np.concatenate([window[..., new.shape[-1] :], new], axis=-1)

@@ -1,0 +1,83 @@
+"""What every live cleaner does with its input."""
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_positive
+from .._typing import Array, Mask
+
+MIN_SFREQ = 32.0
+# Beyond this, sums of squares would overflow.
+MAX_VALUE = 1e100
+# A jump is this many times the typical sample-to-sample change; a blink is far less.
+JUMP_RATIO = 100.0
+# For fewer samples than this, a working channel can be constant by chance.
+MIN_FLAT = 8
+
+
+def check_seconds(name: str, value: float, least: float, most: float) -> float:
+    """Return a positive duration that lies within limits."""
+    seconds = check_positive(name, value)
+    if not least <= seconds <= most:
+        limit = f"at least {least:g}" if seconds < least else f"at most {most:g}"
+        raise ValueError(f"{name} is in seconds and must be {limit}, got {value}.")
+    return seconds
+
+
+def check_rate(info: mne.Info, name: str) -> float:
+    """Return a sampling rate at which blinks can be told from EEG."""
+    if (sfreq := float(info["sfreq"])) < MIN_SFREQ:
+        raise ValueError(f"{name} needs at least {MIN_SFREQ:g} Hz, got {sfreq:g} Hz.")
+    return sfreq
+
+
+def check_chunk(chunk: ArrayLike, n_channels: int) -> Array:
+    """Return the next samples of a stream as floats."""
+    if isinstance(chunk, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise TypeError("chunk must be an array, such as raw.get_data().")
+    data = np.asarray(chunk)
+    if data.dtype.kind not in "fiu":
+        raise TypeError(f"chunk must hold real numbers, got {data.dtype}.")
+    if data.ndim != 2 or len(data) != n_channels:
+        raise ValueError(
+            f"chunk must have the shape ({n_channels}, n_times), with a row for each "
+            f"channel of info; got {data.shape}."
+        )
+    return data.astype(float, copy=False)
+
+
+class Differencer:
+    """Turns each channel into its sample-to-sample changes, less glitches and jumps."""
+
+    def __init__(self, shape: tuple[int, ...], sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._last: Array | None = None
+        self._typical_step = np.zeros((*shape, 1))
+        self._jumped = np.zeros((*shape, 1), bool)
+        self._n_flat = np.full(shape, MIN_FLAT)
+
+    def __call__(self, data: Array) -> tuple[Array, Mask, Mask]:
+        """Return the next changes, and which channels are flat and which have holes.
+
+        A hole is a change that was set to zero, at a jump or at NaN.
+        """
+        last = data[..., :1] if self._last is None else self._last
+        steps = data - np.concatenate([last, data[..., :-1]], axis=-1)
+        if (holes := np.isnan(steps)).any():
+            steps[holes] = 0
+        self._last, sizes = data[..., -1:].copy(), np.abs(steps)
+        varying = sizes.any(-1)
+        if (new := varying & (self._typical_step[..., 0] == 0)).any():
+            self._typical_step[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
+        limit = JUMP_RATIO * self._typical_step
+        if (jumps := sizes > limit).any() or self._jumped.any():
+            # The step after a jump goes too: it may be the way back from a glitch.
+            holes |= jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)
+            self._jumped, sizes = jumps[..., -1:], np.minimum(sizes, limit)
+            steps[holes] = 0
+        mean = sizes.sum(-1, keepdims=True) / data.shape[-1]
+        rate = min(1, data.shape[-1] / (2 * self._sfreq))
+        self._typical_step += rate * (mean > 0) * (mean - self._typical_step)
+        self._n_flat = np.where(varying, 0, self._n_flat + data.shape[-1])
+        return steps, self._n_flat >= MIN_FLAT, holes.any(-1)
