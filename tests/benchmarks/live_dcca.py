@@ -1,8 +1,9 @@
 """Measure LiveDCCA: against batch DCCA, over a poor link, after a change, and its speed.
 
-    MNE_WESN_DATA=... python tests/benchmarks/live_dcca.py [real] [calm] [link] [change] [speed]
+    MNE_WESN_DATA=... python tests/benchmarks/live_dcca.py [PART ...]
 
-`change` and `speed` need no data. Real runs are scored after the first 30 s, by
+The parts are real, calm, link, change and speed; the last two need no data. Real runs are
+scored after the first 30 s, by
 
   locked  the drop in the blink-locked average, 1-15 Hz, in dB
   kept    EEG over change, above 1 Hz and more than 1 s from any blink, in dB

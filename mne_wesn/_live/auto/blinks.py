@@ -28,8 +28,9 @@ from .timing import Timing
 # Seconds after its peak: until which a blink is looked for anew at each hop, and after
 # which none is found any more.
 FRESH_SECONDS, STALE_SECONDS = 0.3, 0.7
-# The share of a template's energy that must have arrived for it to be matched.
-MIN_ARRIVED = 0.15
+# For a template to be matched, this share of its energy must have arrived, and its peak
+# may lie at most this many samples ahead.
+MIN_ARRIVED, N_AHEAD = 0.15, 2
 
 
 class Found(NamedTuple):
@@ -46,13 +47,8 @@ class PartialMatch:
 
     def __init__(self, model: BlinkModel, timing: Timing) -> None:
         whole, before = model.white_templates, timing.samples(BEFORE)
-        # The newest samples are left out until they come close to being due.
-        last = min(timing.n_past + 2, timing.due + timing.hop + before)
-        first = min(timing.n_past - timing.samples(STALE_SECONDS), last - 3 * timing.hop)
-        self._starts, self._spacing = (
-            np.arange(first, last) - before,
-            timing.samples(MIN_SPACING),
-        )
+        peaks = np.arange(-timing.samples(STALE_SECONDS), N_AHEAD) + timing.n_past
+        self._starts, self._spacing = peaks - before, timing.samples(MIN_SPACING)
         parts = np.zeros(
             (len(whole), len(self._starts), whole.shape[1], timing.n_past - self._starts[0])
         )

@@ -186,7 +186,10 @@ class Learner:
             if again and (usable & ~self.model.used).any():  # a channel has come back
                 return True
         if self._is_established:
-            return self._n_pulses >= ESTABLISHED / 2 and since >= REST_SECONDS
+            return (
+                2 * self._n_pulses >= max(ESTABLISHED, self._n_blinks)
+                and since >= REST_SECONDS
+            )
         if reserve and (since < RESERVE_SECONDS or not (self.model or self._n_pulses)):
             return False
         n_known = self.model.n_blinks if self.model else 0

@@ -88,6 +88,12 @@ def test_latency_is_exact_and_nothing_beyond_it_matters(cap, fitted, latency):
     assert_array_equal(np.hstack(parts), whole)
 
 
+@pytest.mark.parametrize("latency", [1.5, 2])
+def test_more_latency_is_no_worse(cap, cleaned, latency):
+    pair = clean_live(cap.raw, latency=latency), cleaned
+    assert np.subtract(*(gain(cap.raw, x, cap.truth) for x in pair)) > -0.3
+
+
 def test_output_does_not_depend_on_the_cuts(cap, cleaned):
     live, data = wesn.LiveRemover(cap.raw.info), cap.raw.get_data()
     cuts = np.sort(np.random.default_rng(0).integers(0, data.shape[1], 400))
