@@ -1,0 +1,231 @@
+"""Measure LiveRemover; doc/live.rst explains the figures.
+
+MNE_WESN_CORPUS=folder python tests/benchmarks/live.py [PART ...]
+
+The parts are devices, latency, link, speed and day.
+"""
+
+import os
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+
+import mne
+import numpy as np
+from devices import DEVICES
+from papers_common import median, table
+from scipy import signal
+from threadpoolctl import threadpool_limits
+
+import mne_wesn as wesn
+from helpers import band, decibels, labelled_recordings, locked_to
+
+# Of a low-energy radio, as an example: joules for each bit, and watts while idle.
+ENERGY_PER_BIT, IDLE_POWER = 15e-9, 50e-6
+
+
+@cache
+def recordings(folder):
+    root = Path(os.environ["MNE_WESN_CORPUS"], folder)
+    return [(raw, peaks) for _, raw, peaks in labelled_recordings(root)]
+
+
+def added_blinks(raw, peaks):
+    """The person's mean blink, varied in size and width, where 3 s are free of blinks."""
+    sfreq, rng = raw.info["sfreq"], np.random.default_rng(0)
+    mean = locked_to(band(raw.get_data(), sfreq, 0.2, 15), peaks, sfreq).mean(0)
+    mean = (mean - mean[:, :4].mean(1, keepdims=True)) * signal.windows.tukey(
+        len(mean.T), 0.3
+    )
+    added, free = np.zeros((len(mean), raw.n_times)), peaks[min(3, len(peaks) - 1)]
+    for start in range(free, raw.n_times - int(2 * sfreq), int(sfreq / 3)):
+        if start >= free and np.abs(peaks - start - sfreq / 2).min() > 1.5 * sfreq:
+            blink = signal.resample(
+                mean, round(len(mean.T) * rng.uniform(0.8, 1.25)), axis=1
+            )
+            added[:, start : start + len(blink.T)] = rng.uniform(0.6, 1.4) * blink
+            free = start + 8 * sfreq
+    return added
+
+
+def score(case, picks="eeg", n_nodes=None, method=wesn.LiveRemover, away=False, **options):
+    """Stream one recording from a cold start, as it is and with blinks added."""
+    mne.set_log_level("error")
+    raw, peaks = recordings(case[0])[case[1]]
+    raw = raw.copy().pick(picks)
+    sfreq, data, added, got = (
+        raw.info["sfreq"],
+        raw.get_data(),
+        added_blinks(raw, peaks),
+        {},
+    )
+    rows = np.ones(len(data), bool)
+    if n_nodes:
+        options["network"] = network = wesn.make_network(raw.info, n_nodes[case[0]])
+        front = next(
+            node for node in network if "Fp1" in (node.reference, *node.electrodes)
+        )
+        rows = ~np.isin(raw.ch_names, [front.reference, *front.electrodes])
+        if away:
+            options["radio"] = wesn.Radio(outages=[(front.reference, 30, np.inf)])
+    lives = [method(info=raw.info, **options) for _ in range(2)]
+    before, after, planted, added = (
+        band(x, sfreq, 1, 30)
+        for x in (
+            data,
+            *(
+                np.hstack([live.process(given), live.flush()])
+                for live, given in zip(lives, (data, data + added), strict=True)
+            ),
+            added,
+        )
+    )
+    blinks, rests = (locked_to(x, peaks[3:], sfreq) for x in (before, after))
+    mean = blinks.mean(0)
+    got["fall"] = decibels(mean, rests.mean(0))
+    got["missed"] = np.mean(
+        np.abs(np.tensordot(rests, mean) / np.tensordot(blinks, mean)) > 1 / 3
+    )
+    if len(tops := signal.find_peaks(np.abs(added).max(0), distance=6 * sfreq)[0][1:-1]):
+        tops = tops[np.abs(added[:, tops]).max(0) > 0.1 * np.abs(added).max()]
+        pairs = np.stack([locked_to(x, tops, sfreq) for x in (added, planted - before)], 1)
+        got["added"] = np.median([decibels(*pair) for pair in pairs])
+        got["far"] = np.median([decibels(*pair[:, rows]) for pair in pairs])
+    middles = np.arange(sfreq, raw.n_times - sfreq, sfreq, dtype=int)
+    middles = middles[np.abs(middles[:, None] - peaks).min(1) > 2 * sfreq]
+    if len(middles):
+        seconds = (locked_to(x, middles, sfreq) for x in (before, after - before))
+        got["alone"] = np.mean(
+            [decibels(*pair) > 20 for pair in zip(*seconds, strict=True)]
+        )
+    if n_nodes:
+        traffic = lives[0].traffic_
+        if method is wesn.LiveDCCA:
+            sent = traffic.steady_bits.sum() + traffic.training_bits.sum()
+            return got | {"saving": traffic.centralized_bits.sum() / sent}
+        power = traffic.radio_power(ENERGY_PER_BIT, IDLE_POWER)
+        got |= {"saving": traffic.saving, "power": 1e6 * np.max(power, axis=1)}
+    return got
+
+
+def measure(folders, columns, part=np.s_[1::3], **options):
+    """Score some recordings of each folder; by default those set aside from tuning."""
+    cases = [
+        (folder, index)
+        for folder in folders
+        for index in range(len(recordings(folder)))[part]
+    ]
+    with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as pool:
+        scores = list(pool.map(partial(score, **options), cases))
+    cells = []
+    for column in columns:
+        values = [row[column] for row in scores if column in row]
+        if column == "power":
+            cells.append(
+                "{:.0f} of {:.0f}".format(*np.median(values, 0)) if values else "–"
+            )
+        else:
+            cells.append(
+                f"{np.mean(values):.0%}"
+                if column in ("missed", "alone")
+                else median(values)
+            )
+    return cells
+
+
+QUALITY = {"fall": "Fall", "missed": "Missed", "added": "Added", "alone": "Left alone"}
+
+
+def devices():
+    rows = [
+        [label, *measure([folder], QUALITY, np.s_[:], picks=picks)]
+        for label, (folder, picks) in DEVICES.items()
+    ]
+    table("At the default latency", ["Device", *QUALITY.values()], rows)
+
+
+def latency():
+    rows = [
+        [f"{seconds} s", *measure(["cap", "clinic", "muse"], QUALITY, latency=seconds)]
+        for seconds in (0.1, 0.2, 0.3, 0.5, 1.0, 1.5)
+    ]
+    table("The cap, the clinical EEG and the Muse", ["Latency", *QUALITY.values()], rows)
+
+
+def link():
+    radio = partial(wesn.Radio, rng=0)
+    cases = {
+        "Nothing lost": {},
+        "20% lost": {"radio": radio(loss=0.2)},
+        "20% lost, bursts of 0.5 s": {"radio": radio(loss=0.2, burst_duration=0.5)},
+        "Delay of 50 ms": {"radio": radio(delay=0.05)},
+        "Clocks off by 50 ppm": {"radio": radio(clock_drift=50)},
+        "Front node away from 30 s": {"away": True},
+        "Tree": {"topology": "tree"},
+        "Tree, 20% lost": {"topology": "tree", "radio": radio(loss=0.2)},
+        "``LiveDCCA``": {"method": wesn.LiveDCCA},
+    }
+    columns = {"missed": "Missed", "added": "Added", "far": "Far", "alone": "Left alone"}
+    columns |= {"saving": "Saving", "power": "Power, µW"}
+    sizes = {"cap": 9, "clinic": 4}
+    rows = [
+        [label, *measure(sizes, columns, n_nodes=sizes, **options)]
+        for label, options in cases.items()
+    ]
+    table(
+        "The cap as 9 nodes, and the clinical EEG as 4", ["Link", *columns.values()], rows
+    )
+
+
+def chunks(raw, seconds):
+    """Yield a recording in chunks of 0.1 s, over and over, without a step at the joins."""
+    data = raw.get_data()
+    data -= np.linspace(0, data[:, -1] - data[:, 0], raw.n_times).T
+    parts = np.array_split(data, round(10 * raw.times[-1]), axis=1)
+    return (parts[index % len(parts)] for index in range(10 * seconds))
+
+
+def speed():
+    rows = []
+    for index, (raw, _) in enumerate(recordings("cap")):
+        raw = raw.copy().resample(256)
+        networks = [(None, 3600), *[(wesn.make_network(raw.info, 9), 600)] * (index == 0)]
+        for network, seconds in networks:
+            live, times = wesn.LiveRemover(raw.info, network=network), []
+            for chunk in chunks(raw, seconds):
+                start = time.perf_counter()
+                live.process(chunk)
+                times.append(time.perf_counter() - start)
+            rows.append(
+                [
+                    f"{index + 1}{', as 9 nodes' * bool(network)}",
+                    f"{600 / sum(times[:6000]):.0f}",
+                    "–" if network else f"{seconds / sum(times):.0f}",
+                    f"{1e3 * np.quantile(times, 0.999):.0f}",
+                ]
+            )
+    header = ["Recording", "First 10 minutes", "An hour", "99.9% of chunks, ms"]
+    table("Times real time: 64 channels at 256 Hz, in chunks of 0.1 s", header, rows)
+
+
+def day():
+    raw = recordings("muse")[0][0]
+    live = wesn.LiveRemover(raw.info)
+    for index, chunk in enumerate(chunks(raw, 24 * 3600), 1):
+        live.process(chunk)
+        if index / 36000 in (1, 6, 12, 24):
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            print(f"after {index // 36000} h: {peak:.1f} MB at the peak", flush=True)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    parts = {part.__name__: part for part in (devices, latency, link, speed, day)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()
