@@ -37,9 +37,9 @@ def _run(args: argparse.Namespace) -> None:
     from .. import DCCA, make_network, simulation
     from .._io.files import check_destination
     from .._io.formats import write_recording
+    from .._removers.record import add_record, make_record
     from .figures import check_figures, write_figures
     from .pipeline import describe
-    from .record import add_record, make_record
 
     folder = args.output or _default_folder(args.overwrite)
     check_figures(folder, args.overwrite)

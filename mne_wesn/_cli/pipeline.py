@@ -14,11 +14,11 @@ from .._io.lazy import remix_lazily
 from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover
+from .._removers.record import Record, add_record, make_record, read_record
 from .._removers.registry import remover_class
 from .figures import check_figures, figure_files, write_figures
 from .job import Job, Options, Outcome
 from .progress import progress_bar
-from .record import Record, add_record, make_record, read_record
 from .report import write_report
 
 

@@ -1,4 +1,4 @@
-"""The record of how an output was made."""
+"""The record of how a recording was cleaned."""
 
 import hashlib
 import json
@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import mne
 
 from .. import __version__
+from .._estimator import Estimator
 from .._io.files import read_text
 from .._io.formats import peek, sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
-from .._removers.base import Remover
-from .._removers.registry import method_name
+from .registry import method_name
 
 Record: TypeAlias = dict[str, Any]
 
@@ -23,14 +23,15 @@ _ENDS = 2**20  # the bytes at each end of an input that go into its fingerprint
 
 
 def make_record(
-    remover: Remover,
+    remover: Estimator,
     files: Iterable[Path] = (),
     montage: str | None = None,
     node_channels: NodeMontage | None = None,
 ) -> Record:
     """Describe a cleaning in plain JSON values. The remover need not be fitted."""
     settings = remover.get_params()
-    settings.pop("picks", None)  # the command has no such option
+    if settings.get("picks") is None:
+        settings.pop("picks", None)
     record = {
         "format": _FORMAT,
         "version": _VERSION,
