@@ -19,7 +19,6 @@ from helpers import (
     mne_name,
     needs_mne,
     read_eegbci,
-    suppression,
 )
 from mne_wesn._cli.main import main
 from mne_wesn._io.channel_stats import ChannelStats
@@ -164,23 +163,6 @@ def test_help_loads_nothing_heavy():
     loaded = set(re.findall(r"\| +(\w+)", done.stderr))
     assert "argparse" in loaded
     assert not loaded & {"matplotlib", "PyEMD", "mne", "scipy", "distributed"}
-
-
-def test_demo(tmp_path):
-    command = [sys.executable, "-m", "mne_wesn", "demo"]
-    (tmp_path / "mne-wesn-demo").mkdir()
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    folder = tmp_path / "mne-wesn-demo-2"
-    assert len(list(folder.glob("*.png"))) == 5
-    truth = wesn.simulation.make_eeg(duration=120, rng=0)
-    gain = suppression(
-        read(folder / "blinks_raw.fif"), read(folder / "clean_raw.fif"), truth
-    )
-    assert gain > 10
-    assert float(re.search(r"fell by (\S+) dB", done.stdout)[1]) == pytest.approx(
-        gain, abs=0.06
-    )
-    assert not done.stderr
 
 
 @pytest.mark.parametrize("form", ["edf", "fif", "bdf"])

@@ -42,6 +42,9 @@ class Follower:
         self._patterns = np.eye(len(model.used))[:, model.used] @ model.patterns
         self._blinks = BlinkFollower(ocular.blinks, timing) if ocular.blinks else None
         self._gaze = GazeFollower(ocular, timing)
+        # Blinks that ended before this model took over are not eye movements.
+        waiting = timing.n_past - timing.due - timing.samples(MAX_BLINK_SECONDS)
+        self._gaze_start = frontend.now + waiting
         self._steps = frontend.steps[model.used]
         self._imputations: dict[bytes, Any] = {}
         self._levels: Array | None = None
@@ -66,6 +69,8 @@ class Follower:
             waveform = self._blinks.waveform()
         if sources is not None and waveform is not None:
             sources -= waveform[:, : self._timing.n_past]
+        if self._frontend.now < self._gaze_start:
+            sources = None
         self._gaze.step(sources, self._unrest, partial(self._check, waveform))
         estimate = total(waveform, self._gaze.forecast.values)
         self.artifact = None if estimate is None else self._patterns @ estimate
