@@ -8,6 +8,7 @@ import mne
 from .._io.files import atomic_write
 from .._io.log import quiet
 from .._removers.base import Remover
+from .._report.measures import Measures
 
 
 def write_report(
@@ -18,6 +19,10 @@ def write_report(
     after: mne.io.BaseRaw,
     overwrite: bool,
     inputs: Sequence[Path],
+    *,
+    events: mne.Annotations | None = None,
+    warnings: Sequence[str] = (),
+    measures: Measures | None = None,
 ) -> None:
     """Write a report, whole or not at all."""
     import matplotlib.pyplot as plt

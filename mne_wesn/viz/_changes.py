@@ -8,19 +8,22 @@ from scipy import signal
 
 from .._detection.blink_times import detect_blinks
 from .._detection.blinks import BLINK_BAND
-from .._io.channels import Instance
+from .._io.channels import Instance, check_instance, scalp_names
+from .._io.log import quiet
+from .._io.names import match_names
 from .._io.positions import get_sensors
 from .._io.reader import FilteredReader
 from .._io.recording import Recording
 from .._io.spans import Span
 from .._network.solver import Solver
 from .._typing import Array
-from ._cleaning import _pair
 
 SAMPLE_SECONDS = 600.0
 # In seconds: a window of the spectra, a step of the time course, and half a blink.
 _WINDOW, _STEP, _REACH = 2.0, 0.1, 0.5
 _MIN_DETECTION = 4.0
+# Volts from peak to peak, and Hz: a customary rule for rejecting the epochs of an ERP.
+REJECTION_LIMIT, _REJECTION_BAND = 150e-6, (1.0, 30.0)
 
 
 class Changes(NamedTuple):
@@ -41,6 +44,29 @@ class BlinkAverage(NamedTuple):
     means: Array  # (2, n_channels, n_times)
 
 
+def open_pair(
+    before: Instance, after: Instance, picks: Sequence[str] | None = None
+) -> tuple[Recording, Recording]:
+    """Open both versions on the same channels, and check that they match."""
+    check_instance(before)
+    check_instance(after)
+    with quiet():
+        names = scalp_names(before.info) if picks is None else picks
+    first, second = (
+        Recording(inst, match_names(names, inst.ch_names, "the figure"))
+        for inst in (before, after)
+    )
+    if (
+        first.sfreq != second.sfreq
+        or first.pieces[-1].run[::2] != second.pieces[-1].run[::2]
+    ):
+        raise ValueError("before and after must have the same length and sampling rate.")
+    if not first.good:
+        raise ValueError("The whole recording is marked as BAD; there is nothing to plot.")
+    second.good = first.good
+    return first, second
+
+
 class Excerpt:
     """The same good samples of a recording and of its cleaned version.
 
@@ -51,7 +77,7 @@ class Excerpt:
     """
 
     def __init__(self, before: Instance, after: Instance, names: Sequence[str]) -> None:
-        first, second = _pair(before, after, names)
+        first, second = open_pair(before, after, names)
         whole = FilteredReader(Recording(first.inst, names, for_cleaning=True))
         spans: list[Span] = []
         for span, good in whole.sample_spans(SAMPLE_SECONDS):
@@ -82,6 +108,17 @@ class Excerpt:
             removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)
             course.append((span, span.start + steps, removed))
         return Changes(squares / self._readers[0].n_times, freqs, spectra / weight, course)
+
+    def noisy_share(self) -> float:
+        """Return the share of seconds that would still be rejected after cleaning."""
+        noisy = 0
+        for span, data in self._readers[1].sample(_REJECTION_BAND, seconds=np.inf):
+            starts = np.arange(0, span.size, self.recording.samples(1.0))
+            ranges = np.maximum.reduceat(data, starts, 1) - np.minimum.reduceat(
+                data, starts, 1
+            )
+            noisy += np.diff(np.r_[starts, span.size]) @ (ranges.max(0) > REJECTION_LIMIT)
+        return float(noisy / self._readers[1].n_times)
 
     def blink_average(self) -> BlinkAverage | None:
         """Average around the blinks, which are found without the remover's help."""

@@ -9,41 +9,17 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from .._checks import check_positive
-from .._io.channels import Instance, check_instance, scalp_names
-from .._io.log import quiet
-from .._io.names import match_names
+from .._io.channels import Instance
 from .._io.positions import get_sensors
 from .._io.reader import FilteredReader
 from .._io.recording import Recording
 from .._io.spans import Span
 from .._typing import Array
+from ._changes import open_pair
 from ._figure import AFTER, BEFORE, finish, get_axes, plain
 from ._topomaps import draw_topomap, flat_fields, symmetric_limits
 
 _BAND = (0.5, 15.0)
-
-
-def _pair(
-    before: Instance, after: Instance, picks: Sequence[str] | None = None
-) -> tuple[Recording, Recording]:
-    """Open both versions on the same channels, and check that they match."""
-    check_instance(before)
-    check_instance(after)
-    with quiet():
-        names = scalp_names(before.info) if picks is None else picks
-    first, second = (
-        Recording(inst, match_names(names, inst.ch_names, "the figure"))
-        for inst in (before, after)
-    )
-    if (
-        first.sfreq != second.sfreq
-        or first.pieces[-1].run[::2] != second.pieces[-1].run[::2]
-    ):
-        raise ValueError("before and after must have the same length and sampling rate.")
-    if not first.good:
-        raise ValueError("The whole recording is marked as BAD; there is nothing to plot.")
-    second.good = first.good
-    return first, second
 
 
 def _peaks(
@@ -92,7 +68,7 @@ def plot_blink_topomap(
     fig : Figure
         The figure.
     """
-    first, second = _pair(before, after)
+    first, second = open_pair(before, after)
     old, new, peaks = _peaks(first, second, _BAND)
     if np.array_equal(old, new):
         raise ValueError("before and after are the same: no blink was removed.")
@@ -146,7 +122,7 @@ def plot_overlay(
         picks = np.ravel(picks).tolist()
         if not picks or not all(isinstance(name, str) for name in picks):
             raise ValueError(f"picks must be one or more channel names, got {picks}.")
-    first, second = _pair(before, after, picks)
+    first, second = open_pair(before, after, picks)
     n_samples = first.samples(check_positive("duration", duration))
     n_times = first.pieces[-1].span.stop
     tmin = 0.0 if isinstance(before, mne.io.BaseRaw) else before.tmin
