@@ -2,6 +2,8 @@ from . import decoding, metrics, simulation, viz
 from ._cleaning import remove_artifacts
 from ._comparison import Comparison, compare_removers
 from ._detection.blink_times import find_blinks
+from ._detection.leftovers import annotate_leftovers
+from ._io.annotations import add_annotations
 from ._live.auto.estimator import LiveRemover
 from ._live.dcca.estimator import LiveDCCA
 from ._network.candidates import make_candidates
@@ -50,7 +52,9 @@ __all__ = [
     "Traffic",
     "WaveletCCA",
     "WaveletICA",
+    "add_annotations",
     "add_to_report",
+    "annotate_leftovers",
     "compare_removers",
     "decoding",
     "find_blinks",

@@ -1,5 +1,7 @@
 """Finding the blinks of a recording without an EOG channel."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 
@@ -66,32 +68,48 @@ def find_blinks(
 
 
 def detect_blinks(reader: FilteredReader, solver: Solver) -> list[Span]:
-    """Find the source that shows blinks best, and return their spans, which may overlap."""
+    """Return the spans of the blinks, which may overlap."""
+    if (source := find_blink_source(reader, solver)) is None:
+        logger.info("Found no blinks.")
+        return []
+    spans = sorted(span for *_, blinks in mark_blinks(reader, *source) for span in blinks)
+    solver.count_events(int(solver.owner[np.abs(source[0]).argmax()]), 2 * len(spans))
+    logger.info(f"Found {len(spans)} blink(s).")
+    return spans
+
+
+def find_blink_source(
+    reader: FilteredReader, solver: Solver, *, lenient: bool = False
+) -> tuple[Array, float] | None:
+    """Return the filter that shows blinks best, and the height that one exceeds there.
+
+    If ``lenient``, flat data hold no blinks, and anatomy is only evidence.
+    """
     sample = Sample.read(reader)
+    if lenient and not sample.fast.any():
+        return None
     reader.require_signal(sample.fast)
     classifier = BlinkClassifier(solver.sensors)
-    for cluster, pattern, *_ in find_candidates(sample, solver, classifier.maps):
-        source = sample.with_data(cluster.filter[None] @ sample.data).filtered(*BLINK_BAND)[
-            0
-        ]
-        evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
-        if not classifier.is_blink(evidence, pattern):
-            continue
-        typical = np.median(source[sample.windows(cluster.peaks, 0.05, 0.05)[0]].max(1))
-        floor = BLINK_HEIGHT * background_level(source)
-        spans = _mark(reader, cluster.filter, max(floor, MIN_RELATIVE_HEIGHT * typical))
-        solver.count_events(
-            int(solver.owner[np.abs(cluster.filter).argmax()]), 2 * len(spans)
+    for candidate in find_candidates(sample, solver, classifier.maps):
+        cluster = candidate.cluster
+        [source] = sample.with_data(cluster.filter[None] @ sample.data).filtered(
+            *BLINK_BAND
         )
-        logger.info(f"Found {len(spans)} blink(s).")
-        return spans
-    logger.info("Found no blinks.")
-    return []
+        evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
+        if (lenient and candidate.is_blinks) or classifier.is_blink(
+            evidence, candidate.pattern
+        ):
+            typical = np.median(source[sample.windows(cluster.peaks, 0.05, 0.05)[0]].max(1))
+            floor = BLINK_HEIGHT * background_level(source)
+            return cluster.filter, max(floor, MIN_RELATIVE_HEIGHT * typical)
+    return None
 
 
-def _mark(reader: FilteredReader, weights: Array, height: float) -> list[Span]:
-    """Go through all good data, and return the span of each blink."""
-    margin, spans = reader.samples(CONTEXT), []
+def mark_blinks(
+    reader: FilteredReader, weights: Array, height: float
+) -> Iterator[tuple[Span, Span, Array, list[Span]]]:
+    """Yield for each chunk its good span, its own span, its source and its blinks."""
+    margin = reader.samples(CONTEXT)
     for good in reader.recording.good:
         for part in good.cut(reader.recording.chunk_size(4 * margin)):
             wide = part.widen(margin, good)
@@ -99,9 +117,9 @@ def _mark(reader: FilteredReader, weights: Array, height: float) -> list[Span]:
             peaks, rises, falls = find_pulses(source, reader.sfreq, height)
             widths = falls - rises  # the lids open more slowly than they close
             found = np.round([peaks, rises - widths, falls + 1 + 1.5 * widths]).astype(int)
-            spans += [
+            blinks = [
                 Span(good.epoch, start, stop).widen(0, good)
                 for peak, start, stop in (wide.start + found.T).tolist()
                 if part.start <= peak < part.stop
             ]
-    return sorted(spans)
+            yield good, wide, source, blinks

@@ -65,14 +65,18 @@ def merge(spans: Iterable[Span]) -> list[Span]:
 
 
 def to_annotations(
-    raw: mne.io.BaseRaw, events: Sequence[tuple[Span, str]]
+    raw: mne.io.BaseRaw,
+    events: Sequence[tuple[Span, str]],
+    ch_names: Sequence[Sequence[str]] | None = None,
 ) -> mne.Annotations:
     """Return spans with their descriptions, as ``raw.set_annotations`` takes them."""
     sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
     zero = 0.0 if date is None else raw.first_time
     onsets = [zero + span.start / sfreq for span, _ in events]
     durations = [span.size / sfreq for span, _ in events]
-    return mne.Annotations(onsets, durations, [text for _, text in events], date)
+    return mne.Annotations(
+        onsets, durations, [text for _, text in events], date, ch_names or None
+    )
 
 
 def annotated(

@@ -27,6 +27,7 @@ from .._signal.linalg import pseudoinverse
 from .._typing import Array, FileName, Verbose
 from .channels import ChannelMap, FittedChannels
 from .model import Components, Fit, FittedAttribute
+from .record import Record, add_record, make_record
 from .registry import method_name
 from .storage import SavedRemover, is_attribute, write_saved
 
@@ -202,6 +203,7 @@ class Remover(Estimator, ABC):
         with log_level(verbose):
             channels = self._map_channels(inst)
             out = loaded(inst, copy=copy)
+            add_record(out.info, self._record())
             if not self._excluded():
                 logger.info("No component is excluded; nothing was removed.")
                 return out
@@ -362,6 +364,9 @@ class Remover(Estimator, ABC):
         return html_table(rows, caption=type(self).__name__)
 
     # Shared machinery.
+
+    def _record(self) -> Record:
+        return make_record(self)
 
     def _map_channels(self, inst: Instance) -> ChannelMap:
         self._check_fitted()

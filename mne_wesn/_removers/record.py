@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
+import numpy as np
 
 from .. import __version__
 from .._estimator import Estimator
@@ -35,7 +36,7 @@ def make_record(
     record = {
         "format": _FORMAT,
         "version": _VERSION,
-        "method": method_name(type(remover)),
+        "method": _method(remover),
         "settings": settings,
         "montage": montage and Path(montage).name,
         "node_channels": node_channels,
@@ -44,10 +45,17 @@ def make_record(
     return dict(json.loads(json.dumps(record, default=_plain)))
 
 
+def _method(remover: Estimator) -> str:
+    try:
+        return method_name(type(remover))
+    except TypeError:  # a user's own remover
+        return type(remover).__name__
+
+
 def _plain(value: object) -> object:
-    return (
-        montage_to_dict(value)["nodes"] if isinstance(value, NodeMontage) else repr(value)
-    )
+    if isinstance(value, NodeMontage):
+        return montage_to_dict(value)["nodes"]
+    return value.item() if isinstance(value, np.generic) else repr(value)
 
 
 def _fingerprint(files: Iterable[Path]) -> str:

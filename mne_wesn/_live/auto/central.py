@@ -1,7 +1,7 @@
 """Cleaning a stream whose channels are all in one place."""
 
 from ..._io.positions import Sensors
-from ..._removers.auto.ocular import Event
+from ..._removers.auto.events import Event
 from ..._typing import Array
 from .delay import DelayLine
 from .following import Follower

@@ -14,7 +14,7 @@ from ..._network.radio import Radio, check_radio
 from ..._network.topology import TOPOLOGIES
 from ..._network.traffic import LiveTraffic
 from ..._removers.auto.estimator import AutoRemover
-from ..._removers.auto.ocular import Event
+from ..._removers.auto.events import Event
 from ..._removers.channels import FittedChannels
 from ..._removers.networked import check_network
 from ..._typing import Array

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._removers.auto.blinks import BEFORE
 from ..._removers.auto.checks import ChannelCheck, unrest_of
-from ..._removers.auto.ocular import MARGIN, MAX_BLINK_SECONDS, Event, listed_span
+from ..._removers.auto.events import Event
+from ..._removers.auto.ocular import MARGIN, MAX_BLINK_SECONDS, listed_span
 from ..._removers.auto.tracking import cross_over
 from ..._removers.channels import imputation_matrix
 from ..._signal.covariance import typical_level

@@ -62,7 +62,7 @@ def fit_live(sample: Sample, used: Mask, sensors: Sensors, n_eog: int) -> LiveMo
         return None
     solver = Solver(Sensors(sensors.electrodes[used], sensors.references[used]))
     n_eog = int(used[len(used) - n_eog :].sum())
-    if not (fit := fit_ocular(sample, solver, MAX_COMPONENTS, n_eog, quick=True)):
+    if not (fit := fit_ocular(sample, solver, MAX_COMPONENTS, n_eog, warn=None)):
         return None
     covariance = sample.fast @ sample.fast.T / sample.n_times
     limits = cast(ChannelLimits, fit.model.limits)

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ..._detection.sample import MIN_RATE
 from ..._removers.auto.blinks import AFTER, BEFORE
-from ..._removers.auto.ocular import Event
+from ..._removers.auto.events import Event
 from ..._signal.resampling import RESAMPLING_REACH, lowpass_kernel, upsample
 from ..._typing import Array
 

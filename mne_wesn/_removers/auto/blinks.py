@@ -170,6 +170,14 @@ def is_odd(blink: Blink, rest: Array, sfreq: float) -> bool:
     )
 
 
+def impose_blink(model: BlinkModel, sources: Array, sfreq: float, within: slice) -> Blink:
+    """Return the blink that best fits some samples of a segment, however poorly."""
+    white = model.whiten(sources)
+    sizes = model.match(white, sfreq)[:, within].max(0)
+    peak, size = within.start + sizes.argmax(), np.clip(sizes.max(), *SIZE_RANGE)
+    return most_probable_blinks(model, white, sfreq, np.array([peak]), np.array([size]))[0]
+
+
 def estimate_blinks(
     model: BlinkModel, sources: Array, sfreq: float, unrest: Array
 ) -> list[Blink]:

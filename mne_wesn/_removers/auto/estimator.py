@@ -1,30 +1,35 @@
 """The default remover."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy as shallow_copy
 from dataclasses import dataclass
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any, Self
 
 import mne
 import numpy as np
 
 from ..._checks import check_int
 from ..._detection.sample import Sample
-from ..._io.channels import Instance, Picks, check_picks
+from ..._io.channels import Instance, InstanceT, Picks, check_picks
 from ..._io.hemispheres import eog_names
-from ..._io.log import logger
+from ..._io.log import logger, warn
 from ..._io.reader import MIN_STRETCH, FilteredReader
 from ..._io.recording import Block
 from ..._io.spans import Span, to_annotations
 from ..._network.montage import NodeMontage
 from ..._network.solver import Solver
-from ..._signal.resampling import downsample, upsample
-from ..._typing import Array
+from ..._signal.resampling import downsample
+from ..._typing import Array, Verbose
+from ..base import Remover
 from ..channels import ChannelMap, FittedChannels
 from ..model import Components, Fit, FittedAttribute
 from ..networked import NetworkedRemover, check_network
 from ..registry import KINDS, check_kinds
-from .muscle import MUSCLE_CONTEXT, MuscleModel, extract_bursts, fit_muscle, list_bursts
-from .ocular import Estimate, OcularModel, estimate_ocular
+from .events import Event, Removal, add_up, choose
+from .listing import list_events, read_events
+from .muscle import MUSCLE_CONTEXT, MuscleModel, estimate_bursts, fit_muscle
+from .ocular import OcularModel, estimate_ocular, impose_ocular
 from .ocular_fit import fit_ocular
 from .tracking import TRACKING_CONTEXT
 
@@ -85,6 +90,8 @@ class AutoRemover(NetworkedRemover):
         The kind of each component, ocular ones first.
     eog_names_ : list of str
         The EOG channels in use. They come last in ``ch_names_``.
+    warnings_ : list of str
+        What ``fit`` warned of.
     history_ : ndarray, shape (n_rounds, n_ocular)
         With a network, the change in each round while the filters were learned.
     converged_ : bool
@@ -94,6 +101,8 @@ class AutoRemover(NetworkedRemover):
     _kinds = KINDS
     _notch_mains = False
     _model: AutoModel
+    _events: list[Event] | None = None  # those that a user has chosen, in samples
+    warnings_: list[str]
     kinds_ = FittedAttribute[list[str]]()
     eog_names_ = FittedAttribute[list[str]]("_channels")
 
@@ -116,7 +125,7 @@ class AutoRemover(NetworkedRemover):
         self.picks = check_picks(picks)
 
     def get_annotations(self, raw: mne.io.BaseRaw) -> mne.Annotations:
-        """Return the events that ``apply`` removes from a recording.
+        """Return the events that ``apply`` removes; it changes no sample outside them.
 
         Parameters
         ----------
@@ -127,22 +136,71 @@ class AutoRemover(NetworkedRemover):
         -------
         annotations : Annotations
             Described as ``blink``, ``eye movement`` or ``muscle``, and ready for
-            ``raw.set_annotations``.
+            :func:`add_annotations` or ``raw.set_annotations``.
         """
         if not isinstance(raw, mne.io.BaseRaw):
             raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
-        channels, model, found = self._map_channels(raw), self._model, []
-        for block in self._blocks(channels.open(raw), channels):
-            events, shift = self._ocular(block).events, block.span.start - block.core.start
-            if model.muscle and self._removes("muscle"):
-                sources = model.filters[model.kinds.index("muscle") :] @ block.data
-                events += list_bursts(sources, self.sfreq_, model.muscle)
-            found += [
-                (Span(0, start + shift, stop + shift), text)
-                for start, stop, text in events
-                if block.core.start <= start < block.core.stop
-            ]
-        return to_annotations(raw, found)
+        return to_annotations(raw, self._list_events(raw))
+
+    def apply(
+        self,
+        inst: InstanceT,
+        *,
+        events: mne.Annotations | None = None,
+        copy: bool = True,
+        verbose: Verbose = None,
+    ) -> InstanceT:
+        """Subtract the artifact.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | Evoked
+            Data with the channels and sampling rate of the fit. A channel marked as
+            bad since the fit is neither read nor changed.
+        events : Annotations | None
+            For a Raw, remove only these: what :meth:`get_annotations` returned, or
+            ``raw.annotations`` after editing them in ``raw.plot()``. An event that you
+            add is estimated within its span, and removed without the usual checks.
+            Annotations that do not speak of a blink, an eye movement or muscle are ignored.
+        copy : bool
+            If False, clean ``inst`` itself, loading it if need be.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The input less the artifact. Baseline-corrected data remain so.
+        """
+        return Remover.apply(self._limited(inst, events), inst, copy=copy, verbose=verbose)
+
+    def _apply_lazily(
+        self, raw: mne.io.BaseRaw, events: mne.Annotations | None = None
+    ) -> mne.io.BaseRaw:
+        return Remover._apply_lazily(self._limited(raw, events), raw)
+
+    def _limited(self, raw: Instance, events: mne.Annotations | None) -> Self:
+        """Return a remover that removes only some events."""
+        if events is None:
+            return self
+        self._check_fitted()
+        limited = shallow_copy(self)
+        limited._events = read_events(raw, events, lambda: self._list_events(raw))
+        for kind in {
+            "muscle" if kind == "muscle" else "ocular" for *_, kind in limited._events
+        }:
+            if not self._removes(kind):
+                warn(f"The remover has no {kind} component, so those events stay in.")
+        return limited
+
+    def _list_events(self, raw: mne.io.BaseRaw) -> list[tuple[Span, str]]:
+        channels = self._map_channels(raw)
+        blocks = self._blocks(channels.open(raw), channels) if self._excluded() else ()
+        return list_events((block, chain(*self._removals(block))) for block in blocks)
+
+    def _record(self) -> dict[str, Any]:
+        chosen = {} if self._events is None else {"events": len(self._events)}
+        return super()._record() | chosen
 
     def _choose_channels(self, info: mne.Info, picks: Picks) -> FittedChannels:
         eog = eog_names(info) if self.network is None and "ocular" in self.kinds else []
@@ -156,6 +214,12 @@ class AutoRemover(NetworkedRemover):
         model = AutoModel(empty, empty.T, [], None, None)
         spans: list[Span] = []
 
+        self.warnings_ = []
+
+        def note(text: str) -> None:
+            self.warnings_.append(text)
+            logger.warning(text)
+
         def add(kind: str, filters: Array, patterns: Array) -> None:
             model.filters = np.vstack([model.filters, filters])
             model.patterns = np.hstack([model.patterns, patterns])
@@ -163,18 +227,18 @@ class AutoRemover(NetworkedRemover):
             logger.info(f"Found {len(filters)} {kind} component(s).")
 
         if lack := _shortage(reader):
-            logger.warning(f"Too little to go on, so nothing will be removed: {lack}.")
+            note(f"Too little to go on, so nothing will be removed: {lack}.")
             return Fit(model, [])
         if "ocular" in self.kinds:
             sample = Sample.read(reader)
             if ocular := fit_ocular(
-                sample, solver, self.n_components, len(self.eog_names_)
+                sample, solver, self.n_components, len(self.eog_names_), note
             ):
                 model.ocular, spans = ocular.model, ocular.spans
                 add("ocular", ocular.filters, ocular.patterns)
             if self.kinds == ("ocular",):
                 reader.assume_covariance(sample.fast @ sample.fast.T / sample.n_times)
-        if "muscle" in self.kinds and (muscle := fit_muscle(reader, solver)):
+        if "muscle" in self.kinds and (muscle := fit_muscle(reader, solver, note)):
             filters, patterns, model.muscle = muscle
             add("muscle", filters, patterns)
         return Fit(model, list(range(len(model.kinds))), spans)
@@ -195,43 +259,71 @@ class AutoRemover(NetworkedRemover):
     def _removes(self, kind: str) -> bool:
         return any(self.kinds_[index] == kind for index in self._excluded())
 
-    def _ocular(self, block: Block) -> Estimate:
-        """Return the ocular components' artifact, and its events, at the full rate."""
+    def _removals(self, block: Block) -> tuple[list[Removal], list[Removal]]:
+        """Return what is subtracted from a block's ocular and muscle components."""
         model, count, n_times = (
             self._model,
             self.kinds_.count("ocular"),
             block.data.shape[1],
         )
-        if (
-            not (model.ocular and self._removes("ocular"))
-            or n_times < 2 * model.ocular.decimation
-        ):
-            return Estimate(np.zeros((count, n_times)), [])
-        factor = model.ocular.decimation
-        first = -block.offset % factor  # the same samples, wherever the block starts
-        artifact, events = estimate_ocular(
-            model.ocular,
-            model.filters[:count],
-            model.patterns[:, :count],
-            downsample(block.data, factor, first),
-            self.sfreq_ / factor,
-        )
-        events = [
-            (first + factor * start, min(first + factor * stop, n_times), text)
-            for start, stop, text in events
+        found, ocular = self._ocular(block)
+        if not (model.muscle and self._removes("muscle")):
+            return ocular, []
+        # From what the eyes leave, so that nothing is subtracted twice.
+        filters, eyes = model.filters[count:], add_up(found, count, n_times)
+        sources = filters @ block.data - filters @ model.patterns[:, :count] @ eyes
+        bursts, muscle = estimate_bursts(sources, self.sfreq_, model.muscle)
+        bursts, added = self._choose(block, bursts, muscle=True)
+        whole = Removal(0, "muscle", muscle)
+        return ocular, bursts + [
+            whole.cut(start, stop, self.sfreq_) for start, stop, _ in added
         ]
-        return Estimate(upsample(artifact, factor, first, n_times), events)
+
+    def _ocular(self, block: Block) -> tuple[list[Removal], list[Removal]]:
+        """Return the ocular events that are found, and those that are to be removed."""
+        model, count, n_times = (
+            self._model,
+            self.kinds_.count("ocular"),
+            block.data.shape[1],
+        )
+        ocular = model.ocular
+        if not (ocular and self._removes("ocular")) or n_times < 2 * ocular.decimation:
+            return [], []
+        factor, rate = ocular.decimation, self.sfreq_ / ocular.decimation
+        first = -block.offset % factor  # the same samples, wherever the block starts
+        data = downsample(block.data, factor, first)
+        low, sources = estimate_ocular(
+            ocular, model.filters[:count], model.patterns[:, :count], data, rate
+        )
+        found = [removal.upsampled(factor, first, n_times) for removal in low]
+        chosen, added = self._choose(block, found, muscle=False)
+        if added:
+            inner = [
+                (-((first - start) // factor), (stop - first) // factor, kind)
+                for start, stop, kind in added
+            ]
+            rest = sources - add_up(low, *sources.shape)
+            imposed = impose_ocular(ocular, rest, [x for x in inner if x[0] < x[1]], rate)
+            chosen += [removal.upsampled(factor, first, n_times) for removal in imposed]
+        return found, chosen
+
+    def _choose(
+        self, block: Block, found: list[Removal], *, muscle: bool
+    ) -> tuple[list[Removal], list[Event]]:
+        """Return those of a block's events that are wanted, and those that a user added."""
+        if self._events is None:
+            return found, []
+        span, shift = block.span, block.span.start - block.core.start
+        wanted = [
+            (max(start - shift, 0), min(stop - shift, block.data.shape[1]), kind)
+            for start, stop, kind in self._events
+            if (kind == "muscle") == muscle and start < span.stop and stop > span.start
+        ]
+        return choose(found, wanted, block.core, self.sfreq_)
 
     def _estimate(self, block: Block, exclude: list[int]) -> Array:
-        model, ocular = self._model, self._ocular(block).artifact
-        if not (model.muscle and self._removes("muscle")):
-            return ocular[exclude]
-        # From what the eyes leave, so that nothing is subtracted twice.
-        filters = model.filters[len(ocular) :]
-        sources = filters @ block.data - filters @ model.patterns[:, : len(ocular)] @ ocular
-        return np.vstack([ocular, extract_bursts(sources, self.sfreq_, model.muscle)])[
-            exclude
-        ]
+        parts = zip(self._removals(block), map(self.kinds_.count, KINDS), strict=True)
+        return np.vstack([add_up(*part, block.data.shape[1]) for part in parts])[exclude]
 
     def _n_shared_sources(self) -> int | None:
         # The ocular sources are estimated together, so one that is excluded needs all.

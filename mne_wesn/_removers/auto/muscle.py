@@ -4,14 +4,13 @@ Above 30 Hz the scalp shows little of the brain, so power there tells when, wher
 how strongly a muscle works. Lower down, only as much is taken away as that predicts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 
-from ..._io.log import logger
 from ..._io.reader import FilteredReader
 from ..._network.solver import Solver
 from ..._signal.covariance import weighted_covariance
@@ -19,6 +18,7 @@ from ..._signal.filtering import bandpass, dilate, notch, smooth, stretches
 from ..._signal.linalg import generalized_eigh, regression
 from ..._signal.mains import MAINS, find_mains
 from ..._typing import Array
+from .events import Removal
 
 # The band in which the sources are found, and the rate below which they cannot be.
 MUSCLE_BAND = (15.0, None)
@@ -44,11 +44,11 @@ class MuscleModel:
 
 
 def fit_muscle(
-    reader: FilteredReader, solver: Solver
+    reader: FilteredReader, solver: Solver, warn: Callable[[str], None]
 ) -> tuple[Array, Array, MuscleModel] | None:
     """Return the filters, patterns and model of the muscles; None if none is active."""
     if (sfreq := reader.sfreq) < MUSCLE_MIN_SFREQ:
-        logger.warning(
+        warn(
             f"Muscle is recognised above 30 Hz, which needs a sampling rate of "
             f"{MUSCLE_MIN_SFREQ:g} Hz; at {sfreq:g} Hz none will be removed."
         )
@@ -167,21 +167,23 @@ def _gate(power: Array, resting: Array, sfreq: float) -> Array:
     return smooth(dilate(sure, round(0.05 * sfreq)), round(0.03 * sfreq))
 
 
-def list_bursts(
+def estimate_bursts(
     sources: Array, sfreq: float, model: MuscleModel
-) -> list[tuple[int, int, str]]:
-    """Return the start, stop and description of each burst that `extract_bursts` takes."""
-    high = _above_30(_without_mains(sources, sfreq), sfreq)
-    sure = _gate(_power(high, sfreq), model.spectra[0, -1], sfreq)
-    return [(start, stop, "muscle") for start, stop in stretches(sure > 0.5)]
+) -> tuple[list[Removal], Array]:
+    """Return the bursts in continuous sources, and the muscle there would be in any.
 
-
-def extract_bursts(sources: Array, sfreq: float, model: MuscleModel) -> Array:
-    """Return the muscle in continuous sources, by a Wiener gain in each band."""
+    That is taken by a Wiener gain in each band.
+    """
     resting, shape = model.spectra
     power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
     bands = _split_bands(notch(sources, sfreq, model.mains, 0.5), sfreq)
     expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
     # Power well beyond what the burst explains is EEG too, and lowers the gain.
     total = np.maximum(expected + resting[..., None], power / 6)
-    return np.sum(bands * expected / total, axis=0) * _gate(power[-1], resting[-1], sfreq)
+    muscle = np.sum(bands * expected / total, axis=0)
+    gate = _gate(power[-1], resting[-1], sfreq)
+    bursts = [
+        Removal(start, "muscle", muscle[:, start:stop] * gate[start:stop])
+        for start, stop in stretches(gate > 1e-9)
+    ]
+    return bursts, muscle

@@ -1,8 +1,8 @@
 """Taking the eyes out of a block: blinks as events, and a tracker for what they leave."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from ..._checks import check_int
 from ..._signal.filtering import dilate, smooth, stretches
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
-from .blinks import Blink, BlinkModel, estimate_blinks
+from .blinks import Blink, BlinkModel, estimate_blinks, impose_blink
 from .checks import ChannelCheck, ChannelLimits
+from .events import TAPER_SECONDS, Event, Removal, add_up
 from .tracking import combine_bands, detect, track
-
-Event: TypeAlias = tuple[int, int, str]  # start, stop and description
 
 # Seconds by which the removal of an eye movement outlasts it, and over which it fades.
 MARGIN, FADE = 0.3, 0.1
@@ -22,9 +21,11 @@ MARGIN, FADE = 0.3, 0.1
 MIN_CHECKED, MIN_SURE = 0.02, 0.1
 # In background deviations, the offset up to which a held gaze is followed.
 MIN_HELD = 1.5
-# A blink is listed for as long as it has this share of its peak. It stays above half of
+# A blink is subtracted for as long as it has this share of its peak. It stays above half of
 # its peak for no more than this many seconds, which tells it from a glance.
 LISTED_SHARE, MAX_BLINK_SECONDS = 0.03, 0.5
+# Fits from format version 1 subtract all that exceeds this share of the smallest movement.
+VERSION_1_FLOOR = 1e-6
 
 
 @dataclass(eq=False)
@@ -40,13 +41,6 @@ class OcularModel:
 
     def __post_init__(self) -> None:
         check_int("decimation", self.decimation, 1, 10**4)
-
-
-class Estimate(NamedTuple):
-    """The ocular artifact in a segment."""
-
-    artifact: Array  # (n_components, n_times)
-    events: list[Event]
 
 
 def checked(blinks: list[Blink], check: ChannelCheck) -> Iterator[Blink]:
@@ -67,8 +61,8 @@ def _fade(mask: Array | Mask, sfreq: float) -> Array:
 
 def _follow_gaze(
     model: OcularModel, sources: Array, sfreq: float, unrest: Array, check: ChannelCheck
-) -> tuple[Array, Mask]:
-    """Return what the tracker finds and the channels bear out, and when it is not zero."""
+) -> Array:
+    """Return what the tracker finds and the channels bear out."""
     sure = detect(sources, sfreq, model.background, model.min_change, unrest)
     fade, accepted = round(FADE * sfreq), np.ones(len(sure), bool)
     for _ in range(2):  # an event that is refused distorts those around it
@@ -83,7 +77,7 @@ def _follow_gaze(
     active = accepted & (held | dilate(sure > MIN_SURE, round(MARGIN * sfreq)))
     for start, stop in stretches(active):
         active[start:stop] = sure[start:stop].max() > MIN_SURE
-    return gaze * _fade(active, sfreq), active
+    return gaze * _fade(active, sfreq)
 
 
 def listed_span(size: Array) -> tuple[int, int]:
@@ -92,38 +86,36 @@ def listed_span(size: Array) -> tuple[int, int]:
     return int(listed[0]), int(listed[-1]) + 1
 
 
-def _list_events(
-    patterns: Array, blinks: list[Blink], gaze: Array, active: Mask, sfreq: float
-) -> list[Event]:
-    """Return the blinks, and the ``active`` stretches of the tracker."""
+def _list_removals(
+    patterns: Array, blinks: list[Blink], gaze: Array, sfreq: float
+) -> list[Removal]:
+    """Return the blinks, and the stretches in which the tracker's ``gaze`` is not zero."""
     scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
-    events, peaks = [], []
+    removals, peaks, taper = [], [], round(TAPER_SECONDS * sfreq)
     for blink in blinks:
         size = np.linalg.norm(scalp @ blink.waveform, axis=0)
         start, stop = (blink.place.start + end for end in listed_span(size))
-        events.append((start, stop, "blink"))
+        whole = Removal(blink.place.start, "blink", blink.waveform)
+        removals.append(whole.cut(start - taper, stop + taper, sfreq))
         peaks.append(size.max())
-    for start, stop in stretches(active):
+    for start, stop in stretches(np.asarray(gaze.any(0))):
         size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
-        for index, (first, last, _) in enumerate(events[: len(blinks)]):
-            if first < stop and start < last and size.max() < peaks[index] / 2:
-                events[index] = (
-                    min(first, start),
-                    max(last, stop),
-                    "blink",
-                )  # a correction
+        high = size > size.max() / 2
+        returns = not high[-1] and high.sum() <= MAX_BLINK_SECONDS * sfreq
+        moved = Removal(start, "blink" if returns else "eye movement", gaze[:, start:stop])
+        for index, (other, peak) in enumerate(zip(removals, peaks, strict=False)):
+            if other.start < stop and start < other.stop and size.max() < peak / 2:
+                removals[index] = other.joined(moved)  # it only corrects that blink
                 break
         else:
-            high = size > size.max() / 2
-            returns = not high[-1] and high.sum() <= MAX_BLINK_SECONDS * sfreq
-            events.append((start, stop, "blink" if returns else "eye movement"))
-    return sorted(events)
+            removals.append(moved)
+    return removals
 
 
 def estimate_ocular(
     model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
-) -> Estimate:
-    """Return the ocular artifact in a continuous segment, at the low rate."""
+) -> tuple[list[Removal], Array]:
+    """Return the ocular events of a continuous segment at the low rate, and its sources."""
     if model.limits is None:
         return _estimate_as_version_1(model, filters, patterns, data, sfreq)
     data = hold_overflows(data, model.limits.levels, sfreq)
@@ -133,19 +125,41 @@ def estimate_ocular(
     found = estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
     for blink in (blinks := list(checked(found, check))):
         artifact[:, blink.place] += blink.waveform
-    gaze, active = _follow_gaze(model, sources - artifact, sfreq, unrest, check)
+    gaze = _follow_gaze(model, sources - artifact, sfreq, unrest, check)
     spoiled = dilate(check.spoiled(artifact + gaze), round(MARGIN * sfreq))
-    blinks = [blink for blink in blinks if not spoiled[blink.peak]]
-    events = _list_events(patterns, blinks, gaze, active > spoiled, sfreq)
-    return Estimate((artifact + gaze) * (1 - _fade(spoiled, sfreq)), events)
+    gain = 1 - _fade(spoiled, sfreq)
+    blinks = [
+        blink._replace(waveform=blink.waveform * gain[blink.place])
+        for blink in blinks
+        if not spoiled[blink.peak]
+    ]
+    return _list_removals(patterns, blinks, gaze * gain, sfreq), sources
 
 
 def _estimate_as_version_1(
     model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
-) -> Estimate:
+) -> tuple[list[Removal], Array]:
     """Track all ocular events, unchecked, as fits from format version 1 expect."""
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq, lag=0.5)
     sure = detect(sources, sfreq, model.background, model.min_change)
     artifact = track(sources, sfreq, model.background, sure)
-    active = dilate(sure, round(FADE * sfreq)) > 0.5
-    return Estimate(artifact, _list_events(patterns, [], artifact, active, sfreq))
+    active = np.abs(artifact).max(0) > VERSION_1_FLOOR * model.min_change.min()
+    return _list_removals(
+        patterns, [], artifact * dilate(active, round(FADE * sfreq)), sfreq
+    ), sources
+
+
+def impose_ocular(
+    model: OcularModel, rest: Array, events: Sequence[Event], sfreq: float
+) -> Iterator[Removal]:
+    """Estimate events that a user has added, from what the others leave of the sources."""
+    for start, stop, kind in events:
+        if kind == "blink" and model.blinks:
+            blink = impose_blink(model.blinks, rest, sfreq, slice(start, stop))
+            whole = Removal(blink.place.start, kind, blink.waveform)
+        else:
+            sure = np.zeros(rest.shape[1])
+            sure[start:stop] = 1
+            whole = Removal(0, kind, track(rest, sfreq, model.background, sure))
+        yield (removal := whole.cut(start, stop, sfreq))
+        rest = rest - add_up([removal], *rest.shape)

@@ -1,8 +1,7 @@
 """Learning the ocular components."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from ..._detection.candidates import Candidate, find_candidates
 from ..._detection.clusters import EXTENT, N_TRIES, Cluster
 from ..._detection.maps import OcularMapTest
 from ..._detection.sample import SPLIT, Sample
-from ..._io.log import logger
 from ..._io.spans import Span
 from ..._network.solver import Solver
 from ..._signal.covariance import standardize, typical_level, weighted_covariance
@@ -19,10 +17,13 @@ from ..._typing import Array
 from .blink_fit import blink_patterns, fit_blinks, group_blinks
 from .blinks import BlinkModel
 from .checks import ChannelLimits, channel_gains
+from .events import add_up
 from .gaze_fit import find_gaze
 from .ocular import OcularModel, estimate_ocular
 from .self_check import self_check
 from .tracking import combine_bands, measure_background
+
+Warn: TypeAlias = Callable[[str], None]
 
 # The clusters that a quick fit tries.
 QUICK_TRIES = 3
@@ -59,12 +60,13 @@ class OcularFit(NamedTuple):
 
 
 def fit_ocular(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int, *, quick: bool = False
+    sample: Sample, solver: Solver, n_components: int, n_eog: int, warn: Warn | None
 ) -> OcularFit | None:
     """Learn the ocular components; None if the eyes leave no trace.
 
     Those of the blinks come first, then those of saccades, then the blinks' lesser ones.
-    A ``quick`` fit, for a stream, tries fewer clusters and does not check its own work.
+    The fit checks its own work and tells ``warn``. Without that, as for a stream, it is
+    quick: it also tries fewer clusters.
     """
     if not sample.fast.any():
         return None
@@ -72,7 +74,7 @@ def fit_ocular(
     gains = channel_gains(sample.levels, typical_level(sample.levels[: -n_eog or None]))
     gains[: len(gains) - n_eog] = 1
     scaled = sample.with_data(gains[:, None] * sample.data) if n_eog else sample
-    if (fit := _fit_scaled(scaled, solver, n_components, n_eog, quick)) is None:
+    if (fit := _fit_scaled(scaled, solver, n_components, n_eog, warn)) is None:
         return None
     fit.model.slow_filters *= gains
     fit.model.limits = ChannelLimits(
@@ -82,11 +84,11 @@ def fit_ocular(
 
 
 def _fit_scaled(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int, quick: bool
+    sample: Sample, solver: Solver, n_components: int, n_eog: int, warn: Warn | None
 ) -> OcularFit | None:
     maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
     candidates = sorted(
-        find_candidates(sample, solver, maps, QUICK_TRIES if quick else N_TRIES),
+        find_candidates(sample, solver, maps, N_TRIES if warn else QUICK_TRIES),
         key=Candidate.rank,
         reverse=True,
     )
@@ -113,10 +115,10 @@ def _fit_scaled(
         fit = _fit_model(
             sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
-    if not quick:
+    if warn:
         removed = _removed(sample, fit) if fit and candidates else 0 * sample.data
         for text in self_check(sample, removed, candidates, solver):
-            logger.warning(text)
+            warn(text)
     return fit
 
 
@@ -240,8 +242,12 @@ def _fit_model(
 
 def _removed(sample: Sample, fit: OcularFit) -> Array:
     """Return what a fit takes out of ``sample.fast``."""
-    estimate = partial(
-        estimate_ocular, fit.model, fit.filters, fit.patterns, sfreq=sample.sfreq
-    )
-    artifact = sample.each(lambda segment: estimate(segment).artifact, sample.data)
+
+    def estimate(data: Array) -> Array:
+        found, sources = estimate_ocular(
+            fit.model, fit.filters, fit.patterns, data, sample.sfreq
+        )
+        return add_up(found, *sources.shape)
+
+    artifact = sample.each(estimate, sample.data)
     return fit.patterns @ sample.with_data(artifact).fast

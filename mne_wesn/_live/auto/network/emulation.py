@@ -10,7 +10,7 @@ from ...._network.montage import NodeMontage
 from ...._network.radio import Radio, Reception
 from ...._network.topology import find_links
 from ...._network.traffic import LiveTraffic
-from ...._removers.auto.ocular import Event
+from ...._removers.auto.events import Event
 from ...._typing import Array, Indices
 from ..delay import DelayLine
 from ..learning import LiveModel

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...._io.positions import Sensors
-from ...._removers.auto.ocular import Event
+from ...._removers.auto.events import Event
 from ...._typing import Array
 from ..central import Observer
 from ..learning import LiveModel

@@ -1,0 +1,111 @@
+"""What is subtracted, as a list of events that a user can edit.
+
+Each event carries its own waveform, and nothing else is subtracted. So leaving one out
+restores exactly its part, also where it overlaps another.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from ..._signal.resampling import upsample
+from ..._typing import Array
+
+Event: TypeAlias = tuple[int, int, str]  # start, stop and kind
+
+# How each kind may be described, as in "BAD_blink".
+_DESCRIPTIONS = {"blink": "blink", "eye movement": "eye.?mov|saccade", "muscle": "muscle"}
+# Seconds over which a waveform fades where it is cut.
+TAPER_SECONDS = 0.06
+# Seconds by which an event's ends may have been rounded, as in a file.
+TOLERANCE = 0.005
+
+
+class Removal(NamedTuple):
+    """One event, and what is subtracted for it."""
+
+    start: int
+    kind: str
+    waveform: Array  # (n_components, n_samples)
+
+    @property
+    def stop(self) -> int:
+        """The sample after its last."""
+        return self.start + self.waveform.shape[1]
+
+    def cut(self, start: int, stop: int, sfreq: float) -> Self:
+        """Return the part between two samples, faded where something was cut off."""
+        first, last = max(start, self.start), min(stop, self.stop)
+        times, gain = np.arange(first, last), np.ones(last - first)
+        if first > self.start:
+            gain = np.minimum(gain, (times - first + 0.5) / (TAPER_SECONDS * sfreq))
+        if last < self.stop:
+            gain = np.minimum(gain, (last - times - 0.5) / (TAPER_SECONDS * sfreq))
+        waveform = self.waveform[:, times - self.start] * np.sin(np.pi / 2 * gain) ** 2
+        return self._replace(start=first, waveform=waveform)
+
+    def joined(self, other: "Removal") -> Self:
+        """Return one event of this kind that subtracts both."""
+        start, stop = min(self.start, other.start), max(self.stop, other.stop)
+        both = [part._replace(start=part.start - start) for part in (self, other)]
+        return self._replace(
+            start=start, waveform=add_up(both, len(self.waveform), stop - start)
+        )
+
+    def upsampled(self, factor: int, first: int, n_times: int) -> Self:
+        """Return it at the rate of a block, whose low rate starts at sample ``first``."""
+        lead = first * (self.start == 0)
+        start, stop = first + factor * self.start - lead, first + factor * self.stop
+        waveform = upsample(self.waveform, factor, lead, min(stop, n_times) - start)
+        return self._replace(start=start, waveform=waveform)
+
+
+def add_up(removals: Iterable[Removal], n_components: int, n_times: int) -> Array:
+    """Return the sum of some events' waveforms."""
+    total = np.zeros((n_components, n_times))
+    for removal in removals:
+        total[:, removal.start : removal.stop] += removal.waveform
+    return total
+
+
+def kind_of(description: str) -> str | None:
+    """Return the kind of event that an annotation stands for, if any."""
+    found = (k for k, words in _DESCRIPTIONS.items() if re.search(words, description, re.I))
+    return next(found, None)
+
+
+def choose(
+    found: Sequence[Removal], wanted: Sequence[Event], core: slice, sfreq: float
+) -> tuple[list[Removal], list[Event]]:
+    """Return what to subtract for some events, and those for which nothing was found.
+
+    An event that is as it was listed takes just its own waveform. Any other takes what it
+    overlaps of the waveforms that are left. Only the samples of ``core`` are compared.
+    """
+
+    def ends(start: int, stop: int) -> Array:
+        return np.clip([start, stop], core.start, core.stop) / sfreq
+
+    left = [x for x in found if x.start < core.stop and x.stop > core.start]
+    chosen, edited, missing = [], [], []
+    for start, stop, kind in wanted:
+        errors = [np.abs(ends(x.start, x.stop) - ends(start, stop)).max() for x in left]
+        if errors and min(errors) <= TOLERANCE:
+            chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop, sfreq))
+        else:
+            edited.append((start, stop, kind))
+    for start, stop, kind in edited:
+        covered = [
+            2 * (min(x.stop, stop) - max(x.start, start))
+            >= min(x.stop - x.start, stop - start)
+            for x in left
+        ]
+        chosen += [
+            x.cut(start, stop, sfreq) for x, c in zip(left, covered, strict=True) if c
+        ]
+        left = [x for x, c in zip(left, covered, strict=True) if not c]
+        if not any(covered):
+            missing.append((start, stop, kind))
+    return chosen, missing
