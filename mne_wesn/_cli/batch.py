@@ -5,42 +5,37 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from .._io.files import protect_inputs
+from .._io.files import absolute, protect_inputs
 from .job import Job
-from .layout import absolute, plan_jobs
 from .messages import say
 from .pipeline import destinations
-from .summary import Summary
+from .summary import Summary, summary_files
 from .workers import run_locally, run_on_cluster
 
 
 def clean_batch(
-    base: Job, inputs: Sequence[Path], suffix: str, n_jobs: int | None, address: str | None
+    jobs: Sequence[Job], root: Path, output: Path, n_jobs: int | None, address: str | None
 ) -> int:
     """Clean every recording that can be, and return the exit status.
 
     Parameters
     ----------
-    base : Job
-        The options, and the paths of the command line.
-    inputs : sequence of Path
-        Recordings, and folders to search.
-    suffix : str
-        The format to write.
+    jobs : sequence of Job
+        One for each recording.
+    root, output : Path
+        The folders that hold the inputs and the results.
     n_jobs : int | None
         How many local processes to use.
     address : str | None
         A Dask scheduler to use instead.
     """
-    if base.output.exists() and not base.output.is_dir():
-        raise NotADirectoryError(f"{base.output} is not a folder.")
-    root, jobs = plan_jobs(base, inputs, suffix)
-    table = absolute(base.output) / "summary.csv"
+    if output.exists() and not output.is_dir():
+        raise NotADirectoryError(f"{output} is not a folder.")
     protect_inputs(
-        [table, *(file for job in jobs for file in destinations(job))],
-        [job.input for job in jobs],
+        [*summary_files(output), *(file for job in jobs for file in destinations(job))],
+        [file for job in jobs for file in (job.input, job.events, job.remover) if file],
     )
-    summary = Summary(table, root, base.options.overwrite)
+    summary = Summary(absolute(output), root, jobs[0].options.overwrite)
 
     counts: Counter[str] = Counter()
     outcomes = run_on_cluster(jobs, address) if address else run_locally(jobs, n_jobs or 1)
@@ -53,10 +48,11 @@ def clean_batch(
                 say("error", f"{name}: {outcome.lines[0]}")
             for warning in outcome.warnings:
                 say("warning", f"{name}: {warning}")
-            table.parent.mkdir(parents=True, exist_ok=True)
             summary.add(job, outcome)
+    unchanged = f"removed nothing from {counts['unchanged']}, " * bool(counts["unchanged"])
+    table, index = summary_files(output)
     print(
-        f"Cleaned {counts['cleaned']}, skipped {counts['skipped']} done before, failed "
-        f"{counts['failed']}. Wrote {base.output / table.name}."
+        f"Cleaned {counts['cleaned']}, {unchanged}skipped {counts['skipped']} done before, "
+        f"failed {counts['failed']}. Wrote {table} and {index}."
     )
     return int(counts["failed"] > 0)

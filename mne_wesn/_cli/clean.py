@@ -1,11 +1,10 @@
 """The arguments of ``mne-wesn clean``."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from .._removers.registry import KINDS, METHODS
-from .messages import collect_warnings, say
+from .arguments import add_batch_options, add_options, make_job, path
+from .messages import say
 
 _FORMATS = ("fif", "fif.gz", "edf", "bdf", "vhdr")
 
@@ -19,7 +18,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     add = parser.add_argument
     add(
         "inputs",
-        type=_path,
+        type=path,
         nargs="+",
         metavar="IN",
         help="any file that mne.io.read_raw opens, or a folder to search",
@@ -31,59 +30,19 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         metavar="OUT",
         help="the cleaned recording (.fif, .fif.gz, .edf, .bdf or .vhdr), or a folder",
     )
-    add("--method", default="auto", choices=METHODS, help="the remover (default: auto)")
-    add("--kinds", nargs="+", choices=KINDS, help="what to remove (default: ocular)")
-    add("--montage", help="electrode positions: one of MNE's montages, or a file")
-    add("--report", type=_path, metavar="FILE.html", help="write a report on the cleaning")
-    add("--figures", type=_path, metavar="DIR", help="draw what was removed into DIR")
-    add("--overwrite", action="store_true", help="replace existing output")
-
-    network = parser.add_argument_group("sensor network")
-    layout = network.add_mutually_exclusive_group()
-    layout.add_argument("--nodes", type=int, metavar="K", help="split the cap into K nodes")
-    layout.add_argument(
-        "--network", type=_path, metavar="FILE", help="read nodes from JSON"
+    add_options(parser)
+    add_batch_options(
+        parser, _FORMATS, "OUT is then a folder. To resume, repeat the command."
     )
-    network.add_argument(
-        "--topology", choices=("full", "tree"), help="the radio links (default: full)"
-    )
-    network.add_argument(
-        "--node-channels",
-        action="store_true",
-        help="write the node channels instead of the input's channels",
-    )
-
-    batch = parser.add_argument_group(
-        "many recordings", "OUT is then a folder. To resume, repeat the command."
-    )
-    batch.add_argument("--format", choices=_FORMATS, help="what to write (default: fif)")
-    where = batch.add_mutually_exclusive_group().add_argument
-    where(
-        "--jobs",
-        type=_jobs,
-        metavar="N",
-        help="clean N files at once, or with -1 one for each core (default: 1)",
-    )
-    where("--scheduler", metavar="ADDRESS", help="clean on this Dask cluster")
     parser.set_defaults(run=_run)
     return parser
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
-
-
-def _jobs(text: str) -> int:
-    if text != "-1" and not (text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError(f"must be a positive number or -1, got {text!r}")
-    return int(text)
 
 
 def _is_batch(args: argparse.Namespace) -> bool:
     """Tell whether OUT is a folder, and refuse options that say otherwise."""
     from .layout import is_folder
 
-    output = _path(args.output)
+    output = path(args.output)
     many = len(args.inputs) > 1 or is_folder(args.inputs[0])
     slash = args.output.endswith(("/", "\\"))
     if slash or not output.name.endswith(tuple(f".{kind}" for kind in _FORMATS)):
@@ -95,21 +54,19 @@ def _is_batch(args: argparse.Namespace) -> bool:
 
 
 def _run(args: argparse.Namespace) -> int:
+    from .._io.files import absolute
     from .batch import clean_batch
-    from .job import Job, Options
+    from .layout import find_recordings, plan_jobs
     from .pipeline import check_options, clean_file
 
-    options = Options(**{name: getattr(args, name) for name in Options._fields})
-    job = Job(args.inputs[0], _path(args.output), args.report, args.figures, options)
+    job = make_job(args, args.inputs[0], path(args.output))
     check_options(job)
     if _is_batch(args):
-        return clean_batch(
-            job, args.inputs, args.format or "fif", args.jobs, args.scheduler
-        )
-    caught: list[str] = []
-    with collect_warnings(caught):  # held back, since an error makes them moot
-        outcome = clean_file(job, progress=True)
+        root, stems = find_recordings(args.inputs, job.output)
+        jobs = plan_jobs(job, stems, args.format or _FORMATS[0], absolute(job.output))
+        return clean_batch(jobs, root, job.output, args.jobs, args.scheduler)
+    outcome = clean_file(job, progress=True)
     print("\n".join(outcome.lines))
-    for warning in caught:
+    for warning in outcome.warnings:
         say("warning", warning)
     return 0

@@ -1,20 +1,24 @@
 """What is asked for one file, and what came of it. Both travel between processes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+# The fields of a job that name a file, of which each recording of a batch has its own.
+FILES = ("report", "save_events", "save_remover", "events", "remover")
 
 
 class Options(NamedTuple):
     """The arguments that hold for every file."""
 
-    method: str
+    method: str | None
     kinds: Sequence[str] | None
     montage: str | None
     nodes: int | None
     network: Path | None
     topology: str | None
     node_channels: bool
+    mark_bad: bool
     overwrite: bool
     verbose: bool
 
@@ -24,17 +28,23 @@ class Job(NamedTuple):
 
     input: Path
     output: Path
-    report: Path | None
-    figures: Path | None
     options: Options
+    figures: Path | None
+    report: Path | None
+    save_events: Path | None
+    save_remover: Path | None
+    events: Path | None
+    remover: Path | None
+    derivative: Path | None = None  # the BIDS dataset that the output is part of
 
 
 class Outcome(NamedTuple):
     """How a job ended."""
 
-    status: str  # "cleaned", "skipped" or "failed"
+    status: str  # "cleaned", "unchanged", "skipped" or "failed"
     lines: Sequence[str] = ()  # what was done, or else why it failed
     warnings: Sequence[str] = ()
     channels: int | None = None
     seconds: float | None = None
     components: int | None = None
+    measures: Mapping[str, float | None] | None = None

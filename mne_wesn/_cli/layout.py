@@ -3,13 +3,16 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from .._checks import listing
+from .._io.bids import is_dataset
+from .._io.files import absolute
 from .._io.formats import peek
-from .job import Job
+from .job import FILES, Job
 
 # What a search takes for a recording. Other suffixes, such as .txt, .mat and .dat,
 # more often mean something else; such files are cleaned when they are named.
@@ -18,6 +21,8 @@ _FILES = (
     *(".cdt", ".nedf", ".nxe", ".lay", ".sqd", ".con"),
 )
 _FOLDERS = (".mff", ".ds", ".mefd")
+# The folders of a BIDS dataset that hold its recordings at another stage.
+_NOT_BIDS_RAW = ("derivatives", "sourcedata")
 # MNE's names for the FIF files that hold no Raw.
 _NOT_RAW = re.compile(
     r"[-_](epo|ave|cov|ica|eve|annot|proj|trans|fwd|inv|src|bem|sol)\.fif(\.gz)?$"
@@ -30,17 +35,12 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and path.suffix.lower() not in _FOLDERS
 
 
-def absolute(path: Path) -> Path:
-    """Return a path that holds in any working folder."""
-    return Path(os.path.abspath(path))  # noqa: PTH100 (links keep their place)
-
-
 def _search(folder: Path, skip: set[Path]) -> Iterator[Path]:
     """Yield the recordings under a folder, entering no folder twice."""
     skip.add(folder.resolve())
     for path in sorted(folder.iterdir()):
         name = path.name.lower()
-        if name.startswith("."):
+        if name.startswith(".") or (name in _NOT_BIDS_RAW and is_dataset(folder)):
             continue
         if not is_folder(path):
             if name.endswith(_FILES + _FOLDERS) and not _NOT_RAW.search(name):
@@ -70,13 +70,9 @@ def _stem(path: Path) -> Path:
     return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).with_suffix("")
 
 
-def plan_jobs(base: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, list[Job]]:
-    """Return the folder that holds all inputs, and a job for each recording.
-
-    ``base`` has the paths of the command line. Those of the jobs are absolute, so
-    that they hold on any worker.
-    """
-    output, inputs = absolute(base.output), [absolute(path) for path in inputs]
+def find_recordings(inputs: Sequence[Path], output: Path) -> tuple[Path, dict[Path, Path]]:
+    """Return the folder that holds all inputs, and each recording's stem within it."""
+    inputs = [absolute(path) for path in inputs]
     files: list[Path] = []
     for path in inputs:
         if is_folder(path) and path.resolve() == output.resolve():
@@ -93,29 +89,59 @@ def plan_jobs(base: Job, inputs: Sequence[Path], suffix: str) -> tuple[Path, lis
     files = [file for file in dict.fromkeys(files) if file not in parts]
     root = Path(os.path.commonpath([p if is_folder(p) else p.parent for p in inputs]))
 
-    options, report = base.options, base.report
+    counts, stems = Counter(str(_stem(file)).casefold() for file in files), {}
+    for file in files:
+        stem = _stem(file)
+        if counts[str(stem).casefold()] > 1:  # a.edf and a.bdf
+            stem = file.with_name(file.name.replace(".", "_"))
+        stems[file] = stem.relative_to(root)
+    return root, stems
+
+
+def plan_jobs(
+    base: Job, stems: Mapping[Path, Path], suffix: str, extras: Path
+) -> list[Job]:
+    """Return a job for each recording, with absolute paths that hold on any worker.
+
+    Parameters
+    ----------
+    base : Job
+        The options, and the paths of the command line.
+    stems : mapping
+        For each recording, the start of its results' paths.
+    suffix : str
+        The format to write.
+    extras : Path
+        The folder for reports and the like, if their option names none.
+    """
+    options = base.options
     if options.network is not None:
         options = options._replace(network=absolute(options.network))
     if options.montage is not None and Path(options.montage).is_file():
         options = options._replace(montage=str(absolute(Path(options.montage))))
-    reports = absolute(report.parent) if report and len(report.parts) > 1 else output
 
-    jobs, stems = [], Counter(str(_stem(file)).casefold() for file in files)
-    for file in files:
-        stem = _stem(file)
-        if stems[str(stem).casefold()] > 1:  # a.edf and a.bdf
-            stem = file.with_name(file.name.replace(".", "_"))
-        stem = stem.relative_to(root)
-        jobs.append(
-            Job(
-                file,
-                output / f"{stem}.{suffix}",
-                report and reports / f"{stem}_{report.name}",
-                base.figures and absolute(base.figures) / stem,
-                options,
-            )
+    def place(name: Path | None, stem: Path) -> Any:
+        folder = absolute(name.parent) if name and len(name.parts) > 1 else extras
+        return name and folder / f"{stem}_{name.name}"
+
+    jobs = [
+        base._replace(
+            input=file,
+            output=absolute(base.output) / f"{stem}.{suffix}",
+            options=options,
+            figures=base.figures and absolute(base.figures) / stem,
+            **{field: place(getattr(base, field), stem) for field in FILES},
         )
+        for file, stem in stems.items()
+    ]
     for path, count in Counter(job.output for job in jobs).items():
         if count > 1:
             raise ValueError(f"{count} recordings would be written to {path}; rename one.")
-    return root, jobs
+    if base.remover and base.remover.is_file():  # one remover for all
+        if own := [job.remover for job in jobs if job.remover and job.remover.exists()]:
+            raise ValueError(
+                f"--remover could mean {base.remover} for all recordings, or each one's "
+                f"own, such as {own[0]}; rename one."
+            )
+        jobs = [job._replace(remover=absolute(base.remover)) for job in jobs]
+    return jobs

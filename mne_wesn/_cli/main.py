@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import clean, demo, live, select
+from . import bids, clean, demo, live, select
 from .messages import interruptible, say
 
 # Each has `register(subparsers)`, and imports what is heavy only when it runs.
-_COMMANDS = (clean, live, select, demo)
+_COMMANDS = (clean, bids, live, select, demo)
 
 
 class _Parser(argparse.ArgumentParser):

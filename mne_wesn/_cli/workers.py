@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, u
 
 from .._io.log import log_level
 from .job import Job, Outcome
-from .messages import collect_warnings, interruptible, one_line, say
+from .messages import interruptible, one_line, say
 from .pipeline import clean_file
 
 Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
@@ -44,16 +44,14 @@ def limit_threads(n_threads: int) -> AbstractContextManager[Any]:
 
 def run_job(job: Job, n_threads: int, progress: bool = False) -> Outcome:
     """Clean one file of a batch, and turn any failure into an outcome."""
-    caught: list[str] = []
     level = "info" if job.options.verbose else "warning"
-    with _JOB_LOCK, limit_threads(n_threads), log_level(level), collect_warnings(caught):
+    with _JOB_LOCK, limit_threads(n_threads), log_level(level):
         try:
-            outcome = clean_file(job, resume=True, progress=progress)
+            return clean_file(job, batch=True, progress=progress)
         except Exception as error:
             if job.options.verbose:
                 traceback.print_exc()
             return Outcome("failed", [one_line(error)])
-    return outcome if outcome.status == "skipped" else outcome._replace(warnings=caught)
 
 
 def run_locally(jobs: Sequence[Job], n_jobs: int) -> Outcomes:

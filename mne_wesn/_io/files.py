@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import hashlib
 import os
 import shutil
 import zlib
@@ -13,6 +14,24 @@ from tempfile import TemporaryDirectory
 from .._typing import FileName
 
 _CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+
+
+def absolute(path: Path) -> Path:
+    """Return a path that holds in any working folder."""
+    return Path(os.path.abspath(path))  # noqa: PTH100 (links keep their place)
+
+
+def relative(path: Path, folder: Path) -> str:
+    """Return the way from a folder to a path, with forward slashes."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return absolute(path).as_posix()
+
+
+def digest(*contents: bytes) -> str:
+    """Return a short hash that tells contents apart."""
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
 
 
 def check_destination(fname: FileName, overwrite: bool) -> Path:
@@ -73,9 +92,10 @@ def atomic_write(
 
 def _publish(path: Path, new: Path, old: Path) -> None:
     """Move a set of files so that whoever finds the named one finds the whole set."""
+    records = (f"{path.name}.json", f"{path.stem}.json")
     companions = sorted(
         (file.name for file in new.iterdir() if file.name != path.name),
-        key=lambda name: not name.startswith(path.name),  # the record vouches for the rest
+        key=lambda name: name not in records,  # the record vouches for the rest
     )
     replaced = [path.name, *companions] if companions else []
     moves = [(path.with_name(n), old / n) for n in replaced if path.with_name(n).exists()]

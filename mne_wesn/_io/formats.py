@@ -1,7 +1,8 @@
 """Recordings on disk."""
 
+import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import mne
@@ -29,17 +30,22 @@ _FORMATS = {
 _NAMING_ADVICE = ".*does not conform to MNE naming conventions"
 _SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data
 _MIXED_RATES = "mixed sampling frequencies"
+_KEPT_IN_SIDECARS = re.compile("does not keep|changes the text")  # of `header_losses`
 
 
-def read_recording(path: Path, montage: str | None = None) -> mne.io.BaseRaw:
-    """Open whatever :func:`mne.io.read_raw` does, and set a montage if one is named."""
+def read_recording(
+    path: Path,
+    montage: str | None = None,
+    reader: Callable[[Path], mne.io.BaseRaw] = mne.io.read_raw,
+) -> mne.io.BaseRaw:
+    """Open whatever ``reader`` does, and set a montage if one is named."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
     try:
         with warnings.catch_warnings(record=True) as caught, log_level("warning"):
             warnings.simplefilter("always")
             warnings.filterwarnings("ignore", _NAMING_ADVICE)
-            raw = mne.io.read_raw(path)
+            raw = reader(path)
             raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
             raw.get_data(stop=max(1, min(raw.n_times - 1, 2**14)))  # and mixed rates
             if any(_MIXED_RATES in str(warning.message) for warning in caught):
@@ -74,11 +80,12 @@ def sidecar_file(path: Path) -> Path | None:
     return None if output_format(path) == "FIF" else path.with_name(f"{path.name}.json")
 
 
-def output_files(path: Path) -> list[Path]:
+def output_files(path: Path, *, sidecar: bool = True) -> list[Path]:
     """Return the files that writing to ``path`` makes, but for the parts of a split FIF."""
     extra = (".eeg", ".vmrk") if output_format(path) == "BrainVision" else ()
-    files = [path, *(path.with_suffix(suffix) for suffix in extra), sidecar_file(path)]
-    return [file for file in files if file is not None]
+    files = [path, *(path.with_suffix(suffix) for suffix in extra)]
+    companion = sidecar_file(path) if sidecar else None
+    return [*files, companion] if companion else files
 
 
 def write_recording(
@@ -87,6 +94,7 @@ def write_recording(
     *,
     overwrite: bool,
     sidecar: str | None = None,
+    bids: Callable[[mne.io.BaseRaw], Mapping[str, str | None]] | None = None,
     inputs: Sequence[Path] = (),
     advance: Callable[[float], object] = lambda share: None,
 ) -> None:
@@ -102,16 +110,20 @@ def write_recording(
         Whether to replace existing files.
     sidecar : str | None
         The text of `sidecar_file`, for the formats that have one.
+    bids : callable | None
+        Given the written file, returns the text of each BIDS sidecar by its name, or None
+        for one that it does not have.
     inputs : sequence of Path
         Files that must not be replaced.
     advance : callable
         Told each share of the work as it is done.
     """
     kind = output_format(path)
-    for file in output_files(path):
+    for file in output_files(path, sidecar=bids is None):
         check_destination(file, overwrite)
     n_passes = 2 if kind in ("EDF", "BDF") else 1
     stats = ChannelStats(raw, lambda share: advance(share / n_passes))
+    texts: Mapping[str, str | None] = {}
     with atomic_write(path, overwrite, inputs) as scratch:
         if kind == "FIF":
             steps = _write_fif(stats, scratch)
@@ -121,10 +133,16 @@ def write_recording(
             steps = write_edf(stats, scratch, width=2 if kind == "EDF" else 3)
         if sidecar is not None and (companion := sidecar_file(scratch)):
             companion.write_text(sidecar, encoding="utf-8")
-        losses = [
-            *value_losses(stats, steps, kind),
-            *header_losses(raw, peek(scratch), kind),
-        ]
+        back = peek(scratch)
+        losses = [*value_losses(stats, steps, kind), *header_losses(raw, back, kind)]
+        if bids is not None:
+            texts = bids(back)
+            for name, text in texts.items():
+                if text is not None:
+                    scratch.with_name(name).write_text(text, encoding="utf-8", newline="")
+            losses = [loss for loss in losses if not _KEPT_IN_SIDECARS.search(loss)]
+    for name in (name for name, text in texts.items() if text is None and overwrite):
+        path.with_name(name).unlink(missing_ok=True)  # it was the replaced recording's
     for loss in losses:
         warnings.warn(loss, RuntimeWarning, stacklevel=2)
 

@@ -17,6 +17,7 @@ import mne_wesn as wesn
 from helpers import assert_same
 from mne_wesn._cli import pipeline, workers
 from mne_wesn._cli.main import main
+from mne_wesn._report.measures import Measures
 
 NAMES = ["=1+1", "s1/007", "s1/deep/été 2"]
 
@@ -43,8 +44,16 @@ def files(folder="out"):
     return sorted(file.relative_to(folder).as_posix() for file in found)
 
 
+def results():
+    """The files in the output folder but for the two that sum it up."""
+    names = files()
+    names.remove("summary.csv")
+    names.remove("index.html")
+    return names
+
+
 def assert_cleaned():
-    assert files() == [*(f"{name}.fif" for name in NAMES), "summary.csv"]
+    assert results() == [f"{name}.fif" for name in NAMES]
     for name in NAMES:
         expected = wesn.remove_artifacts(read(f"in/{name}.fif"), method="cca")
         assert_same(read(f"out/{name}.fif"), expected, 1e-4)
@@ -70,7 +79,7 @@ def test_keeps_the_layout_and_carries_on(capsys):
     rows = table()
     assert list(rows) == ["./=1+1.fif", "./s1/0.edf", "./s1/007.fif", "./s1/deep/été 2.fif"]
     assert statuses() == ["cleaned", "failed", "cleaned", "cleaned"]
-    assert list(rows["./s1/007.fif"].values())[1:] == [
+    assert list(rows["./s1/007.fif"].values())[1:7] == [
         *("./s1/007.fif", "cleaned", "22", "30.0", "1", "")
     ]
     assert "Cannot read" in rows["./s1/0.edf"]["message"]
@@ -105,7 +114,7 @@ def test_only_the_same_work_counts_as_done():
     assert run("in -o out") == 0
     Path("in/s1/007.fif").write_bytes(Path("in/=1+1.fif").read_bytes())
     Path("out/=1+1.fif").write_text("precious")
-    before = {name: Path("out", name).read_bytes() for name in files()[:-1]}
+    before = {name: Path("out", name).read_bytes() for name in results()}
     assert run("in -o out") == 1
     assert statuses() == ["failed", "failed", "skipped"]
     assert "differs in 'input'" in table()["./s1/007.fif"]["message"]
@@ -119,7 +128,7 @@ def test_named_files_twins_and_split_parts(raw):
     raw.save("in/s1/deep/big.fif", split_size=1_300_000, verbose="error")
     assert Path("in/s1/deep/big-1.fif").exists()
     assert run("in/s1/007.edf in/s1/007.fif in/s1/007.fif in/s1/deep -o out") == 0
-    assert files()[:-1] == ["007_edf.fif", "007_fif.fif", "deep/big.fif", "deep/été 2.fif"]
+    assert results() == ["007_edf.fif", "007_fif.fif", "deep/big.fif", "deep/été 2.fif"]
     assert read("out/deep/big.fif").n_times == raw.n_times
 
 
@@ -129,9 +138,36 @@ def test_a_missing_report_is_made_up_for():
     for status in ("cleaned", "skipped"):
         assert run("in/s1/007.fif -o out --report qc.html") == 0
         assert statuses() == [status]
-    assert files() == ["007.fif", "007_qc.html", "summary.csv"]
+    assert results() == ["007.fif", "007_qc.html"]
     assert "<img" in Path("out/007_qc.html").read_text(encoding="utf-8")
     assert Path("out/007.fif").stat().st_mtime_ns == written
+    assert run("in/s1/007.fif in/s1/deep -o out") == 0
+    assert 'href="007_qc.html"' in Path("out/index.html").read_text(encoding="utf-8")
+
+
+def test_measures_follow_the_released_columns_and_outlast_a_skip():
+    assert run("in/s1/007.fif -o out/") == 0
+    (row,) = table().values()
+    first = ["input", "output", "status", "channels", "seconds", "components", "message"]
+    assert list(row) == [*first, *Measures._fields, "report"]
+    assert float(row["variance_removed"]) > 0.1
+    assert run("in/s1/007.fif -o out/") == 0
+    assert table() == {"./007.fif": row | {"status": "skipped"}}
+
+    old = "./007.fif,./007.fif,cleaned,22,30.0,1,Beware.\n./b.fif,./b.fif,failed,,,,Lost.\n"
+    Path("out/summary.csv").write_text(",".join(first) + "\n" + old)
+    Path("out/index.html").unlink()
+    assert run("in/s1/007.fif -o out/") == 0
+    assert statuses() == ["skipped", "failed"]
+    assert [row["message"] for row in table().values()] == ["Beware.", "Lost."]
+    assert "Lost." in Path("out/index.html").read_text(encoding="utf-8")
+
+
+def test_a_file_without_artifacts_is_told_apart(capsys):
+    wesn.simulation.make_eeg(duration=30, sfreq=128, rng=0).save("in/s1/calm_raw.fif")
+    assert main(["clean", "in/s1/007.fif", "in/s1/calm_raw.fif", "-o", "out"]) == 0
+    assert statuses() == ["cleaned", "unchanged"]
+    assert "Cleaned 1, removed nothing from 1," in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -143,6 +179,7 @@ def test_a_missing_report_is_made_up_for():
         ("empty -o out", "Found no recording"),
         ("in/s1/007.fif in/=1+1.fif -o in --overwrite", "is the input"),
         ("in -o taken", "summary.csv exists"),
+        ("in -o site", "index.html exists"),
         ("in -o out --kinds muscle", "does not remove muscle"),
         ("in -o out --report r.pdf", "must end in .html"),
         ("in -o out --scheduler nonsense://127.0.0.1:1", "Cannot reach a Dask scheduler"),
@@ -150,6 +187,8 @@ def test_a_missing_report_is_made_up_for():
 )
 def test_a_bad_batch_gets_one_line_and_changes_nothing(capsys, words, message):
     Path("empty").mkdir()
+    Path("site").mkdir()
+    Path("site/index.html").write_text("<h1>Our lab</h1>")
     Path("taken").mkdir()
     Path("taken/summary.csv").write_text("subject,age\n")
     before = {name: Path(name).read_bytes() for name in files(".")}

@@ -98,6 +98,13 @@ def test_node_channels_and_figures(source, raw, network):
         ("in_raw.fif -o o.fif --report link.html --overwrite", "is the input"),
         ("in_raw.fif -o o.fif --report no/r.html", "folder no does not exist"),
         ("in_raw.fif -o o.fif --format edf", "OUT must be a folder"),
+        ("in_raw.fif -o o.fif --method cca --save-events e.tsv", "only auto takes"),
+        ("in_raw.fif -o o.fif --save-events e.xlsx", "must end in .tsv"),
+        ("in_raw.fif -o o.fif --save-events no/e.tsv", "folder no does not exist"),
+        ("in_raw.fif -o o.fif --events e.tsv", "e.tsv does not exist"),
+        ("in_raw.fif -o o.fif --events junk.eeg", "has no header"),
+        ("in_raw.fif -o o.fif --remover junk.eeg", "Cannot read junk.eeg as a remover"),
+        ("in_raw.fif -o o.fif --remover junk.eeg --nodes 4", "leave out --nodes"),
         ("in_raw.fif -o o.fif --jobs 0", "positive number or -1"),
     ],
 )

@@ -1,0 +1,58 @@
+"""The arguments of ``mne-wesn bids``."""
+
+import argparse
+from typing import Any
+
+from .arguments import add_batch_options, add_options, make_job, path
+
+_FORMATS = ("vhdr", "edf", "bdf")  # those that BIDS allows for EEG
+_EXTRAS = "qc"  # the folder for reports, tables and removers, which are no part of BIDS
+
+
+def register(subparsers: Any) -> argparse.ArgumentParser:
+    """Add the subcommand."""
+    summary = "Clean the EEG of a BIDS dataset into a derivative."
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        "bids", help=summary, description=summary
+    )
+    add = parser.add_argument
+    add("dataset", type=path, metavar="BIDS_DIR", help="the dataset")
+    add("output", type=path, metavar="OUT_DIR", help="the folder of the derivative")
+    add("level", choices=["participant"], help="the level of analysis")
+    add(
+        "--participant-label",
+        "--participant_label",
+        nargs="+",
+        metavar="LABEL",
+        help="clean only these, with or without 'sub-' (default: all)",
+    )
+    add_options(parser)
+    add_batch_options(parser, _FORMATS, "To resume, repeat the command.")
+    parser.set_defaults(run=_run)
+    return parser
+
+
+def _run(args: argparse.Namespace) -> int:
+    from .._io.bids import INSTALL, find_eeg, has_mne_bids
+    from .._io.derivative import check_derivative, cleaned_stem, describe_derivative
+    from .._io.files import absolute
+    from .batch import clean_batch
+    from .layout import plan_jobs
+    from .pipeline import check_options, extra_files
+    from .summary import summary_files
+
+    if not has_mne_bids():
+        raise RuntimeError(f"This command needs MNE-BIDS; {INSTALL}")
+    root, folder = absolute(args.dataset), absolute(args.output)
+    base = make_job(args, root, args.output)._replace(derivative=folder)
+    check_options(base)
+    files = find_eeg(root, args.participant_label)
+    check_derivative(args.output, args.dataset)
+    stems = {file: cleaned_stem(file).relative_to(root) for file in files}
+    jobs = plan_jobs(base, stems, args.format or _FORMATS[0], folder / _EXTRAS)
+    try:
+        return clean_batch(jobs, root, args.output, args.jobs, args.scheduler)
+    finally:  # what an interrupted run leaves is a dataset too
+        if any(job.output.exists() for job in jobs):
+            extras = (file for job in jobs for file in extra_files(job))
+            describe_derivative(folder, root, [*summary_files(folder), *extras])
