@@ -23,6 +23,17 @@ PALETTE = (
 )
 
 
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure of about so many inches, and just over a whole number of pixels.
+
+    Just under, as with 3 × 2.8 inches or 839.99 pixels, matplotlib rounds up and
+    ``mne.Report`` rounds down, which shears the embedded image.
+    """
+    dpi = plt.rcParams["figure.dpi"]
+    width, height = ((round(inches * dpi) + 1e-3) / dpi for inches in (width, height))
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
 def get_axes(
     axes: Axes | Sequence[Axes] | None, count: int, size: tuple[float, float]
 ) -> list[Axes]:
@@ -30,9 +41,7 @@ def get_axes(
     if axes is None:
         n_rows = -(-count // 5)
         n_columns = -(-count // n_rows)
-        fig = plt.figure(
-            figsize=(size[0] * n_columns, size[1] * n_rows), layout="constrained"
-        )
+        fig = new_figure(size[0] * n_columns, size[1] * n_rows)
         return [fig.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]
     given = list(np.ravel(np.array(axes, object)))
     if len(given) != count or not all(isinstance(ax, Axes) for ax in given):
