@@ -8,7 +8,9 @@ import mne
 from .._io.files import atomic_write
 from .._io.log import quiet
 from .._removers.base import Remover
+from .._report.cleaning import Cleaning
 from .._report.measures import Measures
+from .._report.section import add_section
 
 
 def write_report(
@@ -24,14 +26,17 @@ def write_report(
     warnings: Sequence[str] = (),
     measures: Measures | None = None,
 ) -> None:
-    """Write a report, whole or not at all."""
-    import matplotlib.pyplot as plt
+    """Write a report, whole or not at all.
 
-    from .. import add_to_report
+    ``events`` are those that were removed, ``warnings`` those given meanwhile. The events
+    and ``measures`` are worked out again if they are None.
+    """
+    import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
     with quiet():
         report = mne.Report(title=title)
-    add_to_report(report, remover, before, after)
+    cleaning = Cleaning(remover, before, after, events)
+    add_section(report, cleaning, warnings=warnings, measures=measures)
     with atomic_write(path, overwrite, inputs) as scratch, quiet():
         report.save(scratch, open_browser=False)

@@ -39,7 +39,9 @@ SCALES = {
     "variance_removed": Scale(
         "Variance removed", "Of all cleaned channels, above 1 Hz.", ".0%", margin=0.2
     ),
-    "blinks": Scale("Blinks found", "Before cleaning, without the remover's help.", ".0f"),
+    "blinks": Scale(
+        "Blinks found", "Without the remover's help. Movement can pass for one.", ".0f"
+    ),
     # A fifth of a blink is about as large as the EEG around it.
     "residue": Scale("Residue", "The share of those blinks that is left.", ".0%", 0.2, 0.1),
     # ERP studies commonly exclude a participant who loses a quarter of the trials.

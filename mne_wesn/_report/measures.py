@@ -1,13 +1,14 @@
 """The few numbers by which a cleaning is judged."""
 
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import mne
+import numpy as np
 
-from .._io.log import quiet
-from .._removers.auto.estimator import AutoRemover
+from .._io.spans import merge
 from .._removers.base import Remover
-from ..viz._changes import Excerpt
+from ..viz._changes import NoGoodDataError
+from .cleaning import Cleaning
 
 
 class Measures(NamedTuple):
@@ -24,7 +25,7 @@ class Measures(NamedTuple):
     blinks
         How many were found before cleaning, without the remover's help.
     residue
-        The mean share of those blinks that is left.
+        The mean share of those blinks that is left, or that was taken in excess.
     time_noisy
         The share of seconds in which a cleaned channel still spans over 150 µV.
     """
@@ -44,23 +45,43 @@ def measure(
     after: mne.io.BaseRaw,
     events: mne.Annotations | None = None,
 ) -> Measures:
-    """Measure a cleaning."""
-    with quiet():
-        eog = remover._channels.eog_names
-        names = [name for name in remover._map_channels(before).names if name not in eog]
-        excerpt = Excerpt(before, after, names)
-        old, new = excerpt.changes().variances.sum(1)
-        measures = Measures(
-            time_altered=float(bool(remover.exclude)),
-            variance_removed=round(float(1 - new / old), 4) if old else 0.0,
-            time_noisy=round(excerpt.noisy_share(), 4),
-        )
-        if events is None and isinstance(remover, AutoRemover):
-            events = remover.get_annotations(before)
-    if events is None:
-        return measures
-    return measures._replace(
-        events=len(events),
-        events_per_minute=round(float(60 * len(events) / before.duration), 2),
-        time_altered=round(float(events.duration.sum() / before.duration), 4),
+    """Measure a cleaning, in bounded memory and with at most one reading of ``after``.
+
+    Parameters
+    ----------
+    remover : Remover
+        The fitted remover.
+    before, after : Raw
+        The recording and its cleaned version, loaded or not.
+    events : Annotations | None
+        The events that were removed. By default, those that the remover lists.
+    """
+    try:
+        return measure_cleaning(Cleaning(remover, before, after, events))
+    except NoGoodDataError:
+        return Measures()
+
+
+def measure_cleaning(cleaning: Cleaning) -> Measures:
+    """Return the measures of a cleaning that has been opened."""
+    residues = [abs(blink.residue) for blink in cleaning.blinks]
+    measures = Measures(
+        time_altered=_rounded(cleaning.excerpt.altered_share() * cleaning.changed),
+        variance_removed=_rounded(cleaning.changes.total_share * cleaning.changed),
+        blinks=len(residues),
+        residue=_rounded(np.mean(residues)) if residues else None,
+        time_noisy=_rounded(cleaning.excerpt.noisy_share()),
     )
+    if cleaning.events is None:
+        return measures
+    spans, n_times = [span for span, _ in cleaning.events], cleaning.before.n_times
+    minutes = n_times / cleaning.excerpt.sfreq / 60
+    return measures._replace(
+        events=len(spans),
+        events_per_minute=_rounded(len(spans) / minutes),
+        time_altered=_rounded(sum(span.size for span in merge(spans)) / n_times),
+    )
+
+
+def _rounded(value: SupportsFloat) -> float:
+    return round(float(value), 3)

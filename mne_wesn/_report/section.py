@@ -1,42 +1,30 @@
 """The account of a cleaning, as a section of an MNE report."""
 
-from __future__ import annotations
-
 import platform
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from html import escape
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 import mne
-import numpy as np
 
 from .._io.channels import Instance, check_instance
 from .._io.html import html_table
 from .._io.log import quiet
-from .._network.montage import NodeMontage
 from .._removers.auto.estimator import AutoRemover
 from .._removers.base import Remover
 from .._removers.networked import NetworkedRemover
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from ..viz._changes import Changes, Excerpt
+from .changes import change_items
+from .cleaning import Cleaning
+from .erp import erp_items
+from .item import Item
+from .measures import Measures, measure_cleaning
+from .network import network_items
+from .stimuli import find_conditions, stimulus_warnings
+from .summary import summary_item
+from .verdict import channel_warnings, verdict_item
+from .viewer import viewer_items
 
 _TAGS = ("mne-wesn",)
 _PACKAGES = ("mne-wesn", "mne", "numpy", "scipy", "PyWavelets", "EMD-signal", "matplotlib")
-_MAX_PATTERNS, _MAX_ANNOTATIONS = 10, 20
-
-
-class _Item(NamedTuple):
-    """A figure with its caption, or a piece of HTML."""
-
-    title: str
-    content: Figure | str
-    caption: str = ""
 
 
 def add_to_report(
@@ -46,13 +34,15 @@ def add_to_report(
     after: Instance | None = None,
     *,
     title: str = "Artifact removal",
+    events: mne.Annotations | None = None,
 ) -> None:
     """Add a section on a cleaning to an MNE report.
 
-    It shows what was removed and when, the patterns, spectra and blink averages
-    before and after, the network and its traffic if there is one, and the settings
-    and versions. Of a recording longer than ten minutes, about ten minutes are
-    examined, spread evenly over it.
+    It opens with what was removed, what is left and any warning. Then come every event
+    and each condition's ERP before and after, the patterns, spectra and blink averages,
+    the network and its traffic if there is one, and the settings and versions. Of a
+    recording longer than ten minutes, residue, variances and spectra come from about ten
+    minutes, spread evenly over it.
 
     Parameters
     ----------
@@ -67,9 +57,9 @@ def add_to_report(
         which holds a whole copy in memory.
     title : str
         The name of the section. Give each cleaning in a report its own.
+    events : Annotations | None
+        The events that were removed, if you gave your own to :meth:`AutoRemover.apply`.
     """
-    import matplotlib.pyplot as plt
-
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
     if not isinstance(remover, Remover):
@@ -83,12 +73,29 @@ def add_to_report(
         check_instance(after, evoked=False)
         if isinstance(before, mne.BaseEpochs) != isinstance(after, mne.BaseEpochs):
             raise TypeError("before and after must both be Raw, or both be Epochs.")
+    if events is not None:
+        if not isinstance(events, mne.Annotations):
+            raise TypeError(f"events must be Annotations, got {type(events).__name__}.")
+        if not (isinstance(remover, AutoRemover) and isinstance(before, mne.io.BaseRaw)):
+            raise ValueError("events can be given only for an AutoRemover and a Raw.")
+    add_section(report, Cleaning(remover, before, after, events), title)
+
+
+def add_section(
+    report: mne.Report,
+    cleaning: Cleaning,
+    title: str = "Artifact removal",
+    warnings: Sequence[str] = (),
+    measures: Measures | None = None,
+) -> None:
+    """Add the section, with the warnings and measures that the caller already has."""
+    import matplotlib.pyplot as plt
 
     theirs = set(plt.get_fignums())
     try:
         with quiet(), plt.ioff():
             # All is drawn before any is added, so that an error leaves no half section.
-            for name, content, caption in list(_items(remover, before, after)):
+            for name, content, caption in list(_items(cleaning, warnings, measures)):
                 if isinstance(content, str):
                     report.add_html(content, name, tags=_TAGS, section=title)
                 else:
@@ -100,186 +107,25 @@ def add_to_report(
             plt.close(number)
 
 
-def _items(remover: Remover, before: Instance, after: Instance | None) -> Iterator[_Item]:
-    from ..viz import _report as figures
-    from ..viz._changes import Excerpt
-    from ..viz._cleaning import plot_overlay
-
-    remover._check_fitted()
-    eog = remover._channels.eog_names
-    names = [name for name in remover._map_channels(before).names if name not in eog]
-    after = remover.apply(before) if after is None else after
-    excerpt = Excerpt(before, after, names)
-    changes = excerpt.changes()
-    # A copy that was read back from a file differs by rounding, even if nothing went.
-    changed = bool(remover.exclude) and any(size.any() for _, _, size in changes.course)
-
-    yield _Item("Summary", html_table(_summary(remover, excerpt, changes, changed)))
-    if changed:
-        yield _Item(
-            "When",
-            figures.plot_course(changes, excerpt.recording),
-            "What was subtracted, above 1 Hz, on the channel where it was largest. "
-            "Grey stretches were not examined.",
-        )
-        yield _Item(
-            "Where",
-            figures.plot_shares(_shares(changes.variances), names),
-            "The share of each channel's variance above 1 Hz that was removed.",
-        )
-        yield _Item(
-            "Traces",
-            plot_overlay(before, after, show=False),
-            "Channels from the most changed to the least, around an artifact.",
-        )
-    if remover.exclude:
-        yield _patterns(remover)
-    yield _Item(
-        "Spectra",
-        figures.plot_spectra(changes, names),
-        "After a 1 Hz high-pass. On the right, the channel that lost the most variance."
-        if changed
-        else "After a 1 Hz high-pass.",
-    )
-    if (average := excerpt.blink_average()) is None:
-        yield _Item("Blink average", "<p>No blinks were found to average.</p>")
-    else:
-        yield _Item(
-            "Blink average",
-            figures.plot_blink_average(average),
-            f"Every channel's 1–10 Hz mean over {average.n_blinks} blinks, found "
-            "before cleaning and without the remover.",
-        )
+def _items(
+    cleaning: Cleaning, warnings: Sequence[str], measures: Measures | None
+) -> Iterator[Item]:
+    remover, conditions = cleaning.remover, find_conditions(cleaning.excerpt.recording.inst)
+    warnings = [
+        *getattr(remover, "warnings_", ()),
+        *warnings,
+        *channel_warnings(cleaning),
+        *stimulus_warnings(cleaning, conditions),
+    ]
+    yield verdict_item(measures or measure_cleaning(cleaning), warnings, cleaning.changed)
+    yield from viewer_items(cleaning)
+    yield from erp_items(cleaning, conditions)
+    yield summary_item(cleaning)
+    yield from change_items(cleaning)
     if isinstance(remover, NetworkedRemover) and remover.network is not None:
-        yield from _network(remover, remover.network)
-    yield _Item(
+        yield from network_items(remover, remover.network)
+    yield Item(
         "Settings", html_table({k: repr(v) for k, v in remover.get_params().items()})
     )
     versions = {name: version(name) for name in _PACKAGES}
-    yield _Item("Versions", html_table(versions | {"Python": platform.python_version()}))
-
-
-def _shares(variances: np.ndarray) -> np.ndarray:
-    old, new = variances
-    return np.divide(old - new, old, out=np.zeros_like(old), where=old > 0)
-
-
-def _summary(
-    remover: Remover, excerpt: Excerpt, changes: Changes, changed: bool
-) -> dict[str, str]:
-    rows = _describe_recording(excerpt) | {"Method": type(remover).__name__}
-    if not remover.exclude:
-        rows["Removed"] = "Nothing was removed."
-    else:
-        rows["Removed"] = f"{len(remover._excluded())} component(s): " + ", ".join(
-            _component_titles(remover)
-        )
-    inst, whole = excerpt.recording.inst, excerpt.seconds == excerpt.good_seconds
-    if isinstance(remover, AutoRemover) and isinstance(inst, mne.io.BaseRaw) and whole:
-        rows["Events removed"] = _counts(remover.get_annotations(inst).description)
-    if changed:
-        shares = _shares(changes.variances)
-        total = _shares(changes.variances.sum(1, keepdims=True))[0]
-        rows["Variance removed"] = (
-            f"{total:.1%} in all, {np.median(shares):.1%} on the median channel and "
-            f"{shares.max():.1%} on channel {excerpt.recording.names[shares.argmax()]}"
-        )
-    elif remover.exclude:
-        rows["Variance removed"] = "None: the examined data are the same before and after."
-    return rows
-
-
-def _describe_recording(excerpt: Excerpt) -> dict[str, str]:
-    inst, rows = excerpt.recording.inst, {}
-    if isinstance(inst, mne.io.BaseRaw):
-        files, length = inst.filenames, f"{inst.n_times / excerpt.sfreq:.1f} s"
-    else:
-        files = [getattr(inst, "filename", None)]
-        length = f"{len(inst)} epochs of {len(inst.times) / excerpt.sfreq:.2f} s"
-    # Folders are left out: a report is passed on, and they often name people.
-    if known := [Path(file).name for file in files if isinstance(file, str | Path)]:
-        rows["File"] = ", ".join(dict.fromkeys(known))
-    rows["Recording"] = f"{length} at {excerpt.sfreq:g} Hz"
-    rows["Examined"] = (
-        f"All {excerpt.seconds:.1f} s of good data"
-        if excerpt.seconds == excerpt.good_seconds
-        else f"{excerpt.seconds:.1f} s of the {excerpt.good_seconds:.1f} s of good data"
-    )
-    rows["Channels"] = f"{len(excerpt.recording.names)} of {len(inst.ch_names)} are cleaned"
-    rows["Bad channels"] = ", ".join(inst.info["bads"]) or "None"
-    rows["Annotations"] = _counts(inst.annotations.description if inst.annotations else [])
-    return rows
-
-
-def _counts(descriptions: Iterable[str]) -> str:
-    counts = Counter(descriptions)
-    listed = [f"{text} ({count})" for text, count in counts.most_common(_MAX_ANNOTATIONS)]
-    if len(counts) > len(listed):
-        listed.append(f"and {len(counts) - len(listed)} more")
-    return ", ".join(listed) or "None"
-
-
-def _component_titles(remover: Remover) -> list[str]:
-    names, kinds = remover._component_names(), getattr(remover, "kinds_", None)
-    return [names[i] + (f" ({kinds[i]})" if kinds else "") for i in remover._excluded()]
-
-
-def _patterns(remover: Remover) -> _Item:
-    from ..viz._report import plot_weights
-    from ..viz._topomaps import plot_patterns
-
-    titles = _component_titles(remover)[:_MAX_PATTERNS]
-    patterns = remover.patterns_[:, remover._excluded()[:_MAX_PATTERNS]]
-    caption = "What each removed component adds to the channels."
-    if len(remover._excluded()) > _MAX_PATTERNS:
-        caption += f" The first {_MAX_PATTERNS} are shown."
-    try:
-        fig = plot_patterns(patterns, remover._channels.sensors, titles, None, show=False)
-    except ValueError:
-        fig = plot_weights(patterns, remover.ch_names_, titles)
-        caption += " Too few channels have a position for a scalp map."
-    return _Item("Patterns", fig, caption)
-
-
-def _network(remover: NetworkedRemover, network: NodeMontage) -> Iterator[_Item]:
-    from ..viz._report import plot_traffic
-
-    traffic = remover.traffic_
-    rate = 1e-3 / traffic.duration
-    rows = {
-        "Network": f"{len(network)} nodes, {len(network.ch_names)} channels",
-        "Topology": remover.topology,
-        "Centralised": f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s",
-        "Steady state": f"{traffic.steady_bits.sum() * rate:.1f} kbit/s",
-        "Bandwidth saved": f"{traffic.saving:.0%}",
-        "Training": f"{traffic.training_bits.sum() / 1e6:.1f} Mbit once, "
-        + (
-            f"repaid after {traffic.break_even / 60:.1f} min"
-            if traffic.saving > 0
-            else "never repaid"
-        ),
-    }
-    if trained := np.size(remover.history_):
-        rows["Converged"] = "Yes" if remover.converged_ else "No"
-    rows |= {
-        f"Node {number} ({node.reference})": ", ".join(node.electrodes)
-        for number, node in enumerate(network, 1)
-    }
-    yield _Item("Network", html_table(rows))
-    try:
-        layout = network.plot(topology=remover.topology, show=False)
-    except ValueError as error:
-        yield _Item("Layout", f"<p>{escape(str(error))}</p>")
-    else:
-        yield _Item("Layout", layout, "The nodes and their radio links.")
-    yield _Item(
-        "Traffic",
-        plot_traffic(traffic, [node.reference for node in network]),
-        "What each node sends once the filters are known, beside sending its channels.",
-    )
-    if trained:
-        yield _Item(
-            "Convergence",
-            remover.plot_convergence(show=False),
-            "How much each source changed in each round of training.",
-        )
+    yield Item("Versions", html_table(versions | {"Python": platform.python_version()}))

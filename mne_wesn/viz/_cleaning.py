@@ -14,8 +14,8 @@ from .._io.positions import get_sensors
 from .._io.reader import FilteredReader
 from .._io.recording import Recording
 from .._io.spans import Span
-from .._typing import Array
-from ._changes import open_pair
+from .._typing import Array, Indices
+from ._changes import most_to_least, open_pair
 from ._figure import AFTER, BEFORE, finish, get_axes, plain
 from ._topomaps import draw_topomap, flat_fields, symmetric_limits
 
@@ -136,11 +136,9 @@ def plot_overlay(
     span = Span(peak.epoch, begin, min(begin + n_samples, n_times))
     old, new = (1e6 * np.ma.masked_invalid(rec.get(span)) for rec in (first, second))
 
-    rows = np.arange(len(old))
+    rows: Indices = np.arange(len(old))
     if picks is None:
-        ranks = np.unique(np.geomspace(1, len(rows) + 1, 6).round().astype(int) - 1)
-        order = np.argsort(-(old - new).std(1), kind="stable")
-        rows = order if len(rows) <= 6 else order[np.minimum(ranks, len(rows) - 1)]
+        rows = most_to_least((old - new).std(1), 6)
     level = np.ma.median(old[rows], axis=1, keepdims=True)
     old, new = old[rows] - level, new[rows] - level
     step = 1.1 * float(np.abs(old).max()) or 1.0

@@ -1,6 +1,7 @@
 """The figures that only the report draws."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import mne
@@ -10,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._io.recording import Recording
+from .._io.spans import Span
 from .._network.traffic import Traffic
 from .._typing import Array
-from ._changes import BlinkAverage, Changes
-from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, plain
+from ._changes import BlinkAverage, Changes, Erp
+from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, new_figure, plain
 
 _MAX_LABELS = 72
 # The outline keeps an event visible where it is narrower than a pixel.
@@ -39,8 +41,8 @@ def _bars(ax: Axes, values: Array, names: Sequence[str]) -> None:
     ax.margins(x=0.01)
 
 
-def plot_course(changes: Changes, recording: Recording) -> Figure:
-    """Draw the size of what was removed, against the time or the epoch."""
+def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -> Figure:
+    """Draw the size of what was removed in ``spans``, against the time or the epoch."""
     (ax,) = get_axes(None, 1, (8, 2.6))
     last = recording.pieces[-1].span
     seen: list[tuple[float, float]]
@@ -59,7 +61,7 @@ def plot_course(changes: Changes, recording: Recording) -> Figure:
         for span, starts, removed in changes.course:
             edges = np.r_[starts, span.stop] / rate
             ax.stairs(1e6 * removed, edges, **_FILLED)
-        seen = [(span.start / rate, span.stop / rate) for span in recording.good]
+        seen = [(span.start / rate, span.stop / rate) for span in spans]
         ax.set(xlabel=f"Time ({unit})", xlim=(0, last.stop / rate))
     limits = np.r_[ax.get_xlim()[0], np.ravel(seen), ax.get_xlim()[1]].reshape(-1, 2)
     ax.broken_barh(
@@ -84,9 +86,7 @@ def plot_shares(shares: Array, names: Sequence[str]) -> Figure:
 
 def plot_weights(patterns: Array, names: Sequence[str], titles: Sequence[str]) -> Figure:
     """Draw patterns channel by channel, for a recording that has no positions."""
-    (first,) = get_axes(None, 1, (8, 0.4 + 1.9 * len(titles)))
-    fig = finish(first, show=False)
-    first.remove()
+    fig = new_figure(8, 0.4 + 1.9 * len(titles))
     panels = list(fig.subplots(len(titles), squeeze=False).ravel())
     for ax, pattern, title in zip(panels, patterns.T, titles, strict=True):
         _bars(ax, pattern / (np.abs(pattern).max() or 1.0), names)
@@ -125,6 +125,33 @@ def plot_blink_average(average: BlinkAverage) -> Figure:
         ax.set(xlabel="Time from the peak (s)", ylabel="µV")
         ax.set_title(f"{title}: up to {np.abs(means).max():.3g} µV", fontsize="medium")
     return _style_panels(panels)
+
+
+def plot_erps(erps: Sequence[Erp], names: Sequence[str]) -> Figure:
+    """Draw a row for each condition and a column for each channel, on its own scale."""
+    fig = new_figure(8, 0.8 + 1.7 * len(erps))
+    panels = fig.subplots(len(erps), len(names), sharex=True, sharey="col", squeeze=False)
+    for row, erp in zip(panels, erps, strict=True):
+        for channel, ax in enumerate(row):
+            ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+            ax.axvline(0, color="0.8", lw=0.8, zorder=0)
+            for version, (color, label) in enumerate(
+                [(BEFORE, "Before"), (AFTER, "After")]
+            ):
+                mean, error = (1e6 * x[version, channel] for x in (erp.means, erp.errors))
+                ax.plot(erp.times, mean, color=color, lw=1.2, label=label)
+                ax.fill_between(
+                    erp.times, mean - error, mean + error, color=color, alpha=0.2, lw=0
+                )
+            ax.margins(x=0)
+        name = plain(fill(erp.condition, 18, max_lines=2, placeholder="…"))
+        row[0].set_ylabel(f"{name}\n{erp.n_trials} trials (µV)")
+    for top, bottom, name in zip(panels[0], panels[-1], names, strict=True):
+        top.set_title(plain(name), fontsize="medium")
+        bottom.set_xlabel("Time (s)")
+    handles, labels = panels[0, 0].get_legend_handles_labels()
+    fig.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
+    return _style_panels(list(panels.ravel()))
 
 
 def plot_traffic(traffic: Traffic, names: Sequence[str]) -> Figure:

@@ -1,4 +1,5 @@
-import re
+import base64
+import io
 import socket
 import subprocess
 import sys
@@ -8,37 +9,19 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from reporting import record
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, like, needs_mne
 from mne_wesn._cleaning import make_remover
 from mne_wesn._removers.registry import METHODS
-from mne_wesn.viz import _changes
+from mne_wesn._report import excerpt
 
-CHANGES = {"When", "Where", "Traces", "Patterns"}
-ALWAYS = {"Summary", "Spectra", "Blink average", "Settings", "Versions"}
+CHANGES = {"Events", "When", "Where", "Traces", "Patterns"}
+ALWAYS = {"Verdict", "Summary", "Spectra", "Blink average", "Settings", "Versions"}
 NETWORK = {"Network", "Layout", "Traffic", "Convergence"}
-
-
-class Record(mne.Report):
-    """Keeps what it is given, which spares rendering it."""
-
-    def __init__(self):
-        self.items, self.captions = {}, {}
-
-    def add_html(self, html, title, **_):
-        rows = re.findall(r"<th[^>]*>(.*?)</th><td[^>]*>(.*?)</td>", html)
-        self.items[title] = dict(rows) or html
-
-    def add_figure(self, fig, title, *, caption, **_):
-        self.items[title], self.captions[title] = fig, caption
-
-
-def record(*args):
-    report = Record()
-    wesn.add_to_report(report, *args)
-    return report
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +49,26 @@ def test_every_remover(small, method):
         n_blinks = sum(remover.get_annotations(raw).description == "blink")
         assert f"blink ({n_blinks})" in items["Summary"]["Events removed"]
     assert not plt.get_fignums()
+
+
+def test_embedded_images_are_the_figures(small):
+    """Three maps are 8.4 inches wide, or a hair under 840 pixels."""
+    remover = wesn.CCA().fit(small, verbose="error")
+    remover.exclude = [0, 1, 2]
+    report, figures = mne.Report(image_format="png"), record(remover, small).items
+    figures = {title: fig for title, fig in figures.items() if isinstance(fig, Figure)}
+    assert len(figures["Patterns"].axes) == 3 + 1
+    for title, fig in figures.items():
+        report.add_figure(fig, title)
+        fig.set_layout_engine("none")  # or the second drawing would differ
+        embedded = Page(report.html[-1]).sources[0].partition(",")[2]
+        fig.savefig(drawn := io.BytesIO(), format="png")
+        got, expected = (
+            plt.imread(io.BytesIO(png))[..., :3]
+            for png in (base64.b64decode(embedded), drawn.getvalue())
+        )
+        assert got.shape == expected.shape, title
+        assert np.abs(got - expected).mean() < 0.005, title
 
 
 def test_figures_show_what_was_subtracted(small, cca):
@@ -137,7 +140,7 @@ def test_long_recording_is_sampled(small, cca, tmp_path, monkeypatch):
     for name, inst in (("before", small), ("after", cca.apply(small))):
         like(small, np.tile(inst.get_data(), 10)).save(tmp_path / f"{name}_raw.fif")
         raws.append(mne.io.read_raw_fif(tmp_path / f"{name}_raw.fif"))
-    monkeypatch.setattr(_changes, "SAMPLE_SECONDS", 60.0)
+    monkeypatch.setattr(excerpt, "SAMPLE_SECONDS", 60.0)
     monkeypatch.setattr(mne.io.BaseRaw, "load_data", lambda *_: pytest.fail("loaded"))
     items = record(cca, *raws).items
     assert items["Summary"]["Examined"] == "60.0 s of the 240.0 s of good data"
@@ -212,6 +215,10 @@ def test_bad_input(small, cca):
             wesn.add_to_report(*args)
     with pytest.raises(ValueError, match="title is empty"):
         wesn.add_to_report(report, cca, small, title="")
+    with pytest.raises(TypeError, match="events must be Annotations"):
+        wesn.add_to_report(report, cca, small, events=[1])
+    with pytest.raises(ValueError, match="only for an AutoRemover"):
+        wesn.add_to_report(report, cca, small, events=mne.Annotations(1, 1, "blink"))
     assert not len(report)
 
 
