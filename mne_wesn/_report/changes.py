@@ -30,9 +30,10 @@ def change_items(cleaning: Cleaning) -> Iterator[Item]:
             figures.plot_shares(changes.shares, names),
             "The share of each channel's variance above 1 Hz that was removed.",
         )
+        picks = None if cleaning.on_scalp else names
         yield Item(
             "Traces",
-            plot_overlay(cleaning.before, cleaning.after, show=False),
+            plot_overlay(cleaning.before, cleaning.after, picks=picks, show=False),
             "Channels from the most changed to the least, around an artifact.",
         )
     if remover.exclude:

@@ -47,7 +47,7 @@ SCALES = {
     # ERP studies commonly exclude a participant who loses a quarter of the trials.
     "time_noisy": Scale(
         "Still noisy",
-        "The share of seconds in which a cleaned channel spans over 150 µV.",
+        "The share of all channels' seconds that span over 150 µV.",
         ".0%",
         0.25,
         0.1,

@@ -101,13 +101,13 @@ class Excerpt:
         return float(np.mean(sizes > _LEAST_CHANGE))
 
     def noisy_share(self) -> float:
-        """Return the share of seconds that would still be rejected after cleaning."""
+        """Return the share of all channels' seconds that would still be rejected."""
         noisy = 0
         for span, data in self._readers[1].sample(_REJECTION_BAND, seconds=np.inf):
             starts = np.arange(0, span.size, self.recording.samples(1.0))
             ranges = np.maximum.reduceat(data, starts, 1)
             ranges -= np.minimum.reduceat(data, starts, 1)
-            noisy += np.diff(starts, append=span.size) @ (ranges.max(0) > _REJECTION_LIMIT)
+            noisy += np.diff(starts, append=span.size) @ (ranges > _REJECTION_LIMIT).mean(0)
         return float(noisy / self._whole.size)
 
     def changes(self) -> Changes:

@@ -36,7 +36,8 @@ class _Entry(NamedTuple):
     def state(self) -> str:
         if self.row.get("status") == "failed":
             return FAILED
-        if 0 in (_number(self.row.get("components")), self.values["events"]):
+        counts = _number(self.row.get("components")), self.values["events"]
+        if self.row.get("status") == "unchanged" or 0 in counts:
             return UNCHANGED
         return FLAGGED if self.concerns or self.row.get("message") else CLEANED
 

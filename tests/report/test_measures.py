@@ -60,11 +60,11 @@ def test_edited_events_count_and_other_annotations_do_not(cap, auto):
 
 
 def test_noise_that_stays_and_a_remover_without_events(cap):
-    data = cap.get_data()
-    data[-1, 1280:2560] += 100e-6 * np.sin(2 * np.pi * 9 * cap.times[1280:2560])
-    raw, cca = like(cap, data), wesn.CCA().fit(cap)
-    measures = measure(cca, raw, cca.apply(raw))
-    assert measures.time_noisy == pytest.approx(0.25, abs=0.03)
+    cca = wesn.CCA().fit(cap)
+    data = cca.apply(cap).get_data()
+    data[-10:, 1280:2560] += 100e-6 * np.sin(2 * np.pi * 9 * cap.times[1280:2560])
+    measures = measure(cca, cap, like(cap, data))
+    assert measures.time_noisy == pytest.approx(0.25 * 10 / 19, abs=0.02)
     assert measures.events is None
     assert measures.time_altered > 0.9
 

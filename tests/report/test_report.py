@@ -123,6 +123,13 @@ def test_too_little_to_learn_from(small):
     assert items.keys() == ALWAYS
 
 
+def test_channels_that_are_not_scalp_eeg_by_name(small):
+    raw = small.copy().pick(["Fp1", "Fp2"]).rename_channels({"Fp1": "EMG1", "Fp2": "EMG2"})
+    items = record(wesn.AutoRemover(picks=raw.ch_names).fit(raw), raw).items
+    assert items.keys() == ALWAYS | CHANGES
+    assert "the residue is unknown" in items["Verdict"]
+
+
 def test_unloaded_epochs(small, cca):
     epochs = mne.make_fixed_length_epochs(small, 2.0)
     after = cca.apply(epochs)
