@@ -22,6 +22,7 @@ from ._removers.mwf.central import MWF
 from ._removers.mwf.danse import DANSE
 from ._removers.sobi import SOBI
 from ._removers.ssa_emd import SSAEMD
+from ._removers.transformer import RemoverTransformer
 from ._removers.wavelet_cca.estimator import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
 from ._report.section import add_to_report
@@ -49,6 +50,7 @@ __all__ = [
     "NodeSelector",
     "Radio",
     "Remover",
+    "RemoverTransformer",
     "Traffic",
     "WaveletCCA",
     "WaveletICA",

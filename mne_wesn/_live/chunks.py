@@ -48,12 +48,18 @@ def check_chunk(chunk: ArrayLike, n_channels: int) -> Array:
 
 
 class Differencer:
-    """Turns each channel into its sample-to-sample changes, less glitches and jumps."""
+    """Turns each channel into its sample-to-sample changes, less glitches and jumps.
+
+    Attributes
+    ----------
+    typical_step : ndarray, shape (*shape, 1)
+        The mean size of each channel's changes over the last seconds.
+    """
 
     def __init__(self, shape: tuple[int, ...], sfreq: float) -> None:
         self._sfreq = sfreq
         self._last: Array | None = None
-        self._typical_step = np.zeros((*shape, 1))
+        self.typical_step = np.zeros((*shape, 1))
         self._jumped = np.zeros((*shape, 1), bool)
         self._n_flat = np.full(shape, MIN_FLAT)
 
@@ -68,9 +74,9 @@ class Differencer:
             steps[holes] = 0
         self._last, sizes = data[..., -1:].copy(), np.abs(steps)
         varying = sizes.any(-1)
-        if (new := varying & (self._typical_step[..., 0] == 0)).any():
-            self._typical_step[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
-        limit = JUMP_RATIO * self._typical_step
+        if (new := varying & (self.typical_step[..., 0] == 0)).any():
+            self.typical_step[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
+        limit = JUMP_RATIO * self.typical_step
         if (jumps := sizes > limit).any() or self._jumped.any():
             # The step after a jump goes too: it may be the way back from a glitch.
             holes |= jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)
@@ -78,6 +84,6 @@ class Differencer:
             steps[holes] = 0
         mean = sizes.sum(-1, keepdims=True) / data.shape[-1]
         rate = min(1, data.shape[-1] / (2 * self._sfreq))
-        self._typical_step += rate * (mean > 0) * (mean - self._typical_step)
+        self.typical_step += rate * (mean > 0) * (mean - self.typical_step)
         self._n_flat = np.where(varying, 0, self._n_flat + data.shape[-1])
         return steps, self._n_flat >= MIN_FLAT, holes.any(-1)

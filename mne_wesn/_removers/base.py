@@ -366,7 +366,10 @@ class Remover(Estimator, ABC):
     # Shared machinery.
 
     def _record(self) -> Record:
-        return make_record(self)
+        record = make_record(self)
+        if self._channels.unpicked:  # also if they were picked for this fit alone
+            record["settings"]["picks"] = self.ch_names_
+        return record
 
     def _map_channels(self, inst: Instance) -> ChannelMap:
         self._check_fitted()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._typing import Array, Indices
-from ..chunks import MAX_VALUE, MIN_FLAT
+from ..._typing import Array, Indices, Mask
+from ..chunks import MAX_VALUE
 from .timing import Timing
 
 
@@ -30,6 +30,7 @@ class DelayLine:
     def __init__(self, n_channels: int, picks: Indices, timing: Timing) -> None:
         self.n_channels, self._picks, self._timing = n_channels, picks, timing
         self._held: Array = np.zeros((n_channels, 0))
+        self._flat: Mask = np.zeros(1, bool)
         self.stop = self.n_times = self._n_padded = 0
 
     def push(self, chunk: Array) -> None:
@@ -62,11 +63,11 @@ class DelayLine:
         if start < 0:
             start, artifact = 0, artifact[:, -start:]
         rows, part = self._picks[: len(artifact)], slice(start, start + artifact.shape[1])
-        # A channel that is dead or at its rail holds no artifact. The hop at `stop` has
-        # come in, and the latency is never shorter than this look ahead.
-        ahead = min(max(artifact.shape[1], MIN_FLAT), self._timing.n_latency)
-        seen = self._held[rows, start : start + ahead]
-        self._held[rows, part] -= artifact * (seen != seen[:, :1]).any(1, keepdims=True)
+        # A channel holds no artifact while it is flat, unless that is the tip of a blink.
+        ahead = self._held[rows, start : start + self._timing.n_latency]
+        same = ahead == ahead[:, :1]
+        self._flat = same.all(1) | (self._flat & same[:, : artifact.shape[1]].all(1))
+        self._held[rows, part] -= artifact * ~self._flat[:, None]
 
     def pop(self) -> Array:
         """Return the samples that have waited for the latency."""

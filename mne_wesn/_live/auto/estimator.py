@@ -40,7 +40,7 @@ class LiveRemover:
         through. Without a network, EOG is read too.
     latency : float
         The seconds for which each sample is held back, from 0.1 to 2. It is rounded down
-        to a whole number of samples.
+        to a whole number of samples. A network sends more at a shorter one.
     network : NodeMontage | None
         Emulate these nodes, each of which reads and cleans only its own channels. They
         send only around events.

@@ -1,7 +1,6 @@
 """Applying one model to a stream: blinks first, and then what they leave."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,8 @@ class Follower:
         waiting = timing.n_past - timing.due - timing.samples(MAX_BLINK_SECONDS)
         self._gaze_start = frontend.now + waiting
         self._steps = frontend.steps[model.used]
-        self._imputations: dict[bytes, Any] = {}
+        self._missing = bytes(len(self._steps))  # the mask that is being made up for
+        self._imputation: Array | None = None
         self._levels: Array | None = None
         self._unrest = 1.0
         self._movement: Event | None = None  # one that has not yet ended
@@ -75,15 +75,21 @@ class Follower:
         self._gaze.step(sources, self._unrest, partial(self._check, waveform))
         estimate = total(waveform, self._gaze.forecast.values)
         self.artifact = None if estimate is None else self._patterns @ estimate
+        if self.artifact is not None:
+            self.artifact[self._frontend.contact.dead] = 0
         return events + self._list_movement()
 
     def _take_hop(self) -> None:
         frontend, model = self._frontend, self.model
         new, missing = frontend.latest[model.used], frontend.missing[model.used]
-        if missing.any() and not missing.all():
-            if (key := missing.tobytes()) not in self._imputations:
-                self._imputations = {key: imputation_matrix(model.covariance, ~missing)}
-            new = self._imputations[key] @ new[~missing]
+        if missing.tobytes() != self._missing:
+            self._missing, self._imputation = missing.tobytes(), None
+            if not missing.all():
+                self._imputation = imputation_matrix(model.covariance, ~missing)
+            # What a hole leaves of a blink looks like a held gaze.
+            self._gaze_start = frontend.now + self._timing.n_past - self._gaze.window.start
+        if self._imputation is not None:
+            new = self._imputation @ new[~missing]
         self._steps = advance(self._steps, new)
         if frontend.levels is not self._levels:
             self._levels = frontend.levels

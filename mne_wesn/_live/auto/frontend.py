@@ -8,6 +8,7 @@ from ..._signal.covariance import LOWER_THIRD
 from ..._signal.filtering import change
 from ..._typing import Array, Mask
 from ..chunks import Differencer
+from .faults import Bridge, ContactMonitor
 from .timing import Timing, advance
 
 # Seconds over which drift is measured, and between two measurements of the levels.
@@ -27,7 +28,9 @@ class Frontend:
     now : int
         How many there have been.
     missing : ndarray of bool, shape (n_channels,)
-        The channels that were flat or had holes in the last hop.
+        The channels that were flat, dead or noisy, or had holes, in the last hop.
+    contact : ContactMonitor
+        Which of them are dead or noisy.
     gap : bool
         Whether there was nothing at all in it.
     levels : ndarray, shape (n_channels,)
@@ -39,6 +42,10 @@ class Frontend:
         self.steps: Array = np.zeros((n_channels, timing.n_past))
         self.missing: Mask = np.ones(n_channels, bool)
         self.levels: Array = np.zeros(n_channels)
+        self.contact, self._bridge = (
+            ContactMonitor(n_channels),
+            Bridge(n_channels, timing.sfreq),
+        )
         self._difference = Differencer((n_channels,), timing.sfreq)
         self._recorded: Array = np.zeros((n_channels, len(timing.decimation)))
         self._drift, self._n_valid = np.zeros((n_channels, 1)), 0
@@ -57,8 +64,9 @@ class Frontend:
     def push(self, hop: Array) -> None:
         """Take in the next hop of the stream, in which NaN stands for what is missing."""
         timing = self.timing
-        steps, flat, holes = self._difference(hop)
-        self.missing, self.gap = flat | holes, bool(flat.all())
+        steps, flat, holes = self._difference(self._bridge(hop))
+        self.missing = flat | holes | self.contact.dead | self.contact.noisy
+        self.gap = bool(flat.all())
         self._recorded = advance(self._recorded, steps)
         new = self._recorded @ timing.decimation - self._drift
         if flat.any():
@@ -76,3 +84,4 @@ class Frontend:
         n_known = np.count_nonzero(ordered, axis=1)
         thirds = ordered[np.arange(len(ordered)), -1 - 2 * n_known // 3]
         self.levels = np.where(n_known, thirds / LOWER_THIRD, self.levels)
+        self.contact.update(self.levels, self._difference.typical_step[:, 0])

@@ -36,17 +36,19 @@ class GazeFollower:
         Whether the eyes move at each of the samples that are due.
     forecast : Forecast
         The artifact in the components.
+    window : slice
+        The samples that it looks at.
     """
 
     def __init__(self, model: OcularModel, timing: Timing) -> None:
         self._model, self._timing = model, timing
         self._due = due = timing.samples(REACH_SECONDS)
-        self._window = slice(timing.due - due, timing.n_past)
+        self.window = slice(timing.due - due, timing.n_past)
         near = slice(
             due - timing.samples(EARLY_SECONDS),
             due + timing.hop + timing.samples(LATE_SECONDS),
         )
-        one = np.eye(timing.n_past - self._window.start)
+        one = np.eye(timing.n_past - self.window.start)
         self._to_changes = np.array(
             [change(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
         )
@@ -68,7 +70,7 @@ class GazeFollower:
         timing, model, forecast = self._timing, self._model, self.forecast
         forecast.advance()
         self.moving = np.zeros(timing.hop, bool)
-        if rest is None or not self._starts(rest := rest[:, self._window], unrest):
+        if rest is None or not self._starts(rest := rest[:, self.window], unrest):
             return
         background = model.background
         sure = detect(rest, timing.rate, background, model.min_change, CAUTION * unrest)
@@ -76,7 +78,7 @@ class GazeFollower:
         share = speed / (speed + self._half_speed)
         steps = share * changes(rest)
         moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_SURE
-        if moving.any() and check().fits(self._window, steps.cumsum(1)):
+        if moving.any() and check().fits(self.window, steps.cumsum(1)):
             self.moving = moving
             if forecast.values is None:
                 forecast.values = np.zeros((len(rest), timing.n_past + timing.n_future))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..._detection.candidates import MIN_EVIDENCE
 from ..._detection.sample import Sample
 from ..._io.log import logger
 from ..._io.positions import Sensors
@@ -20,6 +21,9 @@ from .frontend import Frontend
 from .memory import Memory
 
 MAX_COMPONENTS = 4
+# A stream is fitted again and again on little data, so chance has more tries at passing
+# for blinks, as sleep waves can. To start removing therefore takes more than to go on.
+START_EVIDENCE = 1.5 * MIN_EVIDENCE
 # A model of this many blinks is established, and gives way only to another such.
 ESTABLISHED = 8
 # A fit takes effect so many seconds after it starts, plus this share of its data's length.
@@ -56,8 +60,13 @@ class LiveModel:
     eeg: Array | None = None  # the covariance of its changes, if the model is a remover's
 
 
-def fit_live(sample: Sample, used: Mask, sensors: Sensors, n_eog: int) -> LiveModel | None:
-    """Fit the ``used`` channels of a stream, whose last ``n_eog`` record the eyes."""
+def fit_live(
+    sample: Sample, used: Mask, sensors: Sensors, n_eog: int, least: float
+) -> LiveModel | None:
+    """Fit the ``used`` channels of a stream, whose last ``n_eog`` record the eyes.
+
+    Blinks must have the ``least`` evidence.
+    """
     if not used[: len(used) - n_eog].any():
         return None
     solver = Solver(Sensors(sensors.electrodes[used], sensors.references[used]))
@@ -65,6 +74,8 @@ def fit_live(sample: Sample, used: Mask, sensors: Sensors, n_eog: int) -> LiveMo
     if not (fit := fit_ocular(sample, solver, MAX_COMPONENTS, n_eog, warn=None)):
         return None
     covariance = sample.fast @ sample.fast.T / sample.n_times
+    if fit.n_blinks and fit.evidence < least:
+        return None
     limits = cast(ChannelLimits, fit.model.limits)
     return LiveModel(
         used, fit.filters, fit.patterns, fit.model, limits, covariance, fit.n_blinks
@@ -100,7 +111,7 @@ class PulseWatcher:
         frontend, rising = self._frontend, self._rising
         bumps, levels = frontend.steps @ self._to_bumps, frontend.levels
         heights = np.abs(bumps).max(1) / np.where(levels > 0, levels, np.inf)
-        time, height = frontend.now - self._reach, heights.max()
+        time, height = frontend.now - self._reach, heights.max(initial=0)
         if height > (rising.height if rising else PULSE_HEIGHT):
             signs = np.sign(bumps[:, np.abs(bumps[heights.argmax()]).argmax()])
             self._rising = Pulse(time, height, signs * (heights - PULSE_FLOOR).clip(0))
@@ -141,6 +152,7 @@ class Learner:
         self._fit: Future[LiveModel | None] | None = None
         self._fuller: LiveModel | None = None  # from before a channel went missing
         self._tried: Mask = np.zeros(len(frontend.steps), bool)  # by the latest fit
+        self._n_examined = 0  # the removed blinks in its data
         self._started = self._handover = self._n_blinks = self._n_pulses = 0
 
     def step(self, n_blinks: int, explained: int | None, *, reserve: bool = False) -> None:
@@ -199,24 +211,31 @@ class Learner:
         self._started, self._n_blinks, self._n_pulses = self._frontend.now, 0, 0
         if recalled := self._memory.recall():
             sample, used = recalled
-            self._tried = used
+            self._tried, self._n_examined = used, self._memory.n_blinks
             self._handover = self._started + round(
                 HANDOVER_SECONDS * sample.sfreq + HANDOVER_SHARE * sample.n_times
             )
+            least = MIN_EVIDENCE if self.model and self.model.n_blinks else START_EVIDENCE
             pool = ThreadPoolExecutor(1, "mne-wesn")
-            self._fit = pool.submit(fit_live, sample, used, self._sensors, self._n_eog)
+            self._fit = pool.submit(
+                fit_live, sample, used, self._sensors, self._n_eog, least
+            )
             pool.shutdown(wait=False)
 
     def _outcome(self, fit: Future[LiveModel | None]) -> LiveModel | None:
         try:
             return fit.result()
-        except np.linalg.LinAlgError as error:
-            logger.warning(f"The live cleaner keeps its model, since a fit failed: {error}")
+        except Exception as error:  # whatever the data do, the stream must go on
+            logger.warning(
+                f"The live cleaner keeps its model, since a fit failed: {error!r}"
+            )
             return self.model
 
     def _adopt(self, fit: Future[LiveModel | None]) -> None:
         self._fit, model = None, self._outcome(fit)
-        if not self._is_established or (model and model.n_blinks >= ESTABLISHED):
+        # Finding nothing among many removed events shows that those were not blinks.
+        refuted = not (model and model.n_blinks) and self._n_examined >= ESTABLISHED
+        if refuted or not self._is_established or (model and model.n_blinks >= ESTABLISHED):
             if self.model and model and (self.model.used & ~model.used).any():
                 self._fuller = self._fuller or self.model
             self.model = model

@@ -79,6 +79,11 @@ class Memory:
             ]
             del blocks[int(np.argmin(worth))]
 
+    @property
+    def n_blinks(self) -> int:
+        """How many blinks were removed from what is kept."""
+        return sum(block.n_blinks for block in self._blocks)
+
     def working(self) -> Mask:
         """Return the channels that have not been missing of late."""
         return self._frontend.now - self._last_missing > BACK_SECONDS * self._rate

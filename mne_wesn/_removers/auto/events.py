@@ -35,13 +35,13 @@ class Removal(NamedTuple):
         """The sample after its last."""
         return self.start + self.waveform.shape[1]
 
-    def cut(self, start: int, stop: int, sfreq: float) -> Self:
-        """Return the part between two samples, faded where something was cut off."""
+    def cut(self, start: int, stop: int, sfreq: float | None) -> Self:
+        """Return the part between two samples; given the rate, fade it where it is cut."""
         first, last = max(start, self.start), min(stop, self.stop)
         times, gain = np.arange(first, last), np.ones(last - first)
-        if first > self.start:
+        if sfreq and first > self.start:
             gain = np.minimum(gain, (times - first + 0.5) / (TAPER_SECONDS * sfreq))
-        if last < self.stop:
+        if sfreq and last < self.stop:
             gain = np.minimum(gain, (last - times - 0.5) / (TAPER_SECONDS * sfreq))
         waveform = self.waveform[:, times - self.start] * np.sin(np.pi / 2 * gain) ** 2
         return self._replace(start=first, waveform=waveform)
@@ -93,7 +93,7 @@ def choose(
     for start, stop, kind in wanted:
         errors = [np.abs(ends(x.start, x.stop) - ends(start, stop)).max() for x in left]
         if errors and min(errors) <= TOLERANCE:
-            chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop, sfreq))
+            chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop, None))
         else:
             edited.append((start, stop, kind))
     for start, stop, kind in edited:

@@ -57,6 +57,7 @@ class OcularFit(NamedTuple):
     model: OcularModel
     spans: list[Span]  # in which the eyes are active
     n_blinks: int  # that it was learned from
+    evidence: float  # for the clearest of them; see `Cluster`
 
 
 def fit_ocular(
@@ -236,8 +237,11 @@ def _fit_model(
     limits = ChannelLimits(sample.levels, _largest_change(sample, patterns, blinks))
     background = measure_background(sources, events, sample)
     model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, limits)
+    evidence = max((group.evidence for group in groups), default=0.0)
     n_blinks = sum(len(group.peaks) for group in groups)
-    return OcularFit(filters, patterns, model, sample.spans(events.round()), n_blinks)
+    return OcularFit(
+        filters, patterns, model, sample.spans(events.round()), n_blinks, evidence
+    )
 
 
 def _removed(sample: Sample, fit: OcularFit) -> Array:

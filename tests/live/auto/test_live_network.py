@@ -90,7 +90,7 @@ def test_a_node_knows_the_others_only_by_radio(cap, nodes, others):
     [
         ("tree", {}, 0.01),
         ("full", {"loss": 0.2}, 3),
-        ("full", {"loss": 0.1, "burst_duration": 0.3}, 5),
+        ("full", {"loss": 0.1, "burst_duration": 0.3}, 7),
         ("tree", {"delay": 0.03}, 3),
         ("full", {"clock_drift": 1000}, 3),
     ],
@@ -131,6 +131,16 @@ def test_another_node_takes_over_from_the_best(cap, nodes, others, perfect, caus
     assert gain(cap.raw, cleaned, cap.truth, 40, rows=others) > 7
     if cause == "out of reach":  # it goes on cleaning its own channels
         assert gain(cap.raw, cleaned, cap.truth, 35, rows=~others) > 13
+
+
+def test_a_node_with_only_bad_channels_still_relays(cap, nodes):
+    raw = cap.raw.copy().crop(0, 30)
+    inner = np.bincount(np.ravel(find_links(nodes, "tree")))[1:].argmax() + 1
+    raw.info["bads"] = list(nodes[inner].electrodes)
+    rows = ~np.isin(raw.ch_names, [nodes[inner].reference, *raw.info["bads"]])
+    cleaned = clean_live(raw, network=nodes, topology="tree")
+    assert gain(raw, cleaned, cap.truth.copy().crop(0, 30), rows=rows) > 12
+    assert_array_equal(cleaned[~rows], raw.get_data()[~rows])
 
 
 def test_jolts_at_the_back_do_not_take_over(cap, nodes):

@@ -175,6 +175,45 @@ def test_a_channel_that_dies_and_returns(cap, fault):
     assert gain(cap.raw, cleaned, cap.truth, 47, rows=[0]) > 11
 
 
+@pytest.mark.parametrize("noise", [3e-7, 1e-4])
+def test_a_channel_that_comes_loose_does_not_stop_the_others(cap, noise):
+    raw, truth = (x.copy().pick(["Fp1", "Fp2", "F3", "F4"]) for x in (cap.raw, cap.truth))
+    data, start = raw.get_data(), 30 * SFREQ
+    data[0, start:] = np.random.default_rng(0).normal(0, noise, raw.n_times - start)
+    cleaned = feed(wesn.LiveRemover(raw.info), data)[0]
+    assert gain(raw, cleaned, truth, 36, rows=np.s_[1:]) > 11
+    assert cleaned[0, 40 * SFREQ :].std() < 1.2 * noise
+
+
+@pytest.mark.parametrize(("length", "share"), [(1, 0.02), (6, 0.06)])
+def test_scattered_lost_samples(cap, length, share):
+    data = cap.raw.get_data()
+    lost = np.random.default_rng(0).random(data.shape) < share
+    lost = lost.repeat(length, 1)[:, : data.shape[1]]
+    cleaned = feed(wesn.LiveRemover(cap.raw.info), np.where(lost, np.nan, data))[0]
+    assert_array_equal(np.isnan(cleaned), lost)
+    assert gain(cap.raw, cleaned, cap.truth, 20) > 10
+
+
+def test_a_gap_within_a_blink_leaves_no_offset(cap, cleaned):
+    data, gaps = (
+        cap.raw.get_data(),
+        (SFREQ * (cap.annotations.onset[[11, 15]] + 0.15)).astype(int),
+    )
+    for start in gaps:
+        data[:, start : start + SFREQ // 4] = np.nan
+    got = feed(wesn.LiveRemover(cap.raw.info), data)[0]
+    assert np.abs(got - cleaned)[0, gaps + int(0.6 * SFREQ)].max() < 25e-6
+
+
+def test_a_fit_that_fails_does_not_stop_the_stream(cap, monkeypatch, log):
+    live = wesn.LiveRemover(cap.raw.info)
+    feed(live, cap.raw.get_data(tmax=25))
+    monkeypatch.setattr("mne_wesn._live.auto.learning.fit_ocular", lambda *_, **__: [][0])
+    assert gain(cap.raw, feed(live, cap.raw.get_data())[0], cap.truth) > 13
+    assert "keeps its model, since a fit failed" in log.text
+
+
 def test_a_channel_that_starts_late_is_learned(cap):
     data, live = cap.raw.get_data(), wesn.LiveRemover(cap.raw.info)
     data[0] = 0
@@ -259,6 +298,14 @@ def test_leaves_closed_eyes_nearly_alone(data_dir, run):
     raw = read_eegbci(data_dir, run).crop(0, 59)
     data = raw.get_data()
     assert decibels(*(band(x, 160, 1, 30) for x in (data, clean_live(raw) - data))) > 25
+
+
+def test_leaves_sleep_nearly_alone(corpus_dir):
+    paths = sorted(corpus_dir.glob("sleep/*_raw.fif.gz"))
+    assert paths
+    for raw in (mne.io.read_raw_fif(path, preload=True).pick([0]) for path in paths):
+        both = raw.get_data(), clean_live(raw)
+        assert decibels(*(band(x, raw.info["sfreq"], 0.5, 4) for x in both)) < 0.3
 
 
 @pytest.mark.parametrize("folder", ["clinic", "muse"])

@@ -80,6 +80,7 @@ class LiveNode:
     def observe(self, channels: Array, time: float) -> tuple[bytes | None, list[Event]]:
         """Take a hop of its channels; return any packet, and the events that it ended."""
         observer, model = self._observer, self._observer.learner.model
+        was_sending = bool(self.merit)
         self._elect(time)
         if not (self.merit and model):
             active = self._receiver.active
@@ -89,7 +90,10 @@ class LiveNode:
             observer.listen(channels, n_ended, self._explained, self.removing)
             self._was_active = active
             self._sender.pause()
-            return None, []
+            farewell = (
+                Packet(self._address, 0, 0, 0, ()).to_bytes() if was_sending else None
+            )
+            return farewell, []
         events = observer.step(channels)
         if packet := self._sender.step(model, self.merit, observer.artifact):
             data = packet.to_bytes()
@@ -121,7 +125,7 @@ class LiveNode:
     def _elect(self, time: float) -> None:
         """Start or stop sending, by how it compares with the senders that it hears."""
         for sender, heard in list(self._latest.items()):
-            if time - heard.time > TIMEOUT_SECONDS:
+            if time - heard.time > TIMEOUT_SECONDS or not heard.packet.merit:
                 del self._latest[sender]
         others = (self._rank(sender) for sender in self._latest if sender != self._address)
         model, frontend = self._observer.learner.model, self._observer.frontend

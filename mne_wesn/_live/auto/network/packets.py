@@ -1,8 +1,9 @@
 """The bytes that nodes exchange.
 
-A packet without signals is a beacon, which only says that its sender is there. Each signal
-is an offset that fades, plus the first terms of a cosine transform at 8 bits. Its time is
-counted from the moment of sending, so the nodes need no common clock.
+A packet without signals is a beacon, which only says that its sender is there, or with
+no merit that it stops. Each signal is an offset that fades, plus the first terms of a
+cosine transform at 8 bits. Its time is counted from the moment of sending, so the nodes
+need no common clock.
 """
 
 import struct

@@ -93,7 +93,9 @@ class Receiver:
         if self._source and (signals := self._heard.values) is not None:
             regression = self._regressions[self._source[0]][1]
             self._learn(regression, signals)
-            estimate = regression.weights @ signals
+            estimate = (
+                regression.weights * ~self._frontend.contact.dead[:, None]
+            ) @ signals
         self._artifact.revise(total(estimate, self._former.values))
         return self._artifact.values
 

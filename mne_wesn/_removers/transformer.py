@@ -1,0 +1,163 @@
+"""A remover as a step of a scikit-learn pipeline."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._estimator import Estimator
+from .._io.channels import check_info
+from .._io.log import quiet
+from .._typing import Array
+from .auto.estimator import AutoRemover
+from .base import Remover
+
+_NESTED = "remover__"
+
+
+class RemoverTransformer(Estimator):
+    """Clean arrays of epochs in a scikit-learn pipeline.
+
+    The remover then learns from the training fold alone. Epochs should last a second or
+    more, and 10 s or more in all.
+
+    Parameters
+    ----------
+    info : Info
+        Describes the channels of the arrays, as ``epochs.info``.
+    remover : Remover | None
+        The method and its settings; by default :class:`AutoRemover`. It is not changed,
+        and any fit that it has is ignored. Its settings can be tuned as ``remover__name``.
+
+    Attributes
+    ----------
+    remover_ : Remover
+        The fitted remover.
+
+    Examples
+    --------
+    >>> steps = RemoverTransformer(epochs.info), Vectorizer(), SVC()  # doctest: +SKIP
+    >>> cross_val_score(make_pipeline(*steps), epochs.get_data(), labels)  # doctest: +SKIP
+    """
+
+    remover_: Remover
+
+    def __init__(self, info: mne.Info, remover: Remover | None = None) -> None:
+        check_info(info)
+        if not isinstance(remover, Remover | None):
+            raise TypeError(f"remover must be such as AutoRemover(), got {remover!r}.")
+        self.info, self.remover = info, remover
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Learn the artifact.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_epochs, n_channels, n_times)
+            The epochs.
+        y : object
+            Ignored.
+
+        Returns
+        -------
+        self : RemoverTransformer
+            The fitted transformer.
+        """
+        self.remover_ = self._fresh_remover().fit(self._as_epochs(X))
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Subtract the artifact from each epoch on its own.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_epochs, n_channels, n_times)
+            The epochs, which are not changed.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_epochs, n_channels, n_times)
+            The epochs less the artifact.
+        """
+        if not hasattr(self, "remover_"):
+            raise RuntimeError("This RemoverTransformer is not fitted; call fit first.")
+        return self.remover_.apply(self._as_epochs(X), copy=False).get_data(copy=False)
+
+    def fit_transform(self, X: ArrayLike, y: object = None) -> Array:
+        """Call :meth:`fit`, and then :meth:`transform` on the same epochs.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_epochs, n_channels, n_times)
+            The epochs.
+        y : object
+            Ignored.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_epochs, n_channels, n_times)
+            The epochs less the artifact.
+        """
+        return self.fit(X).transform(X)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments of the transformer.
+
+        Parameters
+        ----------
+        deep : bool
+            Whether to add those of the remover.
+
+        Returns
+        -------
+        params : dict
+            The value of each argument, by name.
+        """
+        nested = self.remover.get_params() if deep and self.remover else {}
+        return super().get_params() | {_NESTED + name: x for name, x in nested.items()}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change arguments, also those of the remover, and forget any fit.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name. If one is refused, nothing changes.
+
+        Returns
+        -------
+        self : RemoverTransformer
+            The transformer.
+        """
+        nested = {k.removeprefix(_NESTED): params.pop(k) for k in [*params] if _NESTED in k}
+        changed = type(self)(**self.get_params(deep=False) | params)
+        if nested:
+            changed.remover = changed._fresh_remover().set_params(**nested)
+        self.__dict__ = vars(changed)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
+
+        inputs = InputTags(two_d_array=False, three_d_array=True)
+        return Tags(None, TargetTags(False), TransformerTags(), input_tags=inputs)
+
+    def __repr__(self) -> str:
+        return f"RemoverTransformer({type(self.remover or AutoRemover()).__name__})"
+
+    def _fresh_remover(self) -> Remover:
+        remover = self.remover or AutoRemover()
+        return type(remover)(**remover.get_params())
+
+    def _as_epochs(self, X: ArrayLike) -> mne.EpochsArray:
+        if isinstance(X, mne.BaseEpochs | mne.io.BaseRaw):
+            raise TypeError("X must be an array, such as epochs.get_data().")
+        data, n_channels = np.array(X, float), len(self.info.ch_names)
+        if data.ndim != 3 or data.shape[1] != n_channels:
+            raise ValueError(
+                f"X must have the shape (n_epochs, {n_channels}, n_times), with a row for "
+                f"each channel of info; got {data.shape}."
+            )
+        with quiet():
+            return mne.EpochsArray(data, self.info, proj=False)
