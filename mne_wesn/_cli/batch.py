@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from .._io.files import absolute, protect_inputs
+from .destinations import destinations
 from .job import Job
 from .messages import say
-from .pipeline import destinations
 from .summary import Summary, summary_files
 from .workers import run_locally, run_on_cluster
 

@@ -37,8 +37,9 @@ def _run(args: argparse.Namespace) -> int:
     from .._io.derivative import check_derivative, cleaned_stem, describe_derivative
     from .._io.files import absolute
     from .batch import clean_batch
+    from .destinations import extra_files
     from .layout import plan_jobs
-    from .pipeline import check_options, extra_files
+    from .pipeline import check_options
     from .summary import summary_files
 
     if not has_mne_bids():

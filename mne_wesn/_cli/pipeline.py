@@ -13,25 +13,24 @@ from .._io import bids
 from .._io.annotations import add_annotations
 from .._io.derivative import copy_positions
 from .._io.event_table import read_event_table, write_event_table
-from .._io.files import check_destination, digest, protect_inputs, remove_leftovers
-from .._io.formats import output_files, read_recording, write_recording
+from .._io.files import protect_inputs
+from .._io.formats import read_recording, write_recording
 from .._io.lazy import remix_lazily
 from .._io.log import warn
-from .._io.sidecars import make_sidecars, sidecar_files, stored_record
+from .._io.sidecars import make_sidecars
 from .._removers.auto.estimator import AutoRemover
 from .._removers.auto.events import kind_of
 from .._removers.base import Remover
-from .._removers.record import Record, add_record, make_record, read_record
+from .._removers.record import Record, add_record, make_record
 from .._report.measures import measure
-from .figures import check_figures, figure_files, write_figures
+from .destinations import destinations, extra_files, prepare
+from .figures import write_figures
 from .job import Job, Outcome
 from .messages import collect_warnings
 from .progress import progress_bar
 from .remover import check_remover, check_saved, choose_remover
 from .report import write_report
-
-# The keys that a record has only if they played a part.
-_OPTIONAL = ("sidecars", "events", "remover", "mark_bad")
+from .resume import found_record, is_written, missing_only, optional_keys
 
 
 def check_options(job: Job) -> None:
@@ -44,24 +43,6 @@ def check_options(job: Job) -> None:
     ):
         if file is not None and file.suffix not in suffixes:
             raise ValueError(f"Cannot write {file}: {name} must end in {suffixes[0]}.")
-
-
-def _recording_files(job: Job) -> list[Path]:
-    """Return the files of the cleaned recording."""
-    if job.derivative:
-        return [*output_files(job.output, sidecar=False), *sidecar_files(job.output)]
-    return output_files(job.output)
-
-
-def extra_files(job: Job) -> list[Path]:
-    """Return what a job may write besides the cleaned recording."""
-    figures = figure_files(job.figures) if job.figures else []
-    return [*filter(None, [job.save_remover, job.save_events, job.report]), *figures]
-
-
-def destinations(job: Job) -> list[Path]:
-    """Return every file that a job may write."""
-    return [*_recording_files(job), *extra_files(job)]
 
 
 def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outcome:
@@ -101,17 +82,17 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
         raw = remix_lazily(raw, nodes.apply)
     events = read_event_table(job.events, raw, kind_of) if job.events else None
     record = make_record(remover, files, options.montage, nodes)
-    record |= _optional_keys(job, sidecars, events)
-    written = batch and not options.overwrite and _is_written(job, record)
+    record |= optional_keys(job, sidecars, events)
+    written = batch and not options.overwrite and is_written(job, record)
     if written:
-        job = _missing_only(job)
+        job = missing_only(job)
         if not extra_files(job):
             return Outcome("skipped", channels=channels, seconds=seconds)
 
     overwrite = options.overwrite or written
     # A record without its recording shows that the files around it are ours.
-    replace = overwrite or (not job.output.exists() and _read_record(job) is not None)
-    _prepare(job, batch, overwrite, replace)
+    replace = overwrite or (not job.output.exists() and found_record(job) is not None)
+    prepare(job, batch, overwrite, replace)
     measured = batch or job.report
     with working("Fitting", measured=False):
         if job.remover:
@@ -156,7 +137,13 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
         measures = measure(remover, raw, clean, events)
         if job.report:
             write_report(
-                *(job.report, job.input.name, remover, raw, clean, overwrite, inputs),
+                job.report,
+                job.input.name,
+                remover,
+                raw,
+                clean,
+                overwrite,
+                inputs,
                 events=events,
                 warnings=tuple(caught),
                 measures=measures,
@@ -178,65 +165,6 @@ def _read(job: Job) -> tuple[mne.io.BaseRaw, str | None]:
             f"are ignored: {reason}"
         )
     return read_recording(job.input, job.options.montage), None
-
-
-def _optional_keys(
-    job: Job, sidecars: str | None, events: mne.Annotations | None
-) -> Record:
-    """Return what else the output depends on."""
-    record: Record = {"sidecars": sidecars, "mark_bad": job.options.mark_bad}
-    if events is not None:  # by their values, which saving in a spreadsheet keeps
-        kinds = " ".join(events.description).encode()
-        record["events"] = digest(events.onset.tobytes(), events.duration.tobytes(), kinds)
-    if job.remover:
-        record["remover"] = digest(job.remover.read_bytes())
-    return {key: record[key] for key in _OPTIONAL if record.get(key)}
-
-
-def _read_record(job: Job) -> Record | None:
-    return stored_record(job.output) if job.derivative else read_record(job.output)
-
-
-def _is_written(job: Job, record: Record) -> bool:
-    """Tell whether an output is there already, and refuse one that was made otherwise."""
-    if not job.output.exists() or (found := _read_record(job)) is None:
-        return False
-    keys = dict.fromkeys([*record, *_OPTIONAL])
-    if differing := [key for key in keys if found.get(key) != record.get(key)]:
-        raise FileExistsError(
-            f"{job.output} exists, but its record differs in {listing(differing)}; pass "
-            "--overwrite to replace it."
-        )
-    return all(file.exists() for file in output_files(job.output, sidecar=False))
-
-
-def _missing_only(job: Job) -> Job:
-    """Leave out what an earlier run wrote, and a user may have edited since."""
-
-    def missing(path: Path | None, last: str = "") -> Path | None:
-        return None if path is None or (path / last).exists() else path
-
-    return job._replace(
-        figures=missing(job.figures, "traces.png"),
-        report=missing(job.report),
-        save_events=missing(job.save_events),
-        save_remover=missing(job.save_remover),
-    )
-
-
-def _prepare(job: Job, make_folders: bool, overwrite: bool, replace: bool) -> None:
-    """Refuse, before the work, whatever could not be written after it."""
-    extras = extra_files(job._replace(figures=None))
-    for file in [job.output, *extras] if make_folders else ():
-        file.parent.mkdir(parents=True, exist_ok=True)
-    for file in _recording_files(job):
-        check_destination(file, replace)
-    for file in extras:
-        check_destination(file, overwrite)
-    if job.figures is not None:
-        check_figures(job.figures, overwrite)
-    for file in destinations(job):
-        remove_leftovers(file)
 
 
 def _marked(raw: mne.io.BaseRaw, clean: mne.io.BaseRaw, lines: list[str]) -> mne.io.BaseRaw:

@@ -46,7 +46,7 @@ def find_root(recording: Path) -> Path | None:
 
 def why_unreadable(recording: Path) -> str | None:
     """Say why the sidecars of a recording cannot be applied to it, if they cannot."""
-    if recording.suffix not in _FORMATS:
+    if recording.suffix.lower() not in _FORMATS:
         return f"MNE-BIDS does not read {recording.suffix} files."
     return None if has_mne_bids() else f"they need MNE-BIDS; {INSTALL}"
 
@@ -115,4 +115,7 @@ def read_with_sidecars(recording: Path) -> mne.io.BaseRaw:
     path = mne_bids.get_bids_path_from_fname(absolute(recording), check=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _HARMLESS)
-        return mne_bids.read_raw_bids(path)
+        try:
+            return mne_bids.read_raw_bids(path)
+        except RuntimeError as error:  # less its advice on arguments of Python functions
+            raise RuntimeError(str(error).partition("Either align")[0]) from error

@@ -105,7 +105,7 @@ def test_the_derivative_reads_back(form, capsys):
     assert not capsys.readouterr().err
     assert contents("in") == before
     source, out = read(f"in/{FIRST}_eeg.vhdr"), read(f"out/{FIRST}_desc-clean_eeg.{form}")
-    assert_same(out, wesn.remove_artifacts(source), 1e-3)
+    assert_same(out, wesn.remove_artifacts(source), 2e-3)  # EDF's steps
     assert np.abs(out.get_data(0) - source.get_data(0)).max() > 2e-5
     assert out.get_channel_types()[:3] == ["eeg", "eog", "eeg"]
     assert out.info["bads"] == [source.ch_names[2]]
@@ -182,6 +182,15 @@ def test_clean_honours_the_sidecars_and_passes_over_other_stages():
     assert_allclose(out.get_data([1, 2]), source.get_data([1, 2]), atol=1e-9)
     assert out.info["bads"] == [source.ch_names[2]]
     assert list(out.annotations.description) == ["go", "BAD_cough"]
+
+
+def test_a_sidecar_that_does_not_fit_fails_its_recording_only(capsys):
+    edit(f"in/{FIRST}_channels.tsv", "Fp1", "Nose")
+    assert run("bids in out participant --method cca") == 1
+    assert statuses() == ["failed", "cleaned"]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "run-1_channels.tsv" in line
+    assert "read_raw_bids" not in line
 
 
 def test_without_mne_bids(monkeypatch, capsys):
