@@ -64,7 +64,8 @@ clean = remover.apply(raw)
 remover.plot_patterns()
 
 # %%
-# The remover subtracts events, and lists them as annotations.
+# The remover subtracts events, and lists them as annotations. Nothing outside them
+# changes, and you can :doc:`veto or add one </checking>`.
 
 events = remover.get_annotations(raw)
 print(events)

@@ -1,17 +1,18 @@
 """
-Clean a live stream over a lossy link
-=====================================
+Clean a live stream, with little radio
+======================================
 
-A worn network cannot wait for the recording to end, and its radio drops packets.
-Here :class:`~mne_wesn.LiveDCCA` meets a stream chunk by chunk. We watch it find the
-blinks, take a node out of reach, and then make the link worse and worse.
+A worn device cannot wait for the recording to end, and a sensor network cannot afford to
+send every sample. Here :class:`~mne_wesn.LiveRemover` meets a stream chunk by chunk: first
+on a headset, and then on a network that loses packets and its best node.
 """
 
 # %%
-# A stream to clean
-# -----------------
-# Ninety seconds of simulated EEG with blinks stand in for the amplifier. The cap is
-# split into nine nodes, each with its own reference.
+# On a headset
+# ------------
+# Ninety seconds of simulated EEG with blinks stand in for the amplifier, and four of its
+# channels for a headset. There is no ``fit``. Each call to ``process`` returns the samples
+# that came in half a second earlier, and ``flush`` returns the last ones.
 
 import matplotlib.pyplot as plt
 import mne
@@ -19,99 +20,111 @@ import numpy as np
 
 import mne_wesn as wesn
 
-eeg = wesn.simulation.make_eeg(duration=90, sfreq=128, rng=0)
-raw = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
-# To replay your own .fif or .bdf file, of 90 s or more, use this line instead:
-# raw = mne.io.read_raw("subject.bdf", preload=True).crop(0, 90)
+mne.set_log_level("warning")
+eeg = wesn.simulation.make_eeg(duration=90, sfreq=256, rng=0)
+raw = wesn.simulation.add_blinks(eeg, interval=4, rng=0).raw
 
-network = wesn.make_network(raw.info)
-network.plot(topology="full", show_names=False)
 
-# %%
-# Feed it in chunks
-# -----------------
-# The radio rounds values to 8 bits and loses one packet in twenty. From 50 to 65 s
-# the node on the forehead, which sees the blinks best, is out of reach.
-#
-# There is no ``fit``. Each call to ``process`` returns the samples that are ready,
-# and ``flush`` returns the last few. The size of the chunks changes nothing.
+def stream(live, raw):
+    chunks = np.array_split(raw.get_data(), 900, axis=1)
+    return np.hstack([*map(live.process, chunks), live.flush()])
 
-front = network[0]
-radio = wesn.Radio(bits_per_sample=8, loss=0.05, outages=[(front.reference, 50, 65)], rng=0)
-live = wesn.LiveDCCA(network, raw.info, radio=radio)
 
-parts, n_removing = [], []
-for chunk in np.array_split(raw.get_data(), 360, axis=1):
-    parts.append(live.process(chunk))
-    n_removing.append(live.removing_.sum())
-clean = mne.io.RawArray(np.hstack([*parts, live.flush()]), raw.info)
+def plot(ax, raw, cleaned, name):
+    row = raw.ch_names.index(name)
+    ax.plot(raw.times, 1e6 * raw.get_data()[row], "#D55E00", lw=0.6, label="Recorded")
+    ax.plot(raw.times, 1e6 * cleaned[row], "black", lw=0.6, label="Cleaned")
+    ax.set(ylabel=f"{name} (µV)", xlim=(0, raw.times[-1]))
+
+
+headset = raw.copy().pick(["AF7", "AF8", "TP7", "TP8"])
+live = wesn.LiveRemover(headset.info)
+cleaned = stream(live, headset)
 print(live)
 
-# %%
-# At first the EEG passes through unchanged. Once the nodes have seen enough blinks,
-# they begin to remove them, each at its own turn. While the front node is away it
-# cleans with its own channels alone, and the others do without it.
-
-name = front.electrodes[0]
-fig, (top, bottom) = plt.subplots(
-    2, sharex=True, figsize=(9, 4.5), height_ratios=(3, 1), layout="constrained"
-)
-for inst, label, color in ((raw, "recorded", "0.65"), (clean, "cleaned", "C0")):
-    top.plot(raw.times, inst.get_data(name, units="uV")[0], color, lw=0.6, label=label)
-top.axvspan(50, 65, color="C1", alpha=0.15, label="front node away")
-top.set(ylabel=f"{name} (µV)", xlim=(0, raw.times[-1]))
-fig.legend(loc="outside upper center", ncols=3, frameon=False)
-bottom.step(np.linspace(0, raw.times[-1], 361)[1:], n_removing, where="post")
-bottom.set(xlabel="Time (s)", ylabel="Nodes\nremoving", yticks=(0, len(network)))
+fig, ax = plt.subplots(figsize=(9, 3), layout="constrained")
+plot(ax, headset, cleaned, "AF7")
+ax.set_xlabel("Time (s)")
+fig.legend(loc="outside upper center", ncols=2, frameon=False)
 plt.show()
 
 # %%
-# What went on the air
-# --------------------
-# Each node broadcasts two signals in place of its six or so channels. The same
-# signals serve to clean and to learn, so no sample is sent twice.
-
-print(f"{live.traffic_.saving:.0%} less traffic than sending every channel")
-
-# %%
-# How much loss can it take?
-# --------------------------
-# A node predicts the signals that it missed from those it has. To see how well that
-# works, we measure the fall in the average blink over all channels after the first
-# 30 s. Batch :class:`~mne_wesn.DCCA`, which sees the whole recording over a perfect
-# link, sets the mark.
-
-blinks = wesn.find_blinks(raw)
-middles = blinks.onset + blinks.duration / 2 - raw.first_time
-middles = middles[(middles > 30) & (middles < raw.times[-1] - 1)]
-lags = np.arange(-0.5, 0.5, 1 / raw.info["sfreq"])
-windows = np.array([raw.time_as_index(time + lags, use_rounding=True) for time in middles])
-picks = mne.pick_channels(raw.ch_names, live.ch_names_)
-
-
-def blink_power(data):
-    return data[picks][:, windows].mean(1).var(-1).sum()
-
-
-def fall(data):
-    return 10 * np.log10(blink_power(raw.get_data()) / blink_power(data))
-
-
-percents, falls = (0, 5, 20, 50, 80, 100), []
-for percent in percents:
-    live = wesn.LiveDCCA(network, raw.info, radio=wesn.Radio(loss=percent / 100, rng=0))
-    falls.append(fall(np.hstack([live.process(raw.get_data()), live.flush()])))
-batch = wesn.DCCA(network).fit(raw).apply(raw)
-
-fig, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
-ax.plot(percents, falls, "o-", label="live")
-ax.axhline(fall(batch.get_data()), color="k", ls="--", label="batch")
-ax.set(xlabel="Packets lost (%)", ylabel="Fall in the average blink (dB)", ylim=(0, None))
-ax.legend(frameon=False)
-plt.show()
-
-# %%
-# Moderate loss costs little. With every packet lost the nodes are on their own, and
-# only those near the eyes can still tell a blink from the EEG.
+# The first few blinks pass, since it learns from them. To remove those too, pass an
+# :class:`~mne_wesn.AutoRemover` that was fitted earlier as ``remover``.
 #
-# :doc:`/live` gives the method, figures on real EEG, and how to feed it from MNE-LSL.
+# Over a network
+# --------------
+# Now the whole cap is split into nine nodes. The node that sees the blinks best tells the
+# others of each one, and they stay silent. The radio loses a packet in ten, and from 50 s
+# on the node on the forehead is out of reach.
+
+network = wesn.make_network(raw.info, n_nodes=9)
+front = network[0]
+radio = wesn.Radio(loss=0.1, outages=[(front.reference, 50, np.inf)], rng=0)
+live = wesn.LiveRemover(raw.info, network=network, radio=radio)
+cleaned = stream(live, raw)
+print(live.traffic_)
+
+fig, axes = plt.subplots(2, sharex=True, figsize=(9, 4.5), layout="constrained")
+for ax, name in zip(axes, [front.electrodes[0], "FCz"], strict=True):
+    plot(ax, raw, cleaned, name)
+    ax.axvspan(50, 90, color="0.9", label="Front node out of reach")
+axes[1].set_xlabel("Time (s)")
+fig.legend(
+    handles=axes[0].get_legend_handles_labels()[0], loc="outside upper center", ncols=3
+)
+plt.show()
+
+# %%
+# The front node goes on cleaning its own channels. The others wait a few seconds for it,
+# and then the next best node takes over.
+#
+# What would that save in power? This is a model, here of a radio that spends 15 nJ on a
+# bit and 50 µW while idle. Put in the figures of your own.
+
+power = live.traffic_.radio_power(energy_per_bit=15e-9, idle_power=50e-6)
+print(f"Busiest node: {1e6 * power.distributed.max():.0f} µW,", end=" ")
+print(f"against {1e6 * power.centralized.max():.0f} µW when centralising")
+
+# %%
+# Quality against traffic
+# -----------------------
+# Here is every distributed method over a perfect link. The batch methods send the recording
+# many times to learn, which pays off only if their filter is used for much longer than
+# this. The live ones start cold, so the first 30 s are not scored.
+
+results = {}
+for remover in (wesn.DCCA(network), wesn.DANSE(network), wesn.AutoRemover(network=network)):
+    cleaned, traffic = remover.fit(raw).apply(raw).get_data(), remover.traffic_
+    results[type(remover).__name__] = cleaned, traffic.training_bits + traffic.steady_bits
+live = wesn.LiveDCCA(network, raw.info)
+results["LiveDCCA"] = (
+    stream(live, raw),
+    live.traffic_.training_bits + live.traffic_.steady_bits,
+)
+live = wesn.LiveRemover(raw.info, network=network)
+results["LiveRemover"] = stream(live, raw), live.traffic_.sent_bits
+
+
+def error(data):
+    return np.sum((data - eeg.get_data())[:, 30 * 256 :] ** 2)
+
+
+fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+for name, (cleaned, bits) in results.items():
+    gain = 10 * np.log10(error(raw.get_data()) / error(cleaned))
+    ax.semilogx(bits.sum() / 90e3, gain, "o", label=name)
+ax.axvline(
+    live.traffic_.centralized_bits.sum() / 90e3, color="0.6", ls="--", label="Centralising"
+)
+ax.set(
+    xlabel="Traffic, learning included (kbit/s)",
+    ylabel="Error removed (dB)",
+    ylim=(0, None),
+)
+ax.legend(frameon=False, loc="lower left")
+plt.show()
+
+# %%
+# :doc:`/live` gives the method and figures on real EEG. ``mne-wesn live`` does all this for
+# an :ref:`LSL stream <command-live>`.

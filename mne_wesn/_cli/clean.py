@@ -34,6 +34,9 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     add_batch_options(
         parser, _FORMATS, "OUT is then a folder. To resume, repeat the command."
     )
+    # Abbreviations that scripts may hold, and that newer options would make ambiguous.
+    add("--r", "--re", dest="report", type=path, help=argparse.SUPPRESS)
+    add("--s", dest="scheduler", help=argparse.SUPPRESS)
     parser.set_defaults(run=_run)
     return parser
 

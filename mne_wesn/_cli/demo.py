@@ -37,9 +37,9 @@ def _run(args: argparse.Namespace) -> None:
     from .. import DCCA, make_network, simulation
     from .._io.files import check_destination
     from .._io.formats import write_recording
-    from .._removers.record import add_record, make_record
     from .figures import check_figures, write_figures
     from .pipeline import describe
+    from .tradeoff import draw_tradeoffs, measure_tradeoffs
 
     folder = args.output or _default_folder(args.overwrite)
     check_figures(folder, args.overwrite)
@@ -48,13 +48,15 @@ def _run(args: argparse.Namespace) -> None:
         check_destination(folder / f"{name}_raw.fif", args.overwrite)
         for name in ("blinks", "clean")
     ]
+    figure = check_destination(folder / "traffic.png", args.overwrite)
 
     mixture = simulation.add_blinks(simulation.make_eeg(duration=120, rng=0), rng=0)
     raw, truth = mixture.raw, mixture.truth.get_data()
     print(
         f"Simulated 64 channels, 120 s at 256 Hz, with {len(mixture.annotations)} blinks."
     )
-    dcca = DCCA(make_network(raw.info, n_nodes=9)).fit(raw)
+    network = make_network(raw.info, n_nodes=9)
+    dcca = DCCA(network).fit(raw)
     clean = dcca.apply(raw)
     print("\n".join(describe(dcca)))
     before, after = (np.mean((inst.get_data() - truth) ** 2) for inst in (raw, clean))
@@ -64,8 +66,13 @@ def _run(args: argparse.Namespace) -> None:
         f"from {1e6 * before**0.5:.1f} to {1e6 * after**0.5:.1f} uV RMS."
     )
 
-    add_record(clean.info, make_record(dcca))
+    print("Each distributed method, with all that it sends as a share of centralising:")
+    for name, fall, share in (tradeoffs := measure_tradeoffs(mixture, network)):
+        print(f"  {name:12}{fall:5.1f} dB for {share:7.1%}")
+
     for inst, file in zip((raw, clean), files, strict=True):
         write_recording(inst, file, overwrite=args.overwrite)
     files += write_figures(folder, dcca, raw, clean, args.overwrite)
+    draw_tradeoffs(tradeoffs, figure, args.overwrite)
+    files.append(figure)
     print(f"Wrote to {folder}: {', '.join(file.name for file in files)}.")

@@ -1,6 +1,7 @@
 """Finding the blinks of a recording without an EOG channel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -21,13 +22,23 @@ from .blinks import (
     find_pulses,
     weigh_pulses,
 )
-from .candidates import find_candidates
+from .candidates import Candidate, find_candidates
 from .sample import Sample
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
 CONTEXT = 2.0
 # Pulses under this share of a typical blink are small eye movements or filter ripple.
 MIN_RELATIVE_HEIGHT = 0.25
+# The share by which the covariance of the EEG is `loaded`.
+LOADING = 0.001
+
+
+class BlinkSource(NamedTuple):
+    """A spatial filter, and the heights of blinks in its output."""
+
+    weights: Array
+    least: float
+    typical: float
 
 
 def find_blinks(
@@ -72,16 +83,16 @@ def detect_blinks(reader: FilteredReader, solver: Solver) -> list[Span]:
     if (source := find_blink_source(reader, solver)) is None:
         logger.info("Found no blinks.")
         return []
-    spans = sorted(span for *_, blinks in mark_blinks(reader, *source) for span in blinks)
-    solver.count_events(int(solver.owner[np.abs(source[0]).argmax()]), 2 * len(spans))
+    spans = sorted(span for *_, blinks in mark_blinks(reader, source) for span in blinks)
+    solver.count_events(int(solver.owner[np.abs(source.weights).argmax()]), 2 * len(spans))
     logger.info(f"Found {len(spans)} blink(s).")
     return spans
 
 
 def find_blink_source(
     reader: FilteredReader, solver: Solver, *, lenient: bool = False
-) -> tuple[Array, float] | None:
-    """Return the filter that shows blinks best, and the height that one exceeds there.
+) -> BlinkSource | None:
+    """Return the source that shows blinks best.
 
     If ``lenient``, flat data hold no blinks, and anatomy is only evidence.
     """
@@ -90,31 +101,45 @@ def find_blink_source(
         return None
     reader.require_signal(sample.fast)
     classifier = BlinkClassifier(solver.sensors)
-    for candidate in find_candidates(sample, solver, classifier.maps):
-        cluster = candidate.cluster
-        [source] = sample.with_data(cluster.filter[None] @ sample.data).filtered(
-            *BLINK_BAND
-        )
-        evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
-        if (lenient and candidate.is_blinks) or classifier.is_blink(
-            evidence, candidate.pattern
-        ):
-            typical = np.median(source[sample.windows(cluster.peaks, 0.05, 0.05)[0]].max(1))
-            floor = BLINK_HEIGHT * background_level(source)
-            return cluster.filter, max(floor, MIN_RELATIVE_HEIGHT * typical)
+    candidates: Iterable[Candidate] = find_candidates(sample, solver, classifier.maps)
+    if lenient:
+        candidates = sorted(candidates, key=Candidate.rank, reverse=True)
+    for candidate in candidates:
+        for weights in _filters(sample, solver, candidate):
+            [source] = sample.with_data(weights[None] @ sample.data).filtered(*BLINK_BAND)
+            evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
+            clear = classifier.is_blink(evidence, candidate.pattern)
+            if clear or (lenient and candidate.is_blinks):
+                around = sample.windows(candidate.cluster.peaks, 0.05, 0.05)[0]
+                typical, level = np.median(source[around].max(1)), background_level(source)
+                least = max(BLINK_HEIGHT * level, MIN_RELATIVE_HEIGHT * typical)
+                return BlinkSource(weights, least, typical)
     return None
 
 
+def _filters(sample: Sample, solver: Solver, candidate: Candidate) -> Iterator[Array]:
+    """Yield a cluster's own filter; then, in case one node sees too little, all nodes'."""
+    yield candidate.cluster.filter
+    if len(solver.sizes) > 1 and candidate.is_blinks:
+        pattern, data = candidate.pattern, sample.filtered(*BLINK_BAND)
+        noise = sample.noise(data, candidate.cluster.quiet, LOADING)
+        for weights in solver.eigenvectors(
+            np.outer(pattern, pattern), noise, 1, sample.n_times
+        ):
+            solver.count_sources(1, sample.n_times)
+            yield weights * np.sign(weights @ pattern)
+
+
 def mark_blinks(
-    reader: FilteredReader, weights: Array, height: float
+    reader: FilteredReader, source: BlinkSource
 ) -> Iterator[tuple[Span, Span, Array, list[Span]]]:
-    """Yield for each chunk its good span, its own span, its source and its blinks."""
+    """Yield for each chunk its good span, its own span, its signal and its blinks."""
     margin = reader.samples(CONTEXT)
     for good in reader.recording.good:
         for part in good.cut(reader.recording.chunk_size(4 * margin)):
             wide = part.widen(margin, good)
-            source = reader.read(wide, good, BLINK_BAND, weights[None])[0]
-            peaks, rises, falls = find_pulses(source, reader.sfreq, height)
+            signal = reader.read(wide, good, BLINK_BAND, source.weights[None])[0]
+            peaks, rises, falls = find_pulses(signal, reader.sfreq, source.least)
             widths = falls - rises  # the lids open more slowly than they close
             found = np.round([peaks, rises - widths, falls + 1 + 1.5 * widths]).astype(int)
             blinks = [
@@ -122,4 +147,4 @@ def mark_blinks(
                 for peak, start, stop in (wide.start + found.T).tolist()
                 if part.start <= peak < part.stop
             ]
-            yield good, wide, source, blinks
+            yield good, wide, signal, blinks

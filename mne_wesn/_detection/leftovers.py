@@ -71,7 +71,8 @@ def annotate_leftovers(
     blinks = zip(*blink_residues(before, after), strict=True)
     residue = merge(span for span, share in blinks if abs(share) > MAX_LEFT)
     found: list[tuple[Span, str, list[str]]] = [(x, "BAD_residue", []) for x in residue]
-    found += [(span, "BAD_clipping", []) for span in merge(_clipped(recording, good))]
+    clipped = merge([*recording.dropouts, *_clipped(recording, good)])
+    found += [(span, "BAD_clipping", []) for span in clipped]
     for span, channels in _disturbances(windows, loud & good[:, None], residue):
         pop = good.sum() > 1 and channels.sum() <= max(1, MAX_POP_SHARE * good.sum())
         names = np.compress(channels & pop, recording.names).tolist()

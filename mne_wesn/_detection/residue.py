@@ -17,6 +17,9 @@ from .blinks import BLINK_BAND
 
 # A blink is residue if more than this share of it is left.
 MAX_LEFT = 1 / 3
+# A pulse is no blink if the source swings this many times as far as in a typical one,
+# within so many seconds of it.
+MAX_HEIGHT, REACH = 3.0, 0.5
 
 
 def open_pair(before: mne.io.BaseRaw, after: mne.io.BaseRaw) -> tuple[Recording, Recording]:
@@ -54,10 +57,13 @@ def blink_residues(
     if (source := find_blink_source(reader, solver, lenient=True)) is None:
         return [], np.zeros(0)
     spans, shares = [], []
-    for good, wide, signal, blinks in mark_blinks(reader, *source):
+    for good, wide, signal, blinks in mark_blinks(reader, source):
         if blinks:
-            left = cleaned.read(wide, good, BLINK_BAND, source[0][None])[0]
+            left = cleaned.read(wide, good, BLINK_BAND, source.weights[None])[0]
         for span in blinks:
+            around = signal[span.widen(reader.samples(REACH), wide).inside(wide)]
+            if np.abs(around).max() > MAX_HEIGHT * source.typical:
+                continue
             was, now = (x[span.widen(0, wide).inside(wide)] for x in (signal, left))
             top = np.maximum(was - was.max() / 2, 0)  # where the blink far outruns the EEG
             spans.append(span)

@@ -52,6 +52,8 @@ class Recording:
         The whole recording, cut at epoch edges, joins and ``BAD`` spans.
     good : list of Span
         The pieces that are not ``BAD``.
+    dropouts : list of Span
+        With ``for_cleaning``, the stretches in which no channel changes.
     """
 
     def __init__(
@@ -73,7 +75,7 @@ class Recording:
         self._mains: Sequence[float] = ()
         self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
-        gaps = (
+        self.dropouts = gaps = (
             self._find_dropouts()
             if for_cleaning and isinstance(inst, mne.io.BaseRaw)
             else []

@@ -46,11 +46,11 @@ SCALES = {
     "residue": Scale("Residue", "The share of those blinks that is left.", ".0%", 0.2, 0.1),
     # ERP studies commonly exclude a participant who loses a quarter of the trials.
     "time_noisy": Scale(
-        "Still noisy",
-        "The share of all channels' seconds that span over 150 µV.",
+        "Noisy or flat",
+        "The share of all channels' seconds that span over 150 µV, or are flat.",
         ".0%",
         0.25,
-        0.1,
+        0.03,
     ),
 }
 

@@ -101,14 +101,17 @@ class Excerpt:
         return float(np.mean(sizes > _LEAST_CHANGE))
 
     def noisy_share(self) -> float:
-        """Return the share of all channels' seconds that would still be rejected."""
+        """Return the share of all channels' seconds that are still too large, or flat."""
         noisy = 0
         for span, data in self._readers[1].sample(_REJECTION_BAND, seconds=np.inf):
             starts = np.arange(0, span.size, self.recording.samples(1.0))
             ranges = np.maximum.reduceat(data, starts, 1)
             ranges -= np.minimum.reduceat(data, starts, 1)
-            noisy += np.diff(starts, append=span.size) @ (ranges > _REJECTION_LIMIT).mean(0)
-        return float(noisy / self._whole.size)
+            rejected = (ranges > _REJECTION_LIMIT) | (ranges < _LEAST_CHANGE)
+            noisy += np.diff(starts, append=span.size) @ rejected.mean(0)
+        lost = sum(span.size for span in self.recording.dropouts) / self.sfreq
+        share = noisy / self._whole.size
+        return float((share * self.good_seconds + lost) / (self.good_seconds + lost))
 
     def changes(self) -> Changes:
         """Measure the variances, the spectra and the time course of what was removed."""

@@ -27,7 +27,7 @@ class Measures(NamedTuple):
     residue
         The mean share of those blinks that is left, or that was taken in excess.
     time_noisy
-        The share of all cleaned channels' seconds that still span over 150 µV.
+        The share of all cleaned channels' seconds that still span over 150 µV, or are flat.
     """
 
     events: int | None = None

@@ -193,3 +193,9 @@ def test_real_runs_in_each_form(data_dir, tmp_path, form):
         drops.append(blink_locked_drop(read(path), read(out)))
     assert min(drops) > 6
     assert np.median(drops) > 8
+
+
+def test_abbreviations_of_released_options_still_work(tmp_path, capsys):
+    for option in ("--r", "--re", "--rep"):
+        assert main(["clean", "in.fif", "-o", str(tmp_path / "a.fif"), option, "a.txt"])
+        assert "a report's name must end in .html" in capsys.readouterr().err

@@ -59,6 +59,15 @@ def test_each_fault_is_named_where_it_is(mixture, pair, chunked, monkeypatch):
     assert list(marks.ch_names) == [(), ("P3",), (), ()]
 
 
+def test_a_stretch_without_signal_is_marked(pair):
+    before, after = (inst.get_data() for inst in pair)
+    before[:, 1280:1920] = after[:, 1280:1920] = 0
+    marks = wesn.annotate_leftovers(like(pair[0], before), like(pair[0], after))[0]
+    assert [(a["onset"], a["duration"], a["description"]) for a in marks] == [
+        (10, 5, "BAD_clipping")
+    ]
+
+
 def test_what_is_marked_already_is_left_out(pair):
     before = pair[0].copy().set_annotations(mne.Annotations(0, 40, "BAD_all"))
     marks, bads = wesn.annotate_leftovers(before, before)

@@ -271,3 +271,12 @@ def test_real_runs(data_dir, method):
         raw = read_eegbci(data_dir, run)
         clean = wesn.remove_artifacts(raw, method=method)
         assert_array_equal(clean.get_data(), raw.get_data())
+
+
+def test_danse_finds_blinks_that_no_single_node_shows_clearly():
+    eeg = wesn.simulation.make_eeg(duration=120, rng=0)
+    raw = wesn.simulation.add_blinks(eeg, rng=0).raw
+    clean = wesn.remove_artifacts(
+        raw, method="danse", network=wesn.make_network(raw.info, 9)
+    )
+    assert suppression(raw, clean, eeg) > 10
