@@ -51,6 +51,13 @@ def _run(args: argparse.Namespace) -> int:
     check_derivative(args.output, args.dataset)
     stems = {file: cleaned_stem(file).relative_to(root) for file in files}
     jobs = plan_jobs(base, stems, args.format or _FORMATS[0], folder / _EXTRAS)
+    for job in jobs:  # two formats of one recording would share their sidecars
+        for other in (job.output.with_suffix(f".{name}") for name in _FORMATS):
+            if other != job.output and other.exists():
+                raise FileExistsError(
+                    f"{other} exists, and a derivative holds each recording in one format. "
+                    f"Pass --format {other.suffix[1:]}, or choose another OUT_DIR."
+                )
     try:
         return clean_batch(jobs, root, args.output, args.jobs, args.scheduler)
     finally:  # what an interrupted run leaves is a dataset too

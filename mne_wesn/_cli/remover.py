@@ -92,3 +92,5 @@ def check_saved(remover: Remover, raw: mne.io.BaseRaw) -> None:
     """Refuse a saved remover that does not fit a recording, and warn as ``apply`` does."""
     for text in remover._compatibility_warnings(raw, remover._map_channels(raw)):
         warn(text)
+    for text in getattr(remover, "warnings_", ()):
+        warn(f"The saved fit warned: {text}")

@@ -21,6 +21,8 @@ MAX_POP_SHARE = 0.1
 # A channel is dead if it has under this share of a typical one's size, and noisy if it is
 # loud, for this share of the time. It is also noisy if usually this many times typical.
 DEAD_SIZE, BAD_TIME, NOISY = 0.02, 0.25, 4.0
+# Volts. A typical channel is sought among those of these sizes, since half may be bad.
+EEG_SIZES = (1e-6, 300e-6)
 # An amplifier at its rail repeats one value for so many seconds, and so many samples.
 CLIPPED_SECONDS, CLIPPED_SAMPLES = 0.04, 8
 
@@ -57,7 +59,8 @@ def annotate_leftovers(
     if not windows:
         return to_annotations(before, []), {}
     usual = np.median(sizes, axis=1)
-    typical = np.median(usual)
+    plausible = (usual > EEG_SIZES[0]) & (usual < EEG_SIZES[1])
+    typical = np.median(usual[plausible] if plausible.any() else usual)
     loud = sizes > LOUD * np.maximum(usual, typical / 2)[:, None]
     dead = np.quantile(sizes, BAD_TIME, axis=1) <= DEAD_SIZE * typical
     noisy = (loud.mean(1) > BAD_TIME) | (usual > NOISY * typical)

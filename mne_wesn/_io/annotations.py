@@ -38,7 +38,8 @@ def add_annotations(raw: mne.io.BaseRaw, annotations: mne.Annotations) -> mne.io
         The recording, which is changed in place.
     annotations : Annotations
         As ``raw.set_annotations`` takes them, and as :meth:`AutoRemover.get_annotations`,
-        :func:`find_blinks` and :func:`annotate_leftovers` return them.
+        :func:`find_blinks` and :func:`annotate_leftovers` return them. The annotations of
+        another undated, cropped Raw count time otherwise: subtract its ``first_time``.
 
     Returns
     -------

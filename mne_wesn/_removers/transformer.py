@@ -29,6 +29,11 @@ class RemoverTransformer(Estimator):
     remover : Remover | None
         The method and its settings; by default :class:`AutoRemover`. It is not changed,
         and any fit that it has is ignored. Its settings can be tuned as ``remover__name``.
+    tmin : float
+        The time of the first sample, as ``epochs.tmin``.
+    baseline : tuple of float | None
+        As ``epochs.baseline``. Give it for baseline-corrected epochs, or a blink in the
+        baseline leaves its offset behind.
 
     Attributes
     ----------
@@ -43,11 +48,18 @@ class RemoverTransformer(Estimator):
 
     remover_: Remover
 
-    def __init__(self, info: mne.Info, remover: Remover | None = None) -> None:
+    def __init__(
+        self,
+        info: mne.Info,
+        remover: Remover | None = None,
+        *,
+        tmin: float = 0.0,
+        baseline: tuple[float | None, float | None] | None = None,
+    ) -> None:
         check_info(info)
         if not isinstance(remover, Remover | None):
             raise TypeError(f"remover must be such as AutoRemover(), got {remover!r}.")
-        self.info, self.remover = info, remover
+        self.info, self.remover, self.tmin, self.baseline = info, remover, tmin, baseline
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn the artifact.
@@ -160,4 +172,6 @@ class RemoverTransformer(Estimator):
                 f"each channel of info; got {data.shape}."
             )
         with quiet():
-            return mne.EpochsArray(data, self.info, proj=False)
+            return mne.EpochsArray(
+                data, self.info, tmin=self.tmin, baseline=self.baseline, proj=False
+            )

@@ -80,5 +80,7 @@ def find_concerns(study: Sequence[Values]) -> list[list[Concern]]:
                 concerns[index].append(Concern(field, reason, value / scale.limit))
             elif (abs(value - centre) if scale.two_sided else value - centre) > reach:
                 reason = f"{text}, against a median of {scale.format(centre)}."
-                concerns[index].append(Concern(field, reason, 1.0))
+                concerns[index].append(
+                    Concern(field, reason, 2 - reach / abs(value - centre))
+                )
     return concerns

@@ -9,6 +9,7 @@ import numpy as np
 from .._io.names import find_names
 from .._io.spans import Span
 from .._signal.filtering import bandpass
+from .._typing import Array
 from ..viz._changes import Erp, most_to_least
 from .cleaning import Cleaning
 from .item import Item
@@ -16,6 +17,8 @@ from .stimuli import MIN_TRIALS, Conditions
 
 # The customary window in seconds, and low-pass in Hz.
 _TMIN, _TMAX, _LOWPASS = -0.2, 0.8, 30.0
+# Volts a second. A slower drift hides nothing, and cannot be told from the EEG.
+_MIN_DRIFT = 3e-6
 # Where ERPs are usually measured.
 _SITES, _N_CHANNELS = ("Cz", "Pz", "Oz", "Fz"), 3
 
@@ -30,8 +33,8 @@ def erp_items(cleaning: Cleaning, conditions: Conditions) -> Iterator[Item]:
             "ERPs",
             plot_erps(erps, [cleaning.names[row] for row in rows]),
             f"Mean ± standard error of the same trials before and after: all outside BAD "
-            f"spans, below {_LOWPASS:g} Hz, less their mean before the stimulus. On the "
-            "left, the channel that lost the most variance.",
+            f"spans, below {_LOWPASS:g} Hz, less any steady drift and their mean before "
+            "the stimulus. On the left, the channel that lost the most variance.",
         )
 
 
@@ -40,6 +43,15 @@ def _choose_channels(cleaning: Cleaning) -> list[int]:
     most, *others = most_to_least(old - new, _N_CHANNELS).tolist()
     sites = map(cleaning.names.index, find_names(_SITES, cleaning.names).values())
     return list(dict.fromkeys([most, *sites, *others]))[:_N_CHANNELS]
+
+
+def _steady_drift(cleaning: Cleaning, rows: list[int]) -> Array:
+    """Return the volts a second by which a DC amplifier drifts, enough to hide an ERP."""
+    data, lag = cleaning.excerpt.after.get_data(rows), round(cleaning.excerpt.sfreq)
+    if not isinstance(cleaning.before, mne.io.BaseRaw) or data.shape[1] <= lag:
+        return np.zeros((len(rows), 1))
+    slopes = np.median(data[:, lag:] - data[:, :-lag], axis=1, keepdims=True)
+    return slopes * (np.abs(slopes) > _MIN_DRIFT)
 
 
 def average_conditions(
@@ -62,9 +74,10 @@ def average_conditions(
                 labels.append(label)
                 windows.append(window)
 
+    drift = _steady_drift(cleaning, rows) * times
     sums, squares = np.zeros((2, len(conditions), 2, len(rows), len(times)))
     for index, data in cleaning.read(windows):
-        trial = bandpass(data[:, rows], recording.sfreq, None, _LOWPASS)
+        trial = bandpass(data[:, rows], recording.sfreq, None, _LOWPASS) - drift
         trial -= trial[..., times <= 0].mean(-1, keepdims=True)
         sums[labels[index]] += trial
         squares[labels[index]] += trial**2

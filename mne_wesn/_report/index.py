@@ -17,10 +17,11 @@ from .concerns import SCALES, Concern, Values, find_concerns
 Row: TypeAlias = Mapping[str, Any]
 
 # From the worst to the best, which is the order of the page.
-_STATES = FAILED, UNCHANGED, FLAGGED, CLEANED = (
+_STATES = FAILED, UNCHANGED, FLAGGED, UNMEASURED, CLEANED = (
     "failed",
     "nothing removed",
     "flagged",
+    "not measured",
     "cleaned",
 )
 
@@ -39,7 +40,10 @@ class _Entry(NamedTuple):
         counts = _number(self.row.get("components")), self.values["events"]
         if self.row.get("status") == "unchanged" or 0 in counts:
             return UNCHANGED
-        return FLAGGED if self.concerns or self.row.get("message") else CLEANED
+        if self.concerns or self.row.get("message"):
+            return FLAGGED
+        skipped = self.row.get("status") == "skipped"
+        return UNMEASURED if skipped and set(self.values.values()) == {None} else CLEANED
 
     @property
     def rank(self) -> tuple[float, ...]:

@@ -54,13 +54,14 @@ def _stimuli(inst: Instance) -> Iterator[tuple[str, Span]]:
         if span.size <= _MAX_DURATION * inst.info["sfreq"]:
             marked.add(span.start)
             yield name, span._replace(stop=span.start)
-    if "stim" in inst:
-        for sample, _, code in _triggers(inst):
-            if (start := int(sample - inst.first_samp)) not in marked:
-                yield f"Trigger {code}", Span(0, start, start)
+    for sample, _, code in _triggers(inst):
+        if (start := int(sample - inst.first_samp)) not in marked:
+            yield f"Trigger {code}", Span(0, start, start)
 
 
 def _triggers(raw: mne.io.BaseRaw) -> Array:
+    if not mne.pick_types(raw.info, stim=True).size:  # there is none, or it is bad
+        return np.zeros((0, 3))
     # BioSemi's bits above the sixteenth tell the state of the amplifier.
     return mne.find_events(raw, shortest_event=1, mask=2**16 - 1)
 

@@ -124,6 +124,14 @@ def test_the_derivative_reads_back(form, capsys):
     assert description["DatasetLinks"] == {"source": "../in"}
 
 
+def test_a_derivative_keeps_one_format(capsys):
+    assert run("bids in out participant --participant-label 02") == 0
+    before = contents("out")
+    assert run("bids in out participant --format edf --overwrite") == 1
+    assert "Pass --format vhdr" in capsys.readouterr().err
+    assert contents("out") == before
+
+
 def test_marks_join_the_events():
     raw = read(f"in/{SECOND}_eeg.edf")
     raw[12, 25 * 128 : 25 * 128 + 30] = 2e-3

@@ -158,3 +158,9 @@ def test_a_bad_cell_is_named_with_its_line(raw, tmp_path, row, message):
     )
     with pytest.raises(ValueError, match=f"e.tsv, line 4: {message}"):
         read_event_table(path, raw, kind_of)
+
+
+def test_a_saved_fit_repeats_its_warnings(source, capsys):
+    wesn.AutoRemover().fit(source.copy().crop(0, 5), verbose="error").save("fit.npz")
+    assert run("in/a_raw.fif -o out.fif --remover fit.npz") == 0
+    assert "The saved fit warned: Too little to go on" in capsys.readouterr().err

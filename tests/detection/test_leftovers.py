@@ -59,6 +59,13 @@ def test_each_fault_is_named_where_it_is(mixture, pair, chunked, monkeypatch):
     assert list(marks.ch_names) == [(), ("P3",), (), ()]
 
 
+@pytest.mark.parametrize(("gain", "fault"), [(0, "dead"), (1e-3, "dead"), (100, "noisy")])
+def test_most_channels_can_be_bad(pair, gain, fault):
+    raw = pair[1].copy().pick(["Fz", "Cz", "Pz"])
+    raw = like(raw, raw.get_data() * [[1], [gain], [gain]])
+    assert wesn.annotate_leftovers(raw, raw)[1] == {"Cz": fault, "Pz": fault}
+
+
 def test_a_stretch_without_signal_is_marked(pair):
     before, after = (inst.get_data() for inst in pair)
     before[:, 1280:1920] = after[:, 1280:1920] = 0

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY
@@ -30,6 +30,13 @@ def test_equals_the_remover_fitted_on_the_training_epochs(task):
     assert_array_equal(step.transform(data[50:]), expected)
     assert_array_equal(data, epochs.get_data())
     assert not hasattr(remover, "exclude")
+
+
+def test_baseline_corrected_epochs_stay_so(task):
+    epochs = task[0].copy().shift_time(-0.5).apply_baseline((None, 0))
+    step = wesn.RemoverTransformer(epochs.info, tmin=epochs.tmin, baseline=epochs.baseline)
+    expected = wesn.remove_artifacts(epochs).get_data()
+    assert_allclose(step.fit_transform(epochs.get_data()), expected, atol=1e-10)
 
 
 def test_takes_a_confound_out_of_a_cross_validation(task):

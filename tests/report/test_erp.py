@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from reporting import record
 
 import mne_wesn as wesn
+from helpers import like
 from mne_wesn._report import locking
 from mne_wesn._report.cleaning import Cleaning
 from mne_wesn._report.erp import average_conditions
@@ -49,6 +50,15 @@ def test_erps_are_those_of_mne(task, cleaning):
             error = epochs.get_data().std(0, ddof=1) / np.sqrt(len(epochs))
             for got, expected in ((erp.means, epochs.average().data), (erp.errors, error)):
                 assert_allclose(got[version, :, 3:-3], expected[:, 3:-3], atol=0.1e-6)
+
+
+def test_steady_drift_is_kept_out_of_the_erps(task, cleaning):
+    drifting = (like(x, x.get_data() + 1e-4 * x.times) for x in (task, cleaning.after))
+    got, expected = (
+        average_conditions(x, find_conditions(task), [0, 3])[0].means
+        for x in (Cleaning(cleaning.remover, *drifting), cleaning)
+    )
+    assert_allclose(got, expected, atol=3e-6)
 
 
 @pytest.mark.parametrize("as_epochs", [False, True])
@@ -110,3 +120,11 @@ def test_false_alarms_are_rare_and_locking_is_found():
         locked.append(warnings_on(onsets, targets, np.r_[peaks, evoked]))
     assert (np.mean(unrelated, 0) <= 0.03).all()
     assert (np.mean(locked, 0) > [0.9, 0.7]).all()
+
+
+def test_a_bad_stim_channel_gives_no_conditions():
+    info = mne.create_info(["Cz", "TRIG"], 100, ["eeg", "stim"])
+    raw = mne.io.RawArray(np.tile(np.arange(2000) % 100 == 50, (2, 1)) * 1.0, info)
+    assert list(find_conditions(raw)) == ["Trigger 1"]
+    raw.info["bads"] = ["TRIG"]
+    assert not find_conditions(raw)

@@ -105,3 +105,16 @@ def test_index_and_measures_need_no_matplotlib():
     )
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "matplotlib" not in modules
+
+
+def test_a_recording_without_measures_is_not_called_cleaned(tmp_path):
+    rows = [
+        row("old", status="skipped", events="", residue=""),
+        row("new", status="skipped"),
+    ]
+    write_index(tmp_path / "index.html", rows)
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert re.findall(r'"row">(\w+).*?class="state ([\w-]+)', page) == [
+        ("old", "not-measured"),
+        ("new", "cleaned"),
+    ]

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from ..._io.spans import Span, merge
 from ..._signal.resampling import upsample
 from ..._typing import Array
 
@@ -21,6 +22,8 @@ _DESCRIPTIONS = {"blink": "blink", "eye movement": "eye.?mov|saccade", "muscle":
 TAPER_SECONDS = 0.06
 # Seconds by which an event's ends may have been rounded, as in a file.
 TOLERANCE = 0.005
+# An edited event takes in a further one only if this share of that is not yet covered.
+MIN_NEW_SHARE = 0.25
 
 
 class Removal(NamedTuple):
@@ -81,8 +84,8 @@ def choose(
 ) -> tuple[list[Removal], list[Event]]:
     """Return what to subtract for some events, and those for which nothing was found.
 
-    An event that is as it was listed takes just its own waveform. Any other takes what it
-    overlaps of the waveforms that are left. Only the samples of ``core`` are compared.
+    An event that is as it was listed takes just its own waveform. Any other takes its part
+    of the waveforms that it was made from. Only the samples of ``core`` are compared.
     """
 
     def ends(start: int, stop: int) -> Array:
@@ -96,16 +99,40 @@ def choose(
             chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop, None))
         else:
             edited.append((start, stop, kind))
-    for start, stop, kind in edited:
-        covered = [
-            2 * (min(x.stop, stop) - max(x.start, start))
-            >= min(x.stop - x.start, stop - start)
-            for x in left
-        ]
-        chosen += [
-            x.cut(start, stop, sfreq) for x, c in zip(left, covered, strict=True) if c
-        ]
-        left = [x for x, c in zip(left, covered, strict=True) if not c]
-        if not any(covered):
-            missing.append((start, stop, kind))
+    spans: list[list[Span]] = [[] for _ in left]
+    for event in edited:
+        if not (origins := _origins(left, event)):
+            missing.append(event)
+        for index in origins:
+            spans[index].append(Span(0, *event[:2]))
+    for removal, own in zip(left, spans, strict=True):
+        chosen += [removal.cut(span.start, span.stop, sfreq) for span in merge(own)]
     return chosen, missing
+
+
+def _origins(found: Sequence[Removal], event: Event) -> list[int]:
+    """Return the fewest events that account for an edited one's span.
+
+    One that merely lies within another of these was deleted, and stays in the data.
+    """
+    start, stop, kind = event
+    times = np.arange(start, stop)
+    covers = {
+        index: (times >= other.start) & (times < other.stop)
+        for index, other in enumerate(found)
+        if 2 * (min(other.stop, stop) - max(other.start, start))
+        >= min(other.stop - other.start, stop - start)
+    }
+    covers = {i: mask for i, mask in covers.items() if found[i].kind == kind} or covers
+    origins: list[int] = []
+    free = np.ones(len(times), bool)
+    while covers:
+        # The best explains much of what is left, and has little besides.
+        gains = {i: int(np.sum(mask & free)) for i, mask in covers.items()}
+        lengths = {i: found[i].stop - found[i].start for i in covers}
+        best = max(covers, key=lambda i: (gains[i] ** 2 / lengths[i], -i))
+        if origins and gains[best] < MIN_NEW_SHARE * lengths[best]:
+            break
+        origins.append(best)
+        free &= ~covers.pop(best)
+    return origins

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._io.annotations import as_own
 from ..._io.channels import Instance
+from ..._io.log import warn
 from ..._io.recording import Block
 from ..._io.spans import Span
+from ..._typing import Indices
 from .events import Event, Removal, kind_of
 
 
@@ -44,36 +46,53 @@ def read_events(
 ) -> list[Event]:
     """Return the annotations that stand for artifacts, in samples of a recording.
 
-    Without a date, those of a cropped Raw may count time in two ways; see
-    `_io.annotations`. The way is taken by which more of them start where one of the
-    ``listed`` events does.
+    ``listed`` gives the remover's own events, which may be needed to tell their time.
     """
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"events apply to a Raw, not to {type(raw).__name__}.")
     own, sfreq = as_own(raw, events), raw.info["sfreq"]
     kinds = [kind_of(text) for text in own.description]
-    used = np.flatnonzero([kind is not None for kind in kinds])
-    ends = own.onset[used] - raw.first_time + np.outer([0, 1], own.duration[used])
-    ends = np.round(ends * sfreq).astype(int)
-    if events.orig_time is None and raw.first_samp:
-        known = [span.start for span, _ in listed()]
-        from_first, from_zero = (
-            (
-                np.isin(ends[0] - shift, known).sum() + np.mean(ends[0] - shift >= 0)
-                for shift in (0, raw.first_samp)
-            )
-            if used.size
-            else (0, 0)
+    ends = np.round((own.onset - raw.first_time + np.outer([0, 1], own.duration)) * sfreq)
+    named = np.array([kind is not None for kind in kinds], bool)
+    if (markers := named & (ends[0] == ends[1])).any():
+        warn(
+            f"{markers.sum()} annotation(s) such as {str(own.description[markers][0])!r} "
+            "have no duration, and are ignored. An event must span what is to be cleaned."
         )
-        if from_zero > from_first or (
-            from_zero == from_first and events == raw.annotations
-        ):
-            ends -= raw.first_samp
+    used = np.flatnonzero(named & ~markers)
+    ends = ends[:, used].astype(int)
+    if events.orig_time is None and raw.first_samp and used.size:
+        ends -= _first_sample(raw, ends, listed)
     for index, start, stop in zip(used, *ends, strict=True):
-        if not (start < stop and stop > 0 and start < raw.n_times):
-            fault = "has no duration" if start >= stop else "lies outside the recording"
+        if stop <= 0 or start >= raw.n_times:
             raise ValueError(
-                f"The event {str(own.description[index])!r} at {start / sfreq:.3f} s "
-                f"{fault}. Each event must span the samples that are to be cleaned."
+                f"The event {str(own.description[index])!r} at {start / sfreq:.3f} s lies "
+                "outside the recording."
             )
     return [(int(a), int(b), str(kinds[i])) for i, a, b in zip(used, *ends, strict=True)]
+
+
+def _first_sample(
+    raw: mne.io.BaseRaw, ends: Indices, listed: Callable[[], list[tuple[Span, str]]]
+) -> int:
+    """Return the number that some undated events give to a cropped Raw's first sample.
+
+    It is zero or ``first_samp``; see `_io.annotations`.
+    """
+    known = [span.start for span, _ in listed()]
+    attached = np.round(raw.annotations.onset * raw.info["sfreq"]) - raw.first_samp
+    scores = {
+        first: (
+            np.isin(ends[0] - first, known).sum(),
+            np.isin(ends[0] - first, attached).sum(),
+            np.sum((ends[1] > first) & (ends[0] < first + raw.n_times)),
+        )
+        for first in (0, raw.first_samp)
+    }
+    if len(set(scores.values())) == 1:
+        warn(
+            "The recording is cropped and has no date, so the events' times are ambiguous. "
+            "They are counted from its first sample. If they are the annotations of a "
+            "copy, apply the remover to that copy."
+        )
+    return max(scores, key=scores.__getitem__)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, decibels, labelled_recordings, like
 from mne_wesn._io import recording
+from mne_wesn._removers.auto.events import Removal, choose
 
 BOTH = ("ocular", "muscle")
 
@@ -96,6 +97,41 @@ def test_events_can_be_edited_on_a_cropped_recording(fitted, dated, tmp_path):
         assert_allclose(removed(auto, raw, events=edited.annotations), expected, atol=1e-12)
 
 
+def test_a_drawn_event_on_a_cropped_recording_without_a_date(fitted):
+    raw, auto = fitted[0].copy().crop(20), fitted[1]
+    drawn = mne.Annotations(20.123, 1.5, "blink")
+    with pytest.warns(RuntimeWarning, match="times are ambiguous"):
+        expected = removed(auto, raw, events=drawn)
+    assert np.flatnonzero(expected.any(0))[0] / 200 == pytest.approx(20.5, abs=0.5)
+    wesn.add_annotations(raw, drawn + mne.Annotations(1, 0, "go"))
+    assert_array_equal(removed(auto, raw, events=raw.annotations[1:]), expected)
+
+
+def test_edits_of_overlapping_events():
+    def blink(start, stop):
+        return Removal(start, "blink", np.ones((1, stop - start)))
+
+    def taken(*spans):
+        found = [blink(100, 300), blink(150, 290), blink(260, 420)]
+        chosen, missing = choose(found, [(*x, "blink") for x in spans], slice(0, 999), 200)
+        return [(x.start, x.stop) for x in chosen], missing
+
+    assert taken((100, 295)) == ([(100, 295)], [])  # shortened; the others were deleted
+    assert taken((90, 320)) == ([(100, 300)], [])  # widened
+    assert taken((100, 420)) == ([(100, 300), (260, 420)], [])  # merged
+    assert taken((500, 600)) == ([], [(500, 600, "blink")])
+
+
+def test_a_split_event_is_removed_whole(fitted):
+    raw, auto, events = fitted
+    ends = events.onset + events.duration
+    alone = (events.onset[1:-1] > ends[:-2]) & (ends[1:-1] < events.onset[2:])
+    event = events[1:-1][alone & (events.description[1:-1] == "blink")][[0]]
+    start, length = event.onset[0], event.duration[0]
+    halves = mne.Annotations([start, start + 0.1], [0.1, length - 0.1], "blink")
+    assert_array_equal(removed(auto, raw, events=halves), removed(auto, raw, events=event))
+
+
 def test_a_shortened_event_changes_only_its_span(fitted):
     raw, auto, events = fitted
     event = events[events.description == "blink"][3]
@@ -126,7 +162,6 @@ def test_an_added_event_is_removed(fitted, kind):
 def test_bad_events_are_named(fitted):
     raw, auto, events = fitted
     for given, error, message in (
-        (mne.Annotations(5, 0, "blink"), ValueError, "'blink' at 5.000 s has no duration"),
         (mne.Annotations(500, 1, "blink"), ValueError, "lies outside the recording"),
         (mne.Annotations(5, 1, "blink", 1e9), ValueError, "have a date and the recording"),
         (np.zeros((3, 3), int), TypeError, "Expected MNE Annotations"),
@@ -135,6 +170,8 @@ def test_bad_events_are_named(fitted):
             auto.apply(raw, events=given)
     with pytest.raises(TypeError, match="events apply to a Raw"):
         auto.apply(mne.make_fixed_length_epochs(raw, 2, preload=True), events=events)
+    with pytest.warns(RuntimeWarning, match="such as 'blink cue' have no duration"):
+        assert not removed(auto, raw, events=mne.Annotations(5, 0, "blink cue")).any()
     with pytest.warns(RuntimeWarning, match="no muscle component"):
         wesn.AutoRemover().fit(raw).apply(raw, events=events)
     with pytest.raises(ValueError, match="outside the recording"):
