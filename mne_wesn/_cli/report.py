@@ -10,7 +10,6 @@ from .._io.log import quiet
 from .._removers.base import Remover
 from .._report.cleaning import Cleaning
 from .._report.measures import Measures
-from .._report.section import add_section
 
 
 def write_report(
@@ -32,6 +31,8 @@ def write_report(
     and ``measures`` are worked out again if they are None.
     """
     import matplotlib.pyplot as plt
+
+    from .._report.section import add_section
 
     plt.switch_backend("agg")
     with quiet():

@@ -231,8 +231,8 @@ def test_bad_input_gets_one_line_and_changes_nothing(capsys, words, message):
 
 
 def test_the_index_of_a_real_study_starts_with_its_worst(corpus_dir):
-    # By the corpus's labels, 14% of p06's blinks are left, and none of the others'.
-    for name in ("p00", "p06", "p10"):
+    # p06 has a large disturbance and a flat stretch, and most labelled blinks left.
+    for name in ("p00", "p02", "p06", "p12", "p16"):
         raw = mne.io.read_raw(corpus_dir / f"midline/{name}_raw.fif.gz", preload=True)
         raw.set_annotations(raw.annotations[raw.annotations.description != "blink"])
         write(raw.resample(250), "study", subject=name)
@@ -240,9 +240,9 @@ def test_the_index_of_a_real_study_starts_with_its_worst(corpus_dir):
     page = Path("out/index.html").read_text(encoding="utf-8")
     listed = re.findall(r'<th scope="row">sub-(\w+)/.*?class="state (\w+)', page)
     assert listed[0] == ("p06", "flagged")
-    assert sorted(listed[1:]) == [("p00", "cleaned"), ("p10", "cleaned")]
+    assert [state for _, state in listed[1:]] == 4 * ["cleaned"]
     stem = "sub-p06/eeg/sub-p06_task-x"
     before = read(f"study/{stem}_eeg.vhdr").annotations
     after = read(f"out/{stem}_desc-clean_eeg.vhdr").annotations
-    assert "BAD_residue" in after.description
+    assert "BAD_movement" in after.description
     assert_allclose(*(a.onset[a.description == "target"] for a in (before, after)))

@@ -85,6 +85,8 @@ def test_keeps_everything_else(case):
     assert_same(out.get_data(TEN_TWENTY), case.clean)
     assert out.first_samp == 1000
     assert out.annotations == raw.annotations == before.annotations
+    assert out.info["description"].startswith(f"mne-wesn {wesn.__version__}: ")
+    out.info["description"] = None
     assert mne.utils.object_diff(out.info, before.info) == ""
     assert mne.utils.object_diff(raw.info, before.info) == ""
 
