@@ -2,8 +2,9 @@
 
 import argparse
 import math
-from pathlib import Path
 from typing import Any
+
+from .arguments import path
 
 
 def register(subparsers: Any) -> argparse.ArgumentParser:
@@ -13,7 +14,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         "live", help=summary, description=summary
     )
     add, source = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
-    source("file", type=_path, nargs="?", metavar="FILE", help="a recording to replay")
+    source("file", type=path, nargs="?", metavar="FILE", help="a recording to replay")
     source("--stream", metavar="NAME", help="the stream (default: the only EEG stream)")
     add("--name", help="of the cleaned stream (default: the source's, with -clean)")
     add(
@@ -23,7 +24,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         metavar="S",
         help="hold each sample back for S seconds (default: 0.5)",
     )
-    add("--remover", type=_path, metavar="FILE", help="start from a saved AutoRemover")
+    add("--remover", type=path, metavar="FILE", help="start from a saved AutoRemover")
     add("--montage", help="electrode positions: one of MNE's montages, or a file")
     add("--duration", type=_positive, metavar="S", help="stop after S seconds of signal")
 
@@ -43,16 +44,12 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     network = parser.add_argument_group("sensor network")
     add = network.add_mutually_exclusive_group().add_argument
     add("--nodes", type=int, metavar="K", help="split the cap into K nodes")
-    add("--network", type=_path, metavar="FILE", help="read nodes from JSON")
+    add("--network", type=path, metavar="FILE", help="read nodes from JSON")
     network.add_argument(
         "--topology", choices=("full", "tree"), help="the radio links (default: full)"
     )
     parser.set_defaults(run=_run)
     return parser
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
 
 
 def _positive(text: str) -> float:

@@ -25,6 +25,13 @@ MIN_SFREQ = 32.0
 _LONG = 300.0
 
 
+def check_rate(sfreq: float, user: str) -> float:
+    """Return a sampling rate, unless it is too low for ``user``, which is a name."""
+    if sfreq < MIN_SFREQ:
+        raise ValueError(f"{user} needs at least {MIN_SFREQ:g} Hz, got {sfreq:g} Hz.")
+    return float(sfreq)
+
+
 class FilteredReader:
     """The good spans of a recording, filtered one chunk at a time.
 
@@ -56,10 +63,7 @@ class FilteredReader:
 
     def require_rate(self, user: str) -> None:
         """Refuse a sampling rate that is too low for ``user``, which is a name."""
-        if self.sfreq < MIN_SFREQ:
-            raise ValueError(
-                f"{user} needs at least {MIN_SFREQ:g} Hz, got {self.sfreq:g} Hz."
-            )
+        check_rate(self.sfreq, user)
 
     def require_data(self, user: str) -> None:
         """Refuse a recording that is too short for ``user``, or sampled too slowly."""

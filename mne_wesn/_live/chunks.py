@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from .._checks import check_positive
 from .._typing import Array, Mask
 
-MIN_SFREQ = 32.0
 # Beyond this, sums of squares would overflow.
 MAX_VALUE = 1e100
 # A jump is this many times the typical sample-to-sample change; a blink is far less.
@@ -23,13 +22,6 @@ def check_seconds(name: str, value: float, least: float, most: float) -> float:
         limit = f"at least {least:g}" if seconds < least else f"at most {most:g}"
         raise ValueError(f"{name} is in seconds and must be {limit}, got {value}.")
     return seconds
-
-
-def check_rate(info: mne.Info, name: str) -> float:
-    """Return a sampling rate at which blinks can be told from EEG."""
-    if (sfreq := float(info["sfreq"])) < MIN_SFREQ:
-        raise ValueError(f"{name} needs at least {MIN_SFREQ:g} Hz, got {sfreq:g} Hz.")
-    return sfreq
 
 
 def check_chunk(chunk: ArrayLike, n_channels: int) -> Array:

@@ -8,6 +8,7 @@ from ..._checks import check_option
 from ..._io.channels import Picks, check_info, check_picks
 from ..._io.hemispheres import eog_names
 from ..._io.log import logger
+from ..._io.reader import check_rate
 from ..._network.channel_index import NodeChannelIndex
 from ..._network.montage import NodeMontage
 from ..._network.radio import Radio, check_radio
@@ -18,7 +19,7 @@ from ..._removers.auto.events import Event
 from ..._removers.channels import FittedChannels
 from ..._removers.networked import check_network
 from ..._typing import Array
-from ..chunks import check_chunk, check_rate, check_seconds
+from ..chunks import check_chunk, check_seconds
 from .central import Central
 from .delay import DelayLine
 from .network.emulation import Emulation
@@ -83,7 +84,7 @@ class LiveRemover:
     ) -> None:
         check_info(info)
         latency = check_seconds("latency", latency, MIN_LATENCY, MAX_LATENCY)
-        self._timing = timing = Timing(check_rate(info, "LiveRemover"), latency)
+        self._timing = timing = Timing(check_rate(info["sfreq"], "LiveRemover"), latency)
         check_option("topology", topology, TOPOLOGIES)
         if not isinstance(remover, AutoRemover | None):
             raise TypeError(

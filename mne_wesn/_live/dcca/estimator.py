@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from ..._checks import check_int
 from ..._io.channels import check_info
 from ..._io.log import logger
+from ..._io.reader import check_rate
 from ..._network.channel_index import NodeChannelIndex
 from ..._network.montage import NodeMontage
 from ..._network.radio import Link, Radio, check_radio
 from ..._network.traffic import Traffic
 from ..._removers.networked import check_network
 from ..._typing import Array, Mask
-from ..chunks import MAX_VALUE, check_chunk, check_rate, check_seconds
+from ..chunks import MAX_VALUE, check_chunk, check_seconds
 from .classifier import LiveBlinkClassifier
 from .recursive import Nodes
 
@@ -79,7 +80,7 @@ class LiveDCCA:
         block_duration = check_seconds("block_duration", block_duration, 0, 60)
         memory = check_seconds("memory", memory, 5, np.inf)
         n_components = check_int("n_components", n_components, 1, 64)
-        self._sfreq = sfreq = check_rate(info, "LiveDCCA")
+        self._sfreq = sfreq = check_rate(info["sfreq"], "LiveDCCA")
 
         self._index = index = NodeChannelIndex(network, info)
         n_nodes, n_rows = index.channel_mask.shape
