@@ -3,12 +3,14 @@ from ._envelopes import speech_envelope
 from ._preprocessing import preprocess
 from ._result import CrossValidation
 from ._statistics import PairedTests, chance_level, paired_tests
+from ._switch_duration import SwitchDuration, switch_duration
 from ._validation import cross_validate, cross_validate_path
 
 __all__ = [
     "Accuracy",
     "CrossValidation",
     "PairedTests",
+    "SwitchDuration",
     "chance_level",
     "cross_validate",
     "cross_validate_path",
@@ -16,4 +18,5 @@ __all__ = [
     "paired_tests",
     "preprocess",
     "speech_envelope",
+    "switch_duration",
 ]
