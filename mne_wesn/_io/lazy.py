@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._signal.threads import limit_threads
 from .._typing import Array
 from . import recording
 from .log import quiet
@@ -117,6 +118,7 @@ def subtract_lazily(
     """Return a recording less the artifacts that a function finds in any span."""
     picks = [raw.ch_names.index(name) for name in names]
 
+    @limit_threads(1)
     def compute(span: Span) -> Array:
         data = read(raw, span)
         for part, artifact in artifacts(span):

@@ -24,8 +24,9 @@ from .._io.writeback import loaded, replace_channels, subtract
 from .._network.solver import Solver
 from .._signal.filtering import BASELINE_CONTEXT, bandpass, remove_baseline, settling_time
 from .._signal.linalg import pseudoinverse
+from .._signal.threads import limit_threads
 from .._typing import Array, FileName, Verbose
-from .channels import ChannelMap, FittedChannels
+from .channels import ChannelMap, FittedChannels, screen
 from .model import Components, Fit, FittedAttribute
 from .record import Record, add_record, make_record
 from .registry import method_name
@@ -103,6 +104,9 @@ class Remover(Estimator, ABC):
     def _make_solver(self, n_times: int) -> Solver:
         return Solver(self._channels.sensors)
 
+    def _max_fit_threads(self) -> int:
+        return 1
+
     # The public methods.
 
     @property
@@ -150,14 +154,16 @@ class Remover(Estimator, ABC):
         check_instance(inst, evoked=False)
         picks = check_picks(self.picks if picks is None else picks)
         fitted = shallow_copy(self)  # if this fit fails, an earlier one stays usable
-        with log_level(verbose):
+        with log_level(verbose), limit_threads(self._max_fit_threads()):
             fitted._learn(inst, picks)
         self.__dict__ = vars(fitted)
         return self
 
     def _learn(self, inst: Instance, picks: Picks) -> None:
         name = type(self).__name__
-        self._channels = channels = self._choose_channels(inst.info, picks)
+        info, aside = screen(inst, picks, getattr(self, "network", None))
+        self._channels = channels = self._choose_channels(info, picks)
+        channels.unpicked += aside
         reader = FilteredReader(channels.open(inst))
         if not reader.n_times:
             raise ValueError(
@@ -180,6 +186,7 @@ class Remover(Estimator, ABC):
         else:
             logger.info(f"{name} found no artifact; nothing will be removed.")
 
+    @limit_threads(1)
     def apply(
         self, inst: InstanceT, *, copy: bool = True, verbose: Verbose = None
     ) -> InstanceT:
@@ -216,6 +223,7 @@ class Remover(Estimator, ABC):
             logger.info(f"Removed {len(self._excluded())} component(s).")
         return out
 
+    @limit_threads(1)
     def get_sources(self, inst: InstanceT) -> InstanceT:
         """Return the time courses of the components, high-passed as in the fit.
 
@@ -242,6 +250,7 @@ class Remover(Estimator, ABC):
         origins = dict.fromkeys(self._component_names(), channels.names)
         return replace_channels(recording.inst, sources, origins, ch_type="misc")
 
+    @limit_threads(1)
     def get_variance_removed(self, inst: Instance) -> dict[str, float]:
         """Return how much of each channel's variance the cleaning takes away.
 

@@ -18,6 +18,7 @@ from ..._removers.auto.estimator import AutoRemover
 from ..._removers.auto.events import Event
 from ..._removers.channels import FittedChannels
 from ..._removers.networked import check_network
+from ..._signal.threads import limit_threads
 from ..._typing import Array
 from ..chunks import check_chunk, check_seconds
 from .central import Central
@@ -145,6 +146,7 @@ class LiveRemover:
             raise AttributeError("traffic_ is known only once the stream has begun.")
         return self._engine.traffic(self._line.n_times)
 
+    @limit_threads(1)
     def process(self, chunk: ArrayLike) -> Array:
         """Take the next samples of the stream, and return those that have waited enough.
 

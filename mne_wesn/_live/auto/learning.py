@@ -16,6 +16,7 @@ from ..._removers.auto.checks import ChannelLimits
 from ..._removers.auto.ocular import OcularModel
 from ..._removers.auto.ocular_fit import fit_ocular
 from ..._signal.filtering import smooth
+from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask
 from .frontend import Frontend
 from .memory import Memory
@@ -60,6 +61,7 @@ class LiveModel:
     eeg: Array | None = None  # the covariance of its changes, if the model is a remover's
 
 
+@limit_threads(1)
 def fit_live(
     sample: Sample, used: Mask, sensors: Sensors, n_eog: int, least: float
 ) -> LiveModel | None:

@@ -13,6 +13,7 @@ from ..._network.montage import NodeMontage
 from ..._network.radio import Link, Radio, check_radio
 from ..._network.traffic import Traffic
 from ..._removers.networked import check_network
+from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask
 from ..chunks import MAX_VALUE, check_chunk, check_seconds
 from .classifier import LiveBlinkClassifier
@@ -135,6 +136,7 @@ class LiveDCCA:
             self._link.bits,
         )
 
+    @limit_threads(1)
     def process(self, chunk: ArrayLike) -> Array:
         """Take the next samples of the stream, and return those that are ready.
 

@@ -1,5 +1,6 @@
 """The Wiener filter on all channels at once."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -126,6 +127,10 @@ class MWF(Remover):
         if self.rank == "auto":
             return indices[: max(1, int(np.sum(ratios > MIN_RATIO_TO_CHANCE * chance)))]
         return indices if isinstance(self.rank, str) else indices[: self.rank]
+
+    def _max_fit_threads(self) -> int:
+        """Leave the threads to the large eigenproblem that delays make."""
+        return sys.maxsize if self.delay else 1
 
     def _context(self) -> float:
         return super()._context() + self.delay
