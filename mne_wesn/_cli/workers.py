@@ -7,16 +7,20 @@ stop the rest.
 import multiprocessing
 import os
 import threading
+import time
 import traceback
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
 
 from .._io.log import log_level
+from .._removers.record import fingerprint
+from .destinations import destinations
 from .job import Job, Outcome
 from .messages import interruptible, one_line, say
 from .pipeline import clean_file
@@ -26,6 +30,12 @@ Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
 # Warnings, the log level and pyplot belong to the process, so its threads take turns.
 _JOB_LOCK = threading.Lock()
 _DIED = "The process that was cleaning it died, perhaps for lack of memory."
+_UNSHARED = (
+    "A worker wrote {}, but the command cannot see that file. Write to a folder that "
+    "all machines share."
+)
+# Seconds that a network file system may take to show what another machine wrote.
+_FILE_SYSTEM_LAG = 10.0
 
 
 def count_cores() -> int:
@@ -124,19 +134,58 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
     with client:
         if not client.nthreads():
             say("warning", f"The cluster at {address} has no worker yet; waiting for one.")
-        futures = {client.submit(_run_on_worker, job, pure=False): job for job in jobs}
-        for future in dask.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except dask.KilledWorker:
-                outcome = Outcome("failed", [_DIED])
-            except Exception as error:
-                outcome = Outcome("failed", [f"The cluster failed: {one_line(error)}"])
-            yield futures.pop(future), outcome
-            future.release()  # or the death of its worker would have it done again
+        # Dask blames a death on every task that the worker held, even on those that were
+        # only queued. So the blamed are tried again, each with the cluster to itself.
+        blamed: list[Job] = []
+        for job, outcome in _submit(client, jobs):
+            if outcome is None and len(jobs) > 1:
+                blamed.append(job)
+            else:
+                yield job, outcome or Outcome("failed", [_DIED])
+        for job in blamed:
+            ((_, outcome),) = _submit(client, [job])
+            yield job, outcome or Outcome("failed", [_DIED])
 
 
-def _run_on_worker(job: Job) -> Outcome:
+def _submit(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome | None]]:
+    """Yield each job with its outcome, or with None if workers died under it."""
     import distributed
 
-    return run_job(job, distributed.get_worker().state.nthreads)
+    dask: Any = distributed
+    futures = {client.submit(_run_on_worker, job, pure=False): job for job in jobs}
+    patience = _FILE_SYSTEM_LAG
+    for future in dask.as_completed(futures, loop=client.loop):
+        try:
+            outcome, written = future.result()
+            unseen = _find_unseen(written, patience)
+        except dask.KilledWorker:
+            outcome, unseen = None, None
+        except Exception as error:
+            outcome = Outcome("failed", [f"The cluster failed: {one_line(error)}"])
+            unseen = None
+        if unseen:
+            outcome, patience = Outcome("failed", [_UNSHARED.format(unseen)]), 0
+        future.release()  # or the death of its worker would have it done again
+        yield futures.pop(future), outcome
+
+
+def _run_on_worker(job: Job) -> tuple[Outcome, dict[Path, str]]:
+    """Return a job's outcome, and the fingerprint of each file that it left."""
+    import distributed
+
+    outcome = run_job(job, distributed.get_worker().state.nthreads)
+    files = [] if outcome.status == "failed" else destinations(job)
+    return outcome, {file: fingerprint([file]) for file in files if file.is_file()}
+
+
+def _find_unseen(written: dict[Path, str], patience: float) -> Path | None:
+    """Return a file that, after so many seconds, is not here as the worker left it."""
+    deadline = time.monotonic() + patience
+    for file, expected in written.items():
+        while fingerprint([file]) != expected:
+            if time.monotonic() >= deadline:
+                return file
+            time.sleep(0.1)
+            with suppress(OSError):
+                list(file.parent.iterdir())  # makes NFS look again
+    return None

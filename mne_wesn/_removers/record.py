@@ -12,7 +12,8 @@ import numpy as np
 from .. import __version__
 from .._estimator import Estimator
 from .._io.files import read_text
-from .._io.formats import peek, sidecar_file
+from .._io.fif import peek
+from .._io.formats import sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
 from .registry import method_name
 
@@ -40,7 +41,7 @@ def make_record(
         "settings": settings,
         "montage": montage and Path(montage).name,
         "node_channels": node_channels,
-        "input": _fingerprint(files),
+        "input": fingerprint(files),
     }
     return dict(json.loads(json.dumps(record, default=_plain)))
 
@@ -58,7 +59,7 @@ def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else repr(value)
 
 
-def _fingerprint(files: Iterable[Path]) -> str:
+def fingerprint(files: Iterable[Path]) -> str:
     """Tell recordings apart, wherever they lie, without reading them whole."""
     digest = hashlib.sha256()
     for file in filter(Path.is_file, files):

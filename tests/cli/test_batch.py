@@ -7,7 +7,9 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from unittest.mock import MagicMock, Mock
 
 import mne
 import pytest
@@ -322,3 +324,49 @@ def test_a_cluster_repeats_the_file_of_a_worker_that_dies(cluster):
     assert statuses().count("failed") == 1
     assert "Cannot read" in table()["./s1/0.edf"]["message"]
     assert_cleaned()
+
+
+@pytest.fixture
+def mock_cluster(monkeypatch):
+    """A Dask whose client runs ``work(future, jobs in flight)`` in this process."""
+    dask = MagicMock(KilledWorker=type("KilledWorker", (Exception,), {}))
+    dask.get_worker().state.nthreads = 1
+    dask.Client().__exit__.return_value = False
+    dask.Client().submit = lambda call, job, pure: Mock(call=partial(call, job), job=job)
+
+    def as_completed(futures, loop):
+        jobs = list(futures.values())
+        for future in list(futures):
+            future.result = partial(dask.work, future, jobs)
+            yield future
+
+    dask.as_completed = as_completed
+    monkeypatch.setitem(sys.modules, "distributed", dask)
+    monkeypatch.setattr(workers, "_FILE_SYSTEM_LAG", 0.1)
+    return dask
+
+
+def test_a_file_that_kills_its_worker_fails_alone(mock_cluster):
+    def work(future, jobs):
+        if any(job.input.stem == "007" for job in jobs):
+            raise mock_cluster.KilledWorker
+        return future.call()
+
+    mock_cluster.work = work
+    assert run("in -o out --scheduler mock") == 1
+    assert statuses() == ["cleaned", "failed", "cleaned"]
+
+
+def test_an_output_on_the_workers_own_disk_fails(mock_cluster):
+    def work(future, jobs):
+        result = future.call()
+        if future.job.input.stem == "007":
+            future.job.output.unlink()
+        elif future.job.input.stem == "=1+1":
+            future.job.output.write_text("from an earlier run")
+        return result
+
+    mock_cluster.work = work
+    assert run("in -o out --scheduler mock") == 1
+    assert statuses() == ["failed", "failed", "cleaned"]
+    assert "cannot see that file" in table()["./=1+1.fif"]["message"]
