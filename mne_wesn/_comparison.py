@@ -21,6 +21,7 @@ from ._io.hemispheres import eog_names
 from ._io.log import log_level, logger, quiet
 from ._io.positions import get_sensors, standard_positions
 from ._io.reader import FIT_BAND
+from ._io.screening import screened_info
 from ._io.writeback import loaded
 from ._removers.base import Remover
 from ._removers.registry import KINDS
@@ -244,7 +245,7 @@ def _run(
 def _fit_ica(ica: ICA, inst: Instance, kinds: list[str]) -> None:
     """Fit on high-passed data, as the removers do, and let MNE pick the components."""
     with quiet():
-        names, eog = scalp_names(inst.info), eog_names(inst.info)
+        names, eog = scalp_names(screened_info(inst)), eog_names(inst.info)
         view = inst.copy().pick(names + eog)
         sensors = get_sensors(inst.info, names)
         skip = ("edge", "bad")

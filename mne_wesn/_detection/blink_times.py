@@ -11,6 +11,7 @@ from .._io.log import log_level, logger
 from .._io.positions import get_sensors
 from .._io.reader import FilteredReader
 from .._io.recording import Recording
+from .._io.screening import screened_info
 from .._io.spans import Span, to_annotations
 from .._network.solver import Solver
 from .._signal.covariance import background_level
@@ -71,7 +72,7 @@ def find_blinks(
     if not isinstance(description, str):
         raise TypeError(f"description must be a string, got {description!r}.")
     with log_level(verbose):
-        names = scalp_names(raw.info)
+        names = scalp_names(screened_info(raw))
         reader = FilteredReader(Recording(raw, names, for_cleaning=True))
         reader.require_data("find_blinks")
         spans = detect_blinks(reader, Solver(get_sensors(raw.info, names)))

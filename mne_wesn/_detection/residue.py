@@ -9,6 +9,7 @@ from .._io.channels import scalp_names
 from .._io.positions import get_sensors
 from .._io.reader import MIN_SECONDS, MIN_SFREQ, MIN_STRETCH, FilteredReader
 from .._io.recording import Recording
+from .._io.screening import screened_info
 from .._io.spans import Span
 from .._network.solver import Solver
 from .._typing import Array
@@ -31,7 +32,7 @@ def open_pair(before: mne.io.BaseRaw, after: mne.io.BaseRaw) -> tuple[Recording,
         raise ValueError(
             "before and after must have the same channels, sampling rate and length."
         )
-    recording = Recording(before, scalp_names(before.info), for_cleaning=True)
+    recording = Recording(before, scalp_names(screened_info(before)), for_cleaning=True)
     cleaned = copy(recording)
     cleaned.inst = after
     return recording, cleaned

@@ -75,6 +75,21 @@ def read_archive(path: Path) -> Any:
     )
 
 
+def check_version(version: Any, latest: int) -> int:
+    """Return the format version of a file, if this release reads it."""
+    if type(version) is not int or version < 1:
+        hint = " Write it without quotes." if isinstance(version, str) else ""
+        raise ValueError(
+            f"its format version, {version!r}, is not a positive integer.{hint}"
+        )
+    if version > latest:
+        raise ValueError(
+            f"it has format version {version} and this release reads up to version "
+            f"{latest}. Upgrade mne-wesn."
+        )
+    return version
+
+
 def _declared_size(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     with archive.open(member) as file:
         if np.lib.format.read_magic(file) != (1, 0):

@@ -1,5 +1,6 @@
 """Which objects we accept, and which of their channels we work on."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._checks import check_int, listing
 from .log import logger
-from .names import is_scalp, match_names
+from .names import match_names, scalp_like
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 InstanceT = TypeVar("InstanceT", bound=Instance)
@@ -42,13 +43,36 @@ def eeg_names(info: mne.Info) -> list[str]:
     return [name for name, kind in zip(info.ch_names, types, strict=True) if kind == "eeg"]
 
 
+def require_eeg(info: mne.Info) -> list[str]:
+    """Return :func:`eeg_names`, or say what the recording has instead."""
+    if names := eeg_names(info):
+        return names
+    counts = Counter(info.get_channel_types())
+    found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    advice = (
+        "Current source density (CSD) is not a potential: work on the EEG, and compute "
+        "the CSD afterwards."
+        if "csd" in counts
+        else "If some are scalp EEG, change their type (raw.set_channel_types)."
+    )
+    raise ValueError(
+        f"The recording has no good scalp EEG channel, only {found} channel(s). {advice}"
+    )
+
+
 def scalp_names(info: mne.Info, *, keep_bads: bool = False) -> list[str]:
     """Return the scalp EEG channels, logging those that only pose as EEG."""
-    typed = eeg_names(info)
-    if aside := [name for name in typed if not is_scalp(name)]:
+    typed = require_eeg(info)
+    scalp = set(scalp_like(typed))
+    if aside := [name for name in typed if name not in scalp]:
         logger.info(f"Set aside as not scalp EEG: {listing(aside, 32)}.")
     skip = {*aside, *([] if keep_bads else info["bads"])}
     names = [name for name in typed if name not in skip]
+    if not names and aside:
+        raise ValueError(
+            f"The recording has no good scalp EEG channel: by their names, "
+            f"{listing(aside)} are something else. Rename them, or name them in picks."
+        )
     return _check_count(names)
 
 
@@ -65,12 +89,21 @@ def check_picks(picks: Any) -> Picks:
     return picks if isinstance(picks, list | tuple) else np.array(items).tolist()
 
 
+def is_explicit(picks: Picks, info: mne.Info) -> bool:
+    """Tell whether ``picks`` gives channels by name or index, and not by type or slice."""
+    if picks is None or isinstance(picks, slice):
+        return False
+    types = {"all", "data", "meg", *mne.io.get_channel_type_constants()} - {*info.ch_names}
+    return not types.issuperset([picks] if isinstance(picks, str) else picks)
+
+
 def picked_names(info: mne.Info, picks: Picks, eog: Sequence[str] = ()) -> list[str]:
     """Return the good EEG channels among ``picks``, in the order of the recording.
 
     A type or slice stands for its scalp EEG. A channel that is picked by its name or
     index is taken whatever it is called, but must be typed as EEG or be among ``eog``.
     """
+    require_eeg(info)
     if picks is None:
         return scalp_names(info)
     wanted: Any = [picks] if isinstance(picks, str) else picks
@@ -83,9 +116,7 @@ def picked_names(info: mne.Info, picks: Picks, eog: Sequence[str] = ()) -> list[
         wanted = [
             info.ch_names[check_int("An index in picks", i, ~last, last)] for i in wanted
         ]
-    elif set(wanted) <= {"all", "data", "meg", *mne.io.get_channel_type_constants()} - {
-        *info.ch_names
-    }:
+    elif not is_explicit(picks, info):
         if {"all", "data", "eeg"}.isdisjoint(wanted):
             raise ValueError(f"picks is {listing(wanted)}, but only EEG can be cleaned.")
         return scalp_names(info)

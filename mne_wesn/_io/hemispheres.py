@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from .names import canonical
+from .names import canonical, sites
 from .positions import Sensors
 
 _MIDLINE = 0.01  # metres to each side
@@ -23,7 +23,7 @@ def hemispheres(names: Sequence[str], sensors: Sensors) -> Array:
     x = sensors.electrodes[:, 0]
     x = np.where(np.isnan(sensors.references[:, 0]), x, (x + sensors.references[:, 0]) / 2)
     signs = np.where(np.abs(x) > _MIDLINE, np.sign(x), 0)
-    keys = [canonical(name).split("-")[0] for name in names]
+    keys = [site.split("-")[0] for site in sites(names)]
     if "a3" not in keys:  # electrodes numbered in banks
         for index in np.flatnonzero(np.isnan(x)):
             if match := _NUMBERED.fullmatch(keys[index]):

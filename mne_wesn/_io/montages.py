@@ -3,11 +3,22 @@
 from pathlib import Path
 
 import mne
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import listing
-from .channels import eeg_names
+from .channels import require_eeg
 from .log import quiet
 from .names import find_names
+
+HEAD_RADIUS = 0.09  # metres; every head is within a factor of three
+
+
+def metres_per_unit(positions: ArrayLike) -> float:
+    """Return the power of ten that puts positions on a head, be they in mm, cm or radii."""
+    radii = np.linalg.norm(np.reshape(positions, (-1, 3)), axis=1)
+    radii = radii[np.isfinite(radii) & (radii > 0)]
+    return 10.0 ** round(np.log10(HEAD_RADIUS / np.median(radii))) if radii.size else 1.0
 
 
 def _builtin_name(name: str) -> str | None:
@@ -37,7 +48,7 @@ def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
         raise ValueError(
             f"The montage {name!r} is neither a file nor one of {listing(builtin, 99)}."
         )
-    ours = eeg_names(raw.info)
+    ours = require_eeg(raw.info)
     spelling = find_names(montage.ch_names, ours)
     if name in ("biosemi16", "biosemi32", "biosemi64"):
         # The amplifier numbers the holes of these caps A1 to A32, then B1 to B32.
@@ -48,6 +59,10 @@ def set_montage(raw: mne.io.BaseRaw, name: str) -> None:
     if not spelling:
         raise ValueError(f"No channel of the recording is in the montage {name!r}.")
     where = montage.get_positions()
-    where["ch_pos"] = {ours: where["ch_pos"][theirs] for theirs, ours in spelling.items()}
+    places = where["ch_pos"]
+    scale = metres_per_unit(list(places.values()))
+    where["ch_pos"] = {ours: scale * places[theirs] for theirs, ours in spelling.items()}
+    for key in ("nasion", "lpa", "rpa", "hsp", "hpi"):
+        where[key] = None if where[key] is None else scale * where[key]
     with quiet():
         raw.set_montage(mne.channels.make_dig_montage(**where), on_missing="ignore")

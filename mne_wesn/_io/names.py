@@ -1,18 +1,27 @@
 """What channel names mean, however the amplifier spelled them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 
 from .._checks import listing
 
-_DECORATION = re.compile(r"^eeg[ _:-]+|[ _]*-[ _]*(ref|le|re|ar|avg|car|[am][12]|a1a2)$")
+_DECORATION = re.compile(r"^eeg[ _.:-]+|[ _]*-[ _]*(ref|le|re|ar|avg|car|[am][12]|a1a2)$")
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _NOT_SCALP = re.compile(
-    r"eog|e[ck]g|emg|exg"
+    r"eog|e[ck]g|emg"
     r"|^(mark|status|trig|stim|sti[ _]?\d|event|photic|dc[ _]?\d|aux|ergo?|gsr|eda|resp"
-    r"|plet|temp|spo2|pulse|acc|gyr|counter|timestamp|batt|[lr]oc$)"
+    r"|plet|temp(?!or|le)|spo2|pulse|acc|gyr|counter|timestamp|batt|[lr]oc$)"
 )
+_SITE = (
+    r"(?:fp|af[fp]?|ff?[ct]?|f?[ct]{2}|[ct]{1,2}p|[ct]pp|p?poo?|oi?|[ctpin])(?:z|\d\d?h?)"
+    r"|[am][12]"
+)
+_REFERENCED = re.compile(rf"({_SITE})[ _:/-]+(.+)")
+_NUMBERED = re.compile(r"(?:e[ex]g|electrode|[a-z])?[ _-]*(?:ch|chan|channel)?[ _#-]*\d+")
+# A reference is common if this share of the channels that name one have it. The others
+# are bipolar extras.
+_COMMON_SHARE = 0.85
 
 
 def canonical(name: str) -> str:
@@ -22,9 +31,40 @@ def canonical(name: str) -> str:
     return "-".join(_RENAMED.get(part, part) for part in parts)
 
 
+def sites(names: Iterable[str]) -> list[str]:
+    """Return canonical names, less any reference that they share, as in ``Fp1-CPz``."""
+    keys = [canonical(name) for name in names]
+    present = set(keys)
+    # Beside Fp1 itself, "Fp1 quality" is something else.
+    pairs = {
+        key: match.groups()
+        for key in keys
+        if (match := _REFERENCED.fullmatch(key)) and match[1] not in present
+    }
+    for common, count in Counter(end for _, end in pairs.values()).most_common(1):
+        if count >= max(2, _COMMON_SHARE * len(pairs)):
+            bare = {key: site for key, (site, end) in pairs.items() if end == common}
+            return [canonical(bare.get(key, key)) for key in keys]
+    return keys
+
+
+def is_numbered(name: str) -> bool:
+    """Tell whether a name only counts electrodes, as ``Ch1``, ``E1`` or ``EEG 001`` do."""
+    return _NUMBERED.fullmatch(canonical(name)) is not None
+
+
 def is_scalp(name: str) -> bool:
-    """Tell whether a channel typed as EEG is, by its name, a scalp electrode."""
+    """Tell whether a name, taken alone, can be that of a scalp electrode."""
     return _NOT_SCALP.search(canonical(name)) is None
+
+
+def scalp_like(names: Sequence[str]) -> list[str]:
+    """Return those of the channels typed as EEG whose names allow scalp electrodes."""
+    names = list(filter(is_scalp, names))
+    # EXG inputs are extras beside a cap, but on some boards they are all that there is.
+    others = [name for name in names if "exg" not in canonical(name)]
+    cap = any(re.fullmatch(_SITE, site) for site in sites(others))
+    return others if cap or 2 * sum(map(is_numbered, others)) >= len(names) else names
 
 
 def find_names(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str]:
@@ -37,10 +77,13 @@ def find_names(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str
     spare = defaultdict(list)
     for name in sorted(present.difference(wanted)):
         spare[canonical(name)].append(name)
-    found, sites = {}, set(map(canonical, present))
+    for name, site in zip(ordered := sorted(present), sites(ordered), strict=True):
+        if name not in wanted and site != canonical(name):
+            spare[site].append(name)
+    found, keys = {}, set(map(canonical, present))
     for name in wanted:
         # Where M1 is itself recorded, Fp1-M1 is a difference of two channels, not Fp1.
-        derived = "-" in name and canonical(name.rpartition("-")[2]) in sites
+        derived = "-" in name and canonical(name.rpartition("-")[2]) in keys
         loose = "-" in canonical(name) or not derived
         fits = (
             [name] if name in present else spare.pop(canonical(name), []) if loose else []

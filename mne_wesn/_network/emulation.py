@@ -7,19 +7,25 @@ import numpy as np
 
 from .._io.channels import InstanceT, check_instance, eeg_names
 from .._io.log import logger, quiet
-from .._io.names import is_scalp
+from .._io.names import scalp_like
 from .._io.positions import get_positions
+from .._io.screening import screened_info
 from .._io.writeback import loaded, replace_channels
 from .node import Node
 from .wiring import wire
 
 
-def emulate(nodes: Sequence[Node], inst: InstanceT) -> InstanceT:
-    """Return a copy of ``inst`` with node channels in place of its scalp EEG."""
+def emulate(
+    nodes: Sequence[Node], inst: InstanceT, screened: mne.Info | None = None
+) -> InstanceT:
+    """Return a copy of ``inst`` with node channels in place of its scalp EEG.
+
+    ``screened`` says which channels are EEG, if the data of ``inst`` cannot.
+    """
     check_instance(inst)
     wiring = wire(nodes, inst.info)
     used = wiring.inputs(keep_bads=True)
-    replaced = {*used, *filter(is_scalp, eeg_names(inst.info))}
+    replaced = {*used, *scalp_like(eeg_names(screened or screened_info(inst)))}
     others = [name for name in inst.ch_names if name not in replaced]
     if wiring.kind != "cap":
         logger.info("The channels are already locally referenced; they stay as they are.")

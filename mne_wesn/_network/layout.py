@@ -6,10 +6,11 @@ import mne
 import numpy as np
 
 from .._checks import check_int
-from .._io.channels import check_info, scalp_names
+from .._io.channels import check_info, eeg_names
 from .._io.log import log_level, logger
-from .._io.names import canonical
-from .._io.positions import get_positions, require_positions
+from .._io.names import canonical, sites
+from .._io.positions import get_positions, placed_names, require_positions
+from .._io.wearables.streams import read_node_legend
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node
@@ -28,9 +29,10 @@ def make_network(
     ----------
     info : Info
         The recording's info. Channels without a position are looked up by their
-        10-20 names, whatever the case. A bad electrode stays in its node if it can,
-        giving a bad channel, and is never a reference. Channels named like
-        ``Fp1-AF3`` are node channels already, and give the nodes that they belong to.
+        10-20 names, whatever the case; any others beside a cap are left out, and
+        logged. A bad electrode stays in its node if it can, giving a bad channel, and
+        is never a reference. Channels named like ``Fp1-AF3`` give the nodes that they
+        belong to, unless all have the same reference.
     n_nodes : int | None
         The number of nodes. By default nine, as in Somers and Bertrand (2016), or
         as many as can have four electrodes each.
@@ -44,8 +46,10 @@ def make_network(
     """
     check_info(info)
     with log_level(verbose):
-        names = scalp_names(info, keep_bads=True)
-        if all(canonical(name).count("-") == name.count("-") == 1 for name in names):
+        if read_node_legend(info):  # the streams of an XDF, whatever their names
+            return _as_recorded(eeg_names(info), n_nodes)
+        names = placed_names(info, keep_bads=True)
+        if _are_node_channels(names, n_nodes):
             return _as_recorded(names, n_nodes)
         # Sorting makes the result independent of the order of the channels.
         names = sorted(names, key=lambda name: (canonical(name), name))
@@ -68,6 +72,13 @@ def make_network(
             f"{len(network.ch_names)} channels."
         )
     return network
+
+
+def _are_node_channels(names: list[str], n_nodes: int | None) -> bool:
+    """Tell ``electrode-reference`` pairs from a cap whose names give its one reference."""
+    if not all(canonical(name).count("-") == name.count("-") == 1 for name in names):
+        return False
+    return any("-" in site for site in sites(names)) or (n_nodes or len(names) // 4) <= 1
 
 
 def _as_recorded(names: list[str], n_nodes: int | None) -> NodeMontage:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
@@ -11,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import listing
+from .._io.archive import check_version
 from .._io.channels import InstanceT
 from .._io.files import atomic_write, read_text
 from .._io.log import log_level
+from .._io.montages import metres_per_unit
 from .._io.positions import standard_positions
 from .._typing import Array, FileName, Verbose
 from .emulation import emulate
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
 
 _FORMAT, _VERSION = "mne-wesn montage", 1
 _MAX_BYTES = 2**26
+# No electrode is this many times as far from the centre of the head as another.
+MAX_RADIUS_RATIO = 50.0
 
 
 class NodeMontage(Sequence[Node]):
@@ -38,8 +43,9 @@ class NodeMontage(Sequence[Node]):
     nodes : iterable of Node | mapping
         The nodes, or a mapping from each reference to its other electrodes.
     positions : mapping | None
-        Head coordinates of electrodes, in metres, by name. They serve the figures
-        and the links of a tree. Standard 10-20 names need none.
+        Head coordinates of electrodes, by name. They serve the figures and the links
+        of a tree. Millimetres, centimetres and a unit sphere are scaled to metres.
+        Standard 10-20 names need none.
 
     See Also
     --------
@@ -68,13 +74,11 @@ class NodeMontage(Sequence[Node]):
             if not isinstance(node, Node):
                 raise TypeError(f"Expected a Node, got {node!r}.")
         names, given = self.electrodes, positions or {}
-        self._positions: dict[str, Array] = {}
-        for name, standard in zip(names, standard_positions(names), strict=True):
-            xyz = np.array(given.get(name, standard), float)
-            if xyz.shape != (3,):
-                raise ValueError(f"The position of {name!r} must be three numbers.")
-            if np.isfinite(xyz).all():
-                self._positions[name] = xyz
+        places = dict(zip(names, standard_positions(names), strict=True))
+        places |= _in_metres({name: given[name] for name in names if name in given})
+        self._positions = {
+            name: xyz for name, xyz in places.items() if np.isfinite(xyz).all()
+        }
 
     @overload
     def __getitem__(self, index: int) -> Node: ...
@@ -191,6 +195,19 @@ class NodeMontage(Sequence[Node]):
             path.write_text(text, encoding="utf-8")
 
 
+def _in_metres(positions: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    places = {name: np.array(xyz, float) for name, xyz in positions.items()}
+    for name, xyz in places.items():
+        if xyz.shape != (3,):
+            raise ValueError(f"The position of {name!r} must be three numbers.")
+    scale = metres_per_unit(list(places.values()))
+    places = {name: scale * xyz for name, xyz in places.items()}
+    radii = [radius for xyz in places.values() if 0 < (radius := math.hypot(*xyz)) < np.inf]
+    if radii and max(radii) > MAX_RADIUS_RATIO * min(radii):
+        raise ValueError("The positions are not in one unit; give them all in metres.")
+    return places
+
+
 def _dump(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
@@ -212,12 +229,8 @@ def montage_from_dict(content: Any) -> NodeMontage:
     """Check what a montage file holds, and build the montage."""
     if not isinstance(content, dict) or content.get("format", _FORMAT) != _FORMAT:
         raise ValueError("it holds something else.")
-    version = content.get("version", _VERSION)
-    if version != _VERSION:
-        raise ValueError(
-            f"it has format version {version!r} and this release reads version "
-            f"{_VERSION}. Upgrade mne-wesn."
-        )
+    if (version := content.get("version", _VERSION)) != _VERSION:
+        check_version(version, _VERSION)
     if unknown := content.keys() - {"format", "version", "nodes", "positions"}:
         raise ValueError(f"it has the unknown key(s) {listing(sorted(unknown))}.")
     nodes, positions = content.get("nodes"), content.get("positions", {})

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 
 from .._checks import listing
-from .._io.channels import eeg_names
-from .._io.names import find_names, is_scalp, match_names
-from .._io.positions import standard_positions
+from .._io.channels import eeg_names, require_eeg
+from .._io.names import find_names, match_names, scalp_like
+from .._io.positions import is_located, standard_positions
 from .._typing import Array, Indices, Mask
 from .node import Node
 
@@ -65,7 +65,8 @@ class Wiring:
 def _is_other_cap(electrodes: list[str], references: list[str], info: mne.Info) -> bool:
     """Tell a cap that lacks the references from devices that do not record theirs."""
     used = set(find_names(electrodes, info.ch_names).values())
-    spare = any(is_scalp(name) and name not in used for name in eeg_names(info))
+    names = scalp_like(eeg_names(info))
+    spare = not used.issuperset(np.compress(is_located(info, names), names))
     sites = standard_positions(set(references))
     return spare and len(sites) > 1 and bool(np.isfinite(sites).all())
 
@@ -101,7 +102,7 @@ def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
                 "Make the network again from this recording's info, or choose another "
                 "reference."
             )
-    if other := sorted({*plus, *filter(None, minus)}.difference(eeg_names(info))):
+    if other := sorted({*plus, *filter(None, minus)}.difference(require_eeg(info))):
         raise ValueError(
             f"The network uses {listing(other)}, which is not typed as EEG. Change the "
             "type (raw.set_channel_types), or leave it out of the network."

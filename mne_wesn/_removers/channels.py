@@ -8,13 +8,21 @@ import mne
 import numpy as np
 
 from .._checks import check_positive, listing
-from .._io.channels import Instance, Picks, eeg_names, picked_names
+from .._io.channels import (
+    Instance,
+    Picks,
+    eeg_names,
+    is_explicit,
+    picked_names,
+    require_eeg,
+)
 from .._io.log import logger
-from .._io.names import find_names, is_scalp, match_names
+from .._io.names import find_names, match_names, scalp_like
 from .._io.positions import Sensors, get_sensors
 from .._io.reader import MIN_STRETCH, FilteredReader
 from .._io.recording import Recording
 from .._io.referencing import is_rereferenced, projected_out
+from .._io.screening import screened_info, tell_set_aside
 from .._io.spans import Span
 from .._network.locating import locate_channels
 from .._network.montage import NodeMontage
@@ -93,7 +101,7 @@ class FittedChannels:
     ch_names: Annotated[list[str], "recorded"]
     eog_names: list[str]  # those of them that are read but never changed; they come last
     eog_optional: bool  # whether the method can do without those
-    unpicked: list[str]  # good EEG that the user left out
+    unpicked: list[str]  # good channels typed as EEG that the user or the data ruled out
     is_eeg: Annotated[list[bool], "recorded"]
     electrodes: Annotated[Array, "recorded", 3, "nan"]
     references: Annotated[Array, "recorded", 3, "nan"]
@@ -199,6 +207,7 @@ class FittedChannels:
                 f"The sampling rate is {info['sfreq']:g} Hz, but the remover was "
                 f"fitted at {self.sfreq:g} Hz. Resample the data, or fit again."
             )
+        require_eeg(info)
         if network is not None and self.nodes is not None:
             return self._find_nodes(info, network, self.nodes, owner)
         n_needed = len(self.ch_names) - self.n_optional
@@ -281,7 +290,7 @@ class FittedChannels:
                 "cleaning. Re-reference after cleaning, or fit again."
             )
         skip = {*names, *inst.info["bads"], *self.unpicked}
-        if new := [n for n in eeg_names(inst.info) if is_scalp(n) and n not in skip]:
+        if new := [n for n in scalp_like(eeg_names(inst.info)) if n not in skip]:
             yield (
                 f"Not cleaned, as the fit did not have them: {listing(new)}. Interpolate "
                 "bad channels after cleaning."
@@ -291,6 +300,18 @@ class FittedChannels:
                 f"In under {2 * MIN_STRETCH:g} s, an artifact is hard to tell from an "
                 "offset. Clean the Raw first, or use longer epochs."
             )
+
+
+def screen(
+    inst: Instance, picks: Picks, network: NodeMontage | None
+) -> tuple[mne.Info, list[str]]:
+    """Return the info to choose channels from, and what the data show not to be EEG."""
+    if is_explicit(picks, inst.info):
+        return inst.info, []
+    info = screened_info(inst, wire(network, inst.info).inputs() if network else ())
+    eeg = set(eeg_names(info))
+    tell_set_aside(aside := [name for name in eeg_names(inst.info) if name not in eeg])
+    return info, aside
 
 
 def _choose_nodes(

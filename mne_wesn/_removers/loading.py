@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from .._checks import listing
-from .._io.archive import read_archive, restore
+from .._io.archive import check_version, read_archive, restore
 from .._network.montage import montage_from_dict
 from .._network.solver import Training
 from .._typing import FileName
@@ -52,13 +52,7 @@ def _upgrade(header: dict[str, Any]) -> dict[str, Any]:
     """Check what a file says that it is, and bring it to the present version."""
     if header["format"] != FORMAT:
         raise ValueError("it holds something else.")
-    if type(version := header["version"]) is not int or version < 1:
-        raise ValueError(f"its format version, {version!r}, is not a positive integer.")
-    if version > VERSION:
-        raise ValueError(
-            f"it has format version {version} and this release reads up to version "
-            f"{VERSION}. Upgrade mne-wesn."
-        )
+    version = check_version(header["version"], VERSION)
     if header["method"] not in METHODS:
         raise ValueError(f"its method {header['method']!r} is unknown. Upgrade mne-wesn.")
     return from_version_1(header) if version == 1 else header

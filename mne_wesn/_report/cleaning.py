@@ -11,7 +11,7 @@ import numpy as np
 from .._detection.residue import blink_residues
 from .._io.channels import Instance
 from .._io.log import quiet
-from .._io.names import is_scalp
+from .._io.names import scalp_like
 from .._io.spans import Span
 from .._removers.auto.estimator import AutoRemover
 from .._removers.auto.listing import read_events
@@ -80,7 +80,7 @@ class Cleaning:
             self.after = remover.apply(before) if after is None else after
             self.excerpt = excerpt = Excerpt(before, self.after, self.names)
             self.changes = excerpt.changes()
-            self.on_scalp = any(map(is_scalp, self.names))
+            self.on_scalp = bool(scalp_like(self.names))
             self._found, residues = (
                 blink_residues(excerpt.before, excerpt.after) if self.on_scalp else ([], ())
             )

@@ -11,6 +11,7 @@ from .._io.channels import Instance, check_instance, scalp_names
 from .._io.log import quiet
 from .._io.names import find_names, match_names
 from .._io.recording import Recording
+from .._io.screening import screened_info
 from .._io.spans import Span
 from .._typing import Array
 
@@ -69,7 +70,7 @@ def read_versions(picks: Picks, **versions: Instance) -> Versions:
 def _choose(picks: Picks, versions: list[Instance]) -> list[str]:
     """Return the picked names, or else the scalp channels that no version marks as bad."""
     if picks is None:
-        info = versions[0].info.copy()
+        info = screened_info(versions[0]).copy()
         bads = [name for inst in versions for name in inst.info["bads"]]
         info["bads"] = list(find_names(dict.fromkeys(bads), info.ch_names).values())
         with quiet():

@@ -9,6 +9,7 @@ from .._io.channels import Instance, check_instance, scalp_names
 from .._io.log import quiet
 from .._io.names import match_names
 from .._io.recording import Recording
+from .._io.screening import screened_info
 from .._io.spans import Span
 from .._typing import Array, Indices
 
@@ -67,7 +68,7 @@ def open_pair(
     check_instance(before)
     check_instance(after)
     with quiet():
-        names = scalp_names(before.info) if picks is None else picks
+        names = scalp_names(screened_info(before)) if picks is None else picks
     first, second = (
         Recording(inst, match_names(names, inst.ch_names, "the figure"))
         for inst in (before, after)

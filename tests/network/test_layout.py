@@ -123,8 +123,8 @@ def test_bad_input_is_named():
         wesn.make_network(cap("10-20"), n_nodes=2.5)
     with pytest.raises(TypeError, match=r"such as raw\.info"):
         wesn.make_network(TEN_TWENTY)
-    with pytest.raises(ValueError, match="No position for 'Left'"):
-        wesn.make_network(mne.create_info([*TEN_TWENTY, "Left"], 100.0, "eeg"))
+    with pytest.raises(ValueError, match="No position for 'E1', 'E2'"):
+        wesn.make_network(mne.create_info(["Cz", "Fz", "E1", "E2", "E3"], 100.0, "eeg"))
     banks = [f"{bank}{number}" for bank in "ABC" for number in (1, 2, 3)]
     with pytest.raises(ValueError, match="No position for 'A1', 'A2'"):
         wesn.make_network(mne.create_info(banks, 100.0, "eeg"))

@@ -25,12 +25,15 @@ class DelayLine:
         How many samples have come in, with any padding.
     n_times : int
         How many of them are the stream's own.
+    spared : ndarray of bool
+        Which of ``picks`` are not to be cleaned for now.
     """
 
     def __init__(self, n_channels: int, picks: Indices, timing: Timing) -> None:
         self.n_channels, self._picks, self._timing = n_channels, picks, timing
         self._held: Array = np.zeros((n_channels, 0))
         self._flat: Mask = np.zeros(1, bool)
+        self.spared: Mask = np.zeros(len(picks), bool)
         self.stop = self.n_times = self._n_padded = 0
 
     def push(self, chunk: Array) -> None:
@@ -67,7 +70,9 @@ class DelayLine:
         ahead = self._held[rows, start : start + self._timing.n_latency]
         same = ahead == ahead[:, :1]
         self._flat = same.all(1) | (self._flat & same[:, : artifact.shape[1]].all(1))
-        self._held[rows, part] -= artifact * ~self._flat[:, None]
+        self._held[rows, part] -= (
+            artifact * ~(self._flat | self.spared[: len(rows)])[:, None]
+        )
 
     def pop(self) -> Array:
         """Return the samples that have waited for the latency."""

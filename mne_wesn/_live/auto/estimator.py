@@ -1,14 +1,19 @@
 """The live default, as users meet it."""
 
+from copy import copy
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import check_option
-from ..._io.channels import Picks, check_info, check_picks
+from ..._checks import check_option, listing
+from ..._io.channels import Picks, check_info, check_picks, is_explicit
 from ..._io.hemispheres import eog_names
-from ..._io.log import logger
+from ..._io.log import logger, quiet
+from ..._io.names import find_names
+from ..._io.positions import is_located
 from ..._io.reader import check_rate
+from ..._io.screening import retyped, tell_set_aside
 from ..._network.channel_index import NodeChannelIndex
 from ..._network.montage import NodeMontage
 from ..._network.radio import Radio, check_radio
@@ -24,6 +29,7 @@ from ..chunks import check_chunk, check_seconds
 from .central import Central
 from .delay import DelayLine
 from .network.emulation import Emulation
+from .opening import Opening
 from .prior import model_of
 from .timing import MAX_LATENCY, MIN_LATENCY, Timing
 
@@ -59,7 +65,8 @@ class LiveRemover:
     Attributes
     ----------
     ch_names_ : list of str
-        The channels that are read, as ``info`` spells them. Any EOG comes last.
+        The channels that are read, as ``info`` spells them. Any EOG comes last. One
+        without a position leaves after 6 s if its data are not those of EEG.
 
     See Also
     --------
@@ -95,12 +102,12 @@ class LiveRemover:
         if network is None:
             if radio is not None:
                 raise ValueError("A radio needs a network; see make_network.")
-            channels = FittedChannels.choose(
-                info, check_picks(picks), eog_names(info), None, eog_optional=True
-            )
-            self.ch_names_ = names = channels.ch_names
-            model = model_of(remover, info, names) if remover else None
-            self._engine = Central(timing, channels.sensors, len(channels.eog_names), model)
+            picks = check_picks(picks)
+            self._given = info.copy(), picks, copy(remover)
+            scalp = self._start_centrally([])
+            known = is_located(info, scalp) | is_explicit(picks, info)
+            if remover:
+                known |= np.isin(scalp, [*find_names(remover.ch_names_, scalp).values()])
         else:
             if picks is not None:
                 raise ValueError(
@@ -113,8 +120,11 @@ class LiveRemover:
             self._engine = Emulation(
                 timing, network, index, topology, check_radio(radio), model
             )
-        rows = np.array([info.ch_names.index(name) for name in names])
-        self._line = DelayLine(len(info.ch_names), rows, timing)
+            self._line = DelayLine(len(info.ch_names), index.picks, timing)
+            scalp, known = [], np.ones(0, bool)
+        rows = {name: info.ch_names.index(name) for name in scalp}
+        self._opening = Opening(timing.sfreq, rows, known)
+        self._line.spared[: len(known)] = ~known
         self._events: list[Event] = []
 
     @property
@@ -162,9 +172,14 @@ class LiveRemover:
             All channels, continuing from the last sample returned. Once the latency has
             passed, there are as many as in the chunk.
         """
-        self._line.push(check_chunk(chunk, self._line.n_channels))
-        self._run()
-        return self._line.pop()
+        cleaned, events = [], []
+        for part in self._opening.cut(check_chunk(chunk, self._line.n_channels)):
+            cleaned.append(self._advance(part))
+            events += self._events
+            if self._opening.add(part):
+                self._follow_verdict()
+        self._events = events
+        return cleaned[0] if len(cleaned) == 1 else np.hstack(cleaned)
 
     def flush(self) -> Array:
         """Return the samples that are held back, at the end of a stream or at a gap in it.
@@ -175,10 +190,8 @@ class LiveRemover:
             The samples that :meth:`process` has not returned. The stream can go on with
             all that was learned; its next sample is taken to come after a gap.
         """
-        timing = self._timing
-        self._line.pad(timing.n_past * timing.factor + timing.n_hop)
-        self._run()
-        return self._line.drain()
+        self._opening.add(None)
+        return self._advance(None)
 
     def __repr__(self) -> str:
         return (
@@ -187,6 +200,47 @@ class LiveRemover:
             f"{'removing' if self.removing_ else 'waiting for blinks'}, "
             f"latency {1e3 * self.latency:.0f} ms>"
         )
+
+    def _start_centrally(self, aside: list[str]) -> list[str]:
+        """Begin the stream without a network, and return the channels to clean."""
+        info, picks, remover = self._given
+        info, self._aside = retyped(info, aside), aside
+        channels = FittedChannels.choose(
+            info, picks, eog_names(info), None, eog_optional=True
+        )
+        self.ch_names_ = names = channels.ch_names
+        model, n_eog = None, len(channels.eog_names)
+        if remover:
+            model = model_of(remover, info, names)
+        self._engine = Central(self._timing, channels.sensors, n_eog, model)
+        rows = np.array([info.ch_names.index(name) for name in names])
+        self._line = DelayLine(len(info.ch_names), rows, self._timing)
+        return names[: len(names) - n_eog]
+
+    def _follow_verdict(self) -> None:
+        """Go through the opening of the stream again, if it showed other EEG channels."""
+        before, aside = self.ch_names_, self._opening.aside
+        self._line.spared[:] = False
+        if aside == self._aside:
+            return
+        with quiet():
+            self._start_centrally(aside)
+            for chunk in self._opening.chunks:
+                self._advance(chunk)
+        if back := [name for name in self.ch_names_ if name not in before]:
+            logger.warning(f"Cleaned from now on, as EEG after all: {listing(back, 64)}.")
+        else:
+            tell_set_aside(aside)
+
+    def _advance(self, chunk: Array | None) -> Array:
+        """Take in samples, or a gap, and return those that are ready."""
+        line, timing = self._line, self._timing
+        if chunk is None:
+            line.pad(timing.n_past * timing.factor + timing.n_hop)
+        else:
+            line.push(chunk)
+        self._run()
+        return line.drain() if chunk is None else line.pop()
 
     def _run(self) -> None:
         line, before = self._line, self.removing_
