@@ -8,6 +8,7 @@ import mne
 from .._checks import check_int, listing
 from .._cleaning import make_remover, needs_network
 from .._io.log import warn
+from .._io.wearables.streams import read_node_legend
 from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover
@@ -74,7 +75,10 @@ def choose_remover(job: Job, info: mne.Info) -> tuple[Remover, NodeMontage | Non
     method = options.method or "auto"
     cls = remover_class(method)
     asked = options.nodes or options.network or options.topology or options.node_channels
-    network = _network(options, info) if asked or needs_network(cls) else None
+    separate = _is_distributed(cls) and read_node_legend(
+        info
+    )  # devices with no wire between
+    network = _network(options, info) if asked or separate or needs_network(cls) else None
     arguments: dict[str, Any] = {}
     if network and _is_distributed(cls):
         arguments = {"network": network, "topology": options.topology or "full"}
@@ -86,6 +90,18 @@ def _network(options: Options, info: mne.Info) -> NodeMontage:
     if options.network is not None:
         return read_montage(options.network)
     return make_network(info, options.nodes)
+
+
+def describe_nodes(remover: Remover, info: mne.Info) -> list[str]:
+    """Say how the EEG streams of an XDF are cleaned, if there are several."""
+    if not (legend := read_node_legend(info)):
+        return []
+    networked = getattr(remover, "network", None) is not None
+    how = "as the nodes of a network" if networked else "together, in one place"
+    return [
+        f"Cleaning {len(legend)} EEG streams {how}; each keeps its own reference.",
+        *legend,
+    ]
 
 
 def check_saved(remover: Remover, raw: mne.io.BaseRaw) -> None:
