@@ -4,6 +4,7 @@ from ._comparison import Comparison, compare_removers
 from ._detection.blink_times import find_blinks
 from ._detection.leftovers import annotate_leftovers
 from ._io.annotations import add_annotations
+from ._io.opening import read_raw
 from ._live.auto.estimator import LiveRemover
 from ._live.dcca.estimator import LiveDCCA
 from ._network.candidates import make_candidates
@@ -64,6 +65,7 @@ __all__ = [
     "make_network",
     "metrics",
     "read_montage",
+    "read_raw",
     "read_remover",
     "remove_artifacts",
     "simulation",

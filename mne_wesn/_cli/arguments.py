@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .._removers.registry import KINDS, METHODS
 from .job import FILES, Job, Options
@@ -50,8 +51,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def add_batch_options(
     parser: argparse.ArgumentParser, formats: Sequence[str], description: str
-) -> None:
-    """Add the options for many recordings. The first format is the default."""
+) -> Any:
+    """Add the options for many recordings, and return their group.
+
+    The first format is the default.
+    """
     batch = parser.add_argument_group("many recordings", description)
     batch.add_argument(
         "--format", choices=formats, help=f"what to write (default: {formats[0]})"
@@ -64,6 +68,7 @@ def add_batch_options(
         help="clean N files at once, or with -1 one for each core (default: 1)",
     )
     where("--scheduler", metavar="ADDRESS", help="clean on this Dask cluster")
+    return batch
 
 
 def _jobs(text: str) -> int:

@@ -1,6 +1,7 @@
 """The arguments of ``mne-wesn clean``."""
 
 import argparse
+import re
 from typing import Any
 
 from .arguments import add_batch_options, add_options, make_job, path
@@ -21,7 +22,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         type=path,
         nargs="+",
         metavar="IN",
-        help="any file that mne.io.read_raw opens, or a folder to search",
+        help="any file that mne_wesn.read_raw opens, or a folder to search",
     )
     add(
         "-o",
@@ -31,14 +32,26 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         help="the cleaned recording (.fif, .fif.gz, .edf, .bdf or .vhdr), or a folder",
     )
     add_options(parser)
-    add_batch_options(
+    batch = add_batch_options(
         parser, _FORMATS, "OUT is then a folder. To resume, repeat the command."
+    )
+    batch.add_argument(
+        "--suffix",
+        type=_suffix,
+        default="",
+        help="end each name in this; MNE opens a FIF in silence if it ends in _raw or _eeg",
     )
     # Abbreviations that scripts may hold, and that newer options would make ambiguous.
     add("--r", "--re", dest="report", type=path, help=argparse.SUPPRESS)
     add("--s", dest="scheduler", help=argparse.SUPPRESS)
     parser.set_defaults(run=_run)
     return parser
+
+
+def _suffix(text: str) -> str:
+    if not re.fullmatch(r"[\w+-]*", text):
+        raise argparse.ArgumentTypeError(f"must be letters, digits, _ or -, got {text!r}")
+    return text
 
 
 def _is_batch(args: argparse.Namespace) -> bool:
@@ -48,10 +61,11 @@ def _is_batch(args: argparse.Namespace) -> bool:
     output = path(args.output)
     many = len(args.inputs) > 1 or is_folder(args.inputs[0])
     slash = args.output.endswith(("/", "\\"))
+    flags = [f"--{name}" for name in ("format", "scheduler", "suffix") if vars(args)[name]]
     if slash or not output.name.endswith(tuple(f".{kind}" for kind in _FORMATS)):
-        return bool(many or slash or output.is_dir() or args.format or args.scheduler)
-    if many or args.format or args.scheduler:
-        cause = "many recordings" if many else "--format" if args.format else "--scheduler"
+        return bool(many or slash or output.is_dir() or flags)
+    if many or flags:
+        cause = "many recordings" if many else flags[0]
         raise ValueError(f"With {cause}, OUT must be a folder, not {output}.")
     return False
 
@@ -65,7 +79,7 @@ def _run(args: argparse.Namespace) -> int:
     job = make_job(args, args.inputs[0], path(args.output))
     check_options(job)
     if _is_batch(args):
-        root, stems = find_recordings(args.inputs, job.output)
+        root, stems = find_recordings(args.inputs, job.output, args.suffix)
         jobs = plan_jobs(job, stems, args.format or _FORMATS[0], absolute(job.output))
         return clean_batch(jobs, root, job.output, args.jobs, args.scheduler)
     outcome = clean_file(job, progress=True)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .._io.fif import first_part, later_parts
 from .._io.files import check_destination, remove_leftovers
 from .._io.formats import output_files
 from .._io.sidecars import sidecar_files
@@ -34,6 +35,11 @@ def prepare(job: Job, make_folders: bool, overwrite: bool, replace: bool) -> Non
         file.parent.mkdir(parents=True, exist_ok=True)
     for file in _recording_files(job):
         check_destination(file, replace)
+    if (first := first_part(job.output)) != job.output and job.output in later_parts(first):
+        raise FileExistsError(
+            f"{job.output} continues {first.name}, another recording. Delete that first, "
+            "or choose another name."
+        )
     for file in extras:
         check_destination(file, overwrite)
     if job.figures is not None:

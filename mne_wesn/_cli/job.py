@@ -36,6 +36,7 @@ class Job(NamedTuple):
     events: Path | None
     remover: Path | None
     derivative: Path | None = None  # the BIDS dataset that the output is part of
+    neighbours: Sequence[Path] = ()  # the outputs of a batch that are named like its parts
 
 
 class Outcome(NamedTuple):

@@ -2,16 +2,16 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._checks import listing
 from .._io.bids import is_dataset
+from .._io.fif import first_part, later_parts
 from .._io.files import absolute
-from .._io.formats import peek
+from .._io.wearables.reader import is_wearable
 from .job import FILES, Job
 
 # What a search takes for a recording. Other suffixes, such as .txt, .mat and .dat,
@@ -27,7 +27,6 @@ _NOT_BIDS_RAW = ("derivatives", "sourcedata")
 _NOT_RAW = re.compile(
     r"[-_](epo|ave|cov|ica|eve|annot|proj|trans|fwd|inv|src|bem|sol)\.fif(\.gz)?$"
 )
-_PART = re.compile(r"(-\d+)(?=\.fif(?:\.gz)?$)|(?<=_split-)(\d+)(?=_.*\.fif(?:\.gz)?$)")
 
 
 def is_folder(path: Path) -> bool:
@@ -43,7 +42,8 @@ def _search(folder: Path, skip: set[Path]) -> Iterator[Path]:
         if name.startswith(".") or (name in _NOT_BIDS_RAW and is_dataset(folder)):
             continue
         if not is_folder(path):
-            if name.endswith(_FILES + _FOLDERS) and not _NOT_RAW.search(name):
+            known = name.endswith(_FILES + _FOLDERS) and not _NOT_RAW.search(name)
+            if known or is_wearable(path):
                 yield path
         elif path.resolve() not in skip:
             if os.access(path, os.R_OK | os.X_OK):
@@ -54,24 +54,21 @@ def _search(folder: Path, skip: set[Path]) -> Iterator[Path]:
 
 def _later_parts(files: Sequence[Path]) -> set[Path]:
     """Return the files that only continue a split FIF whose start is among them."""
-    starts = {
-        file.with_name(_PART.sub(lambda part: "" if part[1] else "01", file.name))
-        for file in files
-        if _PART.search(file.name)
-    }
-    parts = set()
-    for start in starts.intersection(files):
-        with suppress(Exception):  # it will be reported when it is cleaned
-            parts |= {start.with_name(part.name) for part in peek(start).filenames[1:]}
-    return parts
+    starts = {first_part(file) for file in files if first_part(file) != file}
+    return {part for start in starts.intersection(files) for part in later_parts(start)}
 
 
 def _stem(path: Path) -> Path:
     return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).with_suffix("")
 
 
-def find_recordings(inputs: Sequence[Path], output: Path) -> tuple[Path, dict[Path, Path]]:
-    """Return the folder that holds all inputs, and each recording's stem within it."""
+def find_recordings(
+    inputs: Sequence[Path], output: Path, ending: str = ""
+) -> tuple[Path, dict[Path, Path]]:
+    """Return the folder that holds all inputs, and the stem of each one's results.
+
+    A stem is the recording's own within that folder, and has the ``ending`` once.
+    """
     inputs = [absolute(path) for path in inputs]
     files: list[Path] = []
     for path in inputs:
@@ -83,7 +80,7 @@ def find_recordings(inputs: Sequence[Path], output: Path) -> tuple[Path, dict[Pa
     if not files:
         raise ValueError(
             f"Found no recording in {listing(inputs, 3)}. Files other than "
-            f"{', '.join(_FILES + _FOLDERS)} must be named."
+            f"{', '.join(_FILES + _FOLDERS)} and those of wearables must be named."
         )
     parts = _later_parts(files)
     files = [file for file in dict.fromkeys(files) if file not in parts]
@@ -94,7 +91,8 @@ def find_recordings(inputs: Sequence[Path], output: Path) -> tuple[Path, dict[Pa
         stem = _stem(file)
         if counts[str(stem).casefold()] > 1:  # a.edf and a.bdf
             stem = file.with_name(file.name.replace(".", "_"))
-        stems[file] = stem.relative_to(root)
+        name = stem.name.removesuffix(ending) + ending
+        stems[file] = stem.with_name(name).relative_to(root)
     return root, stems
 
 
@@ -137,6 +135,11 @@ def plan_jobs(
     for path, count in Counter(job.output for job in jobs).items():
         if count > 1:
             raise ValueError(f"{count} recordings would be written to {path}; rename one.")
+    alike = defaultdict(list)  # night-1.fif could be taken for a part of night.fif
+    for job in jobs:
+        if (first := first_part(job.output)) != job.output:
+            alike[str(first).casefold()].append(job.output)
+    jobs = [job._replace(neighbours=alike[str(job.output).casefold()]) for job in jobs]
     if base.remover and base.remover.is_file():  # one remover for all
         if own := [job.remover for job in jobs if job.remover and job.remover.exists()]:
             raise ValueError(

@@ -14,10 +14,13 @@ from .._io.annotations import add_annotations
 from .._io.derivative import copy_positions
 from .._io.event_table import read_event_table, write_event_table
 from .._io.files import protect_inputs
-from .._io.formats import read_recording, write_recording
+from .._io.formats import write_recording
 from .._io.lazy import remix_lazily
 from .._io.log import warn
+from .._io.opening import read_recording
+from .._io.screening import screened_info
 from .._io.sidecars import make_sidecars
+from .._network.emulation import emulate
 from .._removers.auto.estimator import AutoRemover
 from .._removers.auto.events import kind_of
 from .._removers.base import Remover
@@ -28,7 +31,7 @@ from .figures import write_figures
 from .job import Job, Outcome
 from .messages import collect_warnings
 from .progress import progress_bar
-from .remover import check_remover, check_saved, choose_remover
+from .remover import check_remover, check_saved, choose_remover, describe_nodes
 from .report import write_report
 from .resume import found_record, is_written, missing_only, optional_keys
 
@@ -66,6 +69,7 @@ def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outc
 def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outcome:
     options = job.options
     raw, sidecars = _read(job)
+    source = raw
     files = list(dict.fromkeys([job.input, *map(Path, filter(None, raw.filenames))]))
     others = filter(None, [options.network, options.montage, job.events, job.remover])
     inputs = [*files, *map(Path, others), *bids.all_sidecars(job.input)]
@@ -78,8 +82,9 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
     ]
 
     remover, nodes = choose_remover(job, raw.info)
+    lines += describe_nodes(remover, raw.info)
     if nodes:
-        raw = remix_lazily(raw, nodes.apply)
+        raw = remix_lazily(raw, partial(emulate, nodes, screened=screened_info(raw)))
     events = read_event_table(job.events, raw, kind_of) if job.events else None
     record = make_record(remover, files, options.montage, nodes)
     record |= optional_keys(job, sidecars, events)
@@ -117,7 +122,7 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
             result = _marked(raw, clean, lines)
     if not written:
         with working("Cleaning") as advance:
-            _write(job, result, record, replace, inputs, advance)
+            _write(job, source, result, record, replace, inputs, advance)
         lines.append(f"Wrote {job.output}.")
     if job.save_remover:
         remover.save(job.save_remover, overwrite=overwrite)
@@ -156,7 +161,7 @@ def _read(job: Job) -> tuple[mne.io.BaseRaw, str | None]:
     """Return the input, and the fingerprint of any BIDS sidecars that it was read with."""
     if bids.find_root(job.input):
         if not (reason := bids.why_unreadable(job.input)):
-            raw = read_recording(job.input, job.options.montage, bids.read_with_sidecars)
+            raw = read_recording(job.input, job.options.montage, sidecars=True)
             return raw, bids.sidecar_fingerprint(job.input, raw.info)
         if job.derivative:
             raise RuntimeError(f"Cannot read the sidecars of {job.input}: {reason}")
@@ -179,6 +184,7 @@ def _marked(raw: mne.io.BaseRaw, clean: mne.io.BaseRaw, lines: list[str]) -> mne
 
 def _write(
     job: Job,
+    source: mne.io.BaseRaw,
     clean: mne.io.BaseRaw,
     record: Record,
     overwrite: bool,
@@ -191,7 +197,8 @@ def _write(
         clean,
         job.output,
         overwrite=overwrite,
-        inputs=inputs,
+        source=(job.input, source),
+        inputs=[*inputs, *job.neighbours],
         advance=advance,
     )
     text = add_record(clean.info, record)
@@ -200,7 +207,9 @@ def _write(
         return
     if not job.options.node_channels:
         copy_positions(job.input, job.derivative, job.options.overwrite)
-    write(bids=partial(make_sidecars, job.input, job.output, clean, json.loads(text)))
+    write(
+        make_sidecars=partial(make_sidecars, job.input, job.output, clean, json.loads(text))
+    )
 
 
 def describe(remover: Remover) -> list[str]:

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterator
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
 from .._typing import Array, Mask
 from .lazy import chunk_size, read
 from .spans import Span
-
-_VOLTS = ("V", "mV", "µV", "uV", "nV")
+from .units import MICROVOLTS, channel_units
 
 
 class ChannelStats:
@@ -29,8 +27,10 @@ class ChannelStats:
         The extremes of the finite values.
     gaps : ndarray of bool
         The channels with values that are not finite.
-    triggers : ndarray of bool
-        The stim channels that hold whole numbers only.
+    units : list of Unit
+        What to write each channel in.
+    whole : ndarray of bool
+        The channels that hold only whole numbers of their unit, as event codes do.
     volts : ndarray of bool
         The channels that hold a voltage.
     """
@@ -40,13 +40,10 @@ class ChannelStats:
         count = len(raw.ch_names)
         self.low, self.high = np.full(count, np.inf), np.full(count, -np.inf)
         self.gaps: Mask = np.zeros(count, bool)
-        self.triggers: Mask = np.array(raw.get_channel_types()) == "stim"
-        # MNE takes every channel of an EDF for EEG, but remembers what the file said.
-        self.volts: Mask = ~self.triggers & [
-            ch["unit"] == FIFF.FIFF_UNIT_V
-            and raw._orig_units.get(ch["ch_name"], "V") in _VOLTS
-            for ch in raw.info["chs"]
-        ]
+        self.units = channel_units(raw)
+        self.volts: Mask = np.array([unit == MICROVOLTS for unit in self.units])
+        self.whole: Mask = np.ones(count, bool)
+        self._scales = np.array([[unit.scale] for unit in self.units])
         self._spreads: list[Array] = []
         self._levels: list[Array] = []
 
@@ -59,7 +56,10 @@ class ChannelStats:
         self.gaps |= ~finite.all(1)
         self.low = np.minimum(self.low, data.min(1, initial=np.inf, where=finite))
         self.high = np.maximum(self.high, data.max(1, initial=-np.inf, where=finite))
-        self.triggers[self.triggers] = (data[self.triggers] % 1 == 0).all(1)
+        for values in (data[:, :64], data):  # a glance rules out most
+            values = np.nan_to_num(values[self.whole] * self._scales[self.whole], False)
+            rounding = np.minimum(2e-7 * np.abs(values), 1e-2)  # of a 32-bit float
+            self.whole[self.whole] = (np.abs(values - np.rint(values)) <= rounding).all(1)
         size = min(max(2, round(self.raw.info["sfreq"])), span.size)
         starts = np.linspace(0, span.size - size, min(16, span.size // size)).astype(int)
         seconds = np.nan_to_num(data[:, starts[:, None] + np.arange(size)], False, 0, 0, 0)
@@ -81,5 +81,5 @@ class ChannelStats:
     def float_steps(self, dtype: type[np.floating]) -> Array:
         """Return the gap between floats at each channel's usual size, or largest code."""
         largest = np.maximum(-self.low, self.high)
-        sizes = np.where(self.triggers, largest, np.median(self._levels, axis=0))
+        sizes = np.where(self.whole & ~self.volts, largest, np.median(self._levels, axis=0))
         return np.spacing(sizes.astype(dtype)).astype(float)

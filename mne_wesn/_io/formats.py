@@ -1,4 +1,4 @@
-"""Recordings on disk."""
+"""Writing a recording in the format that its name asks for."""
 
 import re
 import warnings
@@ -6,19 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from .._checks import listing
-from .._typing import Array
-from .brainvision import write_brainvision
+from .brainvision.reading import VhdrFile
+from .brainvision.writing import can_copy, write_brainvision
 from .channel_stats import ChannelStats
-from .edf import write_edf
+from .edf.reading import RawEdf
+from .edf.writing import write_edf
+from .fif import write_fif
 from .files import atomic_write, check_destination
-from .labels import ascii_labels
-from .lazy import LazyRaw
-from .log import log_level, quiet
-from .losses import header_losses, value_losses
-from .montages import set_montage
+from .log import quiet
+from .losses import header_losses, unit_losses, value_losses
+from .opening import open_recording
 
 _FORMATS = {
     ".fif": "FIF",
@@ -27,44 +26,7 @@ _FORMATS = {
     ".bdf": "BDF",
     ".vhdr": "BrainVision",
 }
-_NAMING_ADVICE = ".*does not conform to MNE naming conventions"
-_SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data
-_MIXED_RATES = "mixed sampling frequencies"
 _KEPT_IN_SIDECARS = re.compile("does not keep|changes the text")  # of `header_losses`
-
-
-def read_recording(
-    path: Path,
-    montage: str | None = None,
-    reader: Callable[[Path], mne.io.BaseRaw] = mne.io.read_raw,
-) -> mne.io.BaseRaw:
-    """Open whatever ``reader`` does, and set a montage if one is named."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist.")
-    try:
-        with warnings.catch_warnings(record=True) as caught, log_level("warning"):
-            warnings.simplefilter("always")
-            warnings.filterwarnings("ignore", _NAMING_ADVICE)
-            raw = reader(path)
-            raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
-            raw.get_data(stop=max(1, min(raw.n_times - 1, 2**14)))  # and mixed rates
-            if any(_MIXED_RATES in str(warning.message) for warning in caught):
-                raw.load_data()  # MNE resamples the slower channels well only at one go
-    except Exception as error:  # each reader fails in its own way on a damaged file
-        reason = "; ".join([*(str(warning.message) for warning in caught), str(error)])
-        raise ValueError(f"Cannot read {path} as a recording: {reason}") from error
-    for warning in caught:  # held back, since an error makes them moot
-        if _MIXED_RATES not in str(warning.message):
-            warnings.warn(warning.message, stacklevel=2)
-    if montage is not None:
-        set_montage(raw, montage)
-    return raw
-
-
-def peek(path: Path) -> mne.io.BaseRaw:
-    """Open a recording for the sake of its header, in silence."""
-    with quiet(), warnings.catch_warnings(action="ignore"):
-        return mne.io.read_raw(path)
 
 
 def output_format(path: Path) -> str:
@@ -94,7 +56,8 @@ def write_recording(
     *,
     overwrite: bool,
     sidecar: str | None = None,
-    bids: Callable[[mne.io.BaseRaw], Mapping[str, str | None]] | None = None,
+    make_sidecars: Callable[[mne.io.BaseRaw], Mapping[str, str | None]] | None = None,
+    source: tuple[Path, mne.io.BaseRaw] | None = None,
     inputs: Sequence[Path] = (),
     advance: Callable[[float], object] = lambda share: None,
 ) -> None:
@@ -110,33 +73,46 @@ def write_recording(
         Whether to replace existing files.
     sidecar : str | None
         The text of `sidecar_file`, for the formats that have one.
-    bids : callable | None
+    make_sidecars : callable | None
         Given the written file, returns the text of each BIDS sidecar by its name, or None
         for one that it does not have.
+    source : tuple of Path and Raw | None
+        The file that the recording was made from, and what `read_recording` gave for it.
+        Within its own format, all that is unchanged is copied from it.
     inputs : sequence of Path
         Files that must not be replaced.
     advance : callable
         Told each share of the work as it is done.
     """
     kind = output_format(path)
-    for file in output_files(path, sidecar=bids is None):
+    for file in output_files(path, sidecar=make_sidecars is None):
         check_destination(file, overwrite)
     n_passes = 2 if kind in ("EDF", "BDF") else 1
     stats = ChannelStats(raw, lambda share: advance(share / n_passes))
     texts: Mapping[str, str | None] = {}
+    edf = source[1] if source and isinstance(source[1], RawEdf) else None
+    vhdr = VhdrFile(source[0]) if source and source[0].suffix.lower() == ".vhdr" else None
     with atomic_write(path, overwrite, inputs) as scratch:
         if kind == "FIF":
-            steps = _write_fif(stats, scratch)
-        elif kind == "BrainVision":
-            steps = write_brainvision(stats, scratch)
+            steps = write_fif(stats, scratch, path, inputs)
+        elif kind != "BrainVision":
+            steps = write_edf(stats, scratch, 2 if kind == "EDF" else 3, edf)
+        elif vhdr and can_copy(vhdr, raw):
+            steps, vhdr = write_brainvision(stats, scratch, vhdr), None
         else:
-            steps = write_edf(stats, scratch, width=2 if kind == "EDF" else 3)
+            steps = write_brainvision(stats, scratch)
         if sidecar is not None and (companion := sidecar_file(scratch)):
             companion.write_text(sidecar, encoding="utf-8")
-        back = peek(scratch)
-        losses = [*value_losses(stats, steps, kind), *header_losses(raw, back, kind)]
-        if bids is not None:
-            texts = bids(back)
+        with quiet(), warnings.catch_warnings(action="ignore"):
+            back = open_recording(scratch)
+        losses = [
+            *value_losses(stats, steps, kind),
+            *unit_losses(raw, kind),
+            *(edf.losses(kind) if edf else vhdr.losses(kind) if vhdr else ()),
+            *header_losses(raw, back, kind),
+        ]
+        if make_sidecars is not None:
+            texts = make_sidecars(back)
             for name, text in texts.items():
                 if text is not None:
                     scratch.with_name(name).write_text(text, encoding="utf-8", newline="")
@@ -145,15 +121,3 @@ def write_recording(
         path.with_name(name).unlink(missing_ok=True)  # it was the replaced recording's
     for loss in losses:
         warnings.warn(loss, RuntimeWarning, stacklevel=2)
-
-
-def _write_fif(stats: ChannelStats, path: Path) -> Array:
-    """Write floats as wide as the input's, and return the step between values."""
-    raw = LazyRaw(stats.raw, stats.read)
-    raw.rename_channels(dict(zip(raw.ch_names, ascii_labels(raw.ch_names), strict=True)))
-    double = raw.orig_format == "double"
-    with warnings.catch_warnings(), log_level("warning"):
-        for advice in (_NAMING_ADVICE, _SKIP_ADVICE):
-            warnings.filterwarnings("ignore", advice)
-        raw.save(path, fmt="double" if double else "single")
-    return stats.float_steps(np.float64 if double else np.float32)

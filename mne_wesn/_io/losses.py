@@ -9,6 +9,8 @@ import numpy as np
 from .._checks import listing
 from .._typing import Array
 from .channel_stats import ChannelStats
+from .edf.header import FIELD
+from .units import channel_units, is_kept_by_fif
 
 # Rounding is worth a warning above this share of a channel's usual deviation.
 _COARSE = 0.01
@@ -19,20 +21,22 @@ def value_losses(stats: ChannelStats, steps: Array, kind: str) -> Iterator[str]:
     """Describe what storing values in these steps does to them."""
     names, spread = stats.raw.ch_names, stats.spread()
     coarse = (steps > _COARSE * spread) & (spread > 1e-12 * np.abs(stats.high))
-    coarse &= ~stats.triggers & ~(stats.volts & (steps < _NEGLIGIBLE))
+    coarse &= ~stats.whole & ~(stats.volts & (steps < _NEGLIGIBLE))
     remedy = {"EDF": " Write .bdf or .fif instead.", "BDF": " Write .fif instead."}
     if coarse.any():
         worst = np.flatnonzero(coarse)[np.argmax(steps[coarse] / spread[coarse])]
         step, share = steps[worst], steps[worst] / spread[worst]
-        size = f"{step * 1e6:.2g} uV" if stats.volts[worst] else f"{step:.2g}"
+        unit = stats.units[worst]
+        size = f"{step * unit.scale:.2g} {unit.name.replace('µ', 'u')}".strip()
         yield (
             f"{kind} loses precision on {listing(compress(names, coarse), 3)}: the range "
             f"of {names[worst]!r} leaves steps of {size}, {share:.0%} of its usual "
             f"activity.{remedy.get(kind, '')}"
         )
-    if (changed := stats.triggers & (steps > 1)).any():
+    steps = steps * [unit.scale for unit in stats.units]
+    if (changed := stats.whole & (steps > 1 + 1e-9)).any():
         yield (
-            f"{kind} has too few bits for the event codes in "
+            f"{kind} has too few bits for the counts or event codes in "
             f"{listing(compress(names, changed), 3)}, which were rounded."
             + remedy.get(kind, "")
         )
@@ -41,6 +45,22 @@ def value_losses(stats: ChannelStats, steps: Array, kind: str) -> Iterator[str]:
             f"{kind} cannot hold NaN or infinity: in "
             f"{listing(compress(names, stats.gaps), 3)} they became the value nearest "
             "zero. Write .fif or .vhdr instead."
+        )
+
+
+def unit_losses(raw: mne.io.BaseRaw, kind: str) -> Iterator[str]:
+    """Describe the units that a format has no place for."""
+    units = [unit.name for unit in channel_units(raw)]
+    lost = [len(unit) > FIELD and kind in ("EDF", "BDF") for unit in units]
+    if kind == "FIF":
+        lost = [not kept for kept in is_kept_by_fif(raw)]
+    pairs = list(compress(zip(raw.ch_names, units, strict=True), lost))
+    if named := [f"{name} ({unit})" for name, unit in pairs if unit]:
+        yield f"{kind} does not keep the unit of {listing(named)}, only the values."
+    if blank := [name for name, unit in pairs if not unit]:
+        yield (
+            f"The input gives no unit for {listing(blank, 3)}. The values are unchanged, "
+            "and FIF calls them volts."
         )
 
 

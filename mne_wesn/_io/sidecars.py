@@ -6,15 +6,15 @@ for are kept.
 
 import json
 import math
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
-from mne.io.constants import FIFF
 
 from .bids import entities, find_root, find_sidecars
+from .edf.reading import channel_rates
 from .files import absolute, read_text
+from .units import file_units, in_volts, is_blank
 
 Fields: TypeAlias = dict[str, Any]
 Rows: TypeAlias = list[dict[str, str]]
@@ -25,6 +25,7 @@ RECORD_KEY = "CleaningRecord"
 _MAX_BYTES = 2**26
 _ENDINGS = ("eeg.json", "channels.tsv", "channels.json", "events.tsv", "events.json")
 _CHANNEL = {"Description": "The channels concerned, if not all.", "Delimiter": ","}
+_VOLTAGES: dict[float | None, str] = {1.0: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
 _TYPES = {"stim": "TRIG"} | {
     kind: kind.upper() for kind in ("eeg", "eog", "ecg", "emg", "resp", "gsr")
 }
@@ -91,7 +92,7 @@ def make_sidecars(
         The written file, whose format may have changed names or added padding.
     """
     given = {ending: find_sidecars(source, ending) for ending in _ENDINGS}
-    channels = _channels(read_tsv(*given["channels.tsv"]), clean, back.ch_names)
+    channels = _channels(read_tsv(*given["channels.tsv"]), clean, back)
     fields = _describe(read_json(*given["eeg.json"]), source, channels, back)
     if record["node_channels"]:
         fields["EEGReference"] = "The reference electrode of each node"
@@ -112,17 +113,18 @@ def make_sidecars(
     return {file.name: texts.get(ending) for ending, file in files}
 
 
-def _channels(given: Rows, clean: mne.io.BaseRaw, labels: Iterable[str]) -> Rows:
+def _channels(given: Rows, clean: mne.io.BaseRaw, back: mne.io.BaseRaw) -> Rows:
     known, rows = {row.get("name"): row for row in given}, []
     kinds = clean.get_channel_types()
-    for ch, kind, label in zip(clean.info["chs"], kinds, labels, strict=True):
+    columns = clean.info["chs"], kinds, back.ch_names, file_units(back), channel_rates(back)
+    for ch, kind, label, unit, rate in zip(*columns, strict=True):
         row = {"name": label, "type": _TYPES.get(kind, "MISC"), "units": NA}
         row |= known.get(ch["ch_name"], {}) | {"name": label}
         row["type"] = row["type"].upper()
-        if ch["unit"] == FIFF.FIFF_UNIT_V and kind != "stim":
-            row["units"] = "µV"
-        if "sampling_frequency" in row:  # MNE brings all channels to the highest rate
-            row["sampling_frequency"] = str(clean.info["sfreq"])
+        if unit and not is_blank(unit) and kind != "stim":
+            row["units"] = _VOLTAGES.get(in_volts(unit), unit)
+        if "sampling_frequency" in row:
+            row["sampling_frequency"] = str(rate)
         row["status"] = "bad" if ch["ch_name"] in clean.info["bads"] else "good"
         rows.append(row)
     return rows

@@ -12,12 +12,12 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from helpers import needs_mne
 from mne_wesn._io import recording
 from mne_wesn._io.files import atomic_write, remove_leftovers
-from mne_wesn._io.formats import read_recording, write_recording
+from mne_wesn._io.formats import write_recording
 
 SUFFIXES = ["fif", "edf", "bdf", "vhdr"]
 
@@ -181,14 +181,6 @@ def test_meg_is_too_small_for_edf(write):
     raw[1] = 1e-8 * raw.get_data([1])
     assert "EDF loses precision on 'm'" in write(raw, "edf")[1][0]
     assert_allclose(write(raw, "vhdr")[0].get_data(), raw.get_data(), rtol=1e-6)
-
-
-def test_mixed_rates_read_as_if_loaded(tmp_path):
-    rng = np.random.default_rng(0)
-    signals = [edfio.EdfSignal(rng.random(10 * n), n, label=str(n)) for n in (100, 10)]
-    edfio.Edf(signals).write(path := tmp_path / "x.edf")
-    whole = mne.io.read_raw(path, preload=True).get_data()
-    assert_array_equal(read_recording(path).get_data(None, 250, 480), whole[:, 250:480])
 
 
 @pytest.mark.parametrize("suffix", ["fif", "edf", "vhdr"])

@@ -10,7 +10,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..._typing import Array
-from ..formats import read_recording
+from ..opening import read_recording
 from ..spans import Span, annotated, find_pieces
 from .library import load_lsl
 from .source import Chunk

@@ -1,0 +1,1 @@
+"""BrainVision: a header, a list of markers, and a file of samples."""

@@ -1,0 +1,138 @@
+"""The annotation signal of EDF+, which also tells when each record starts."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..._typing import Array
+
+# An onset, perhaps a duration, and texts that each end in \x14.
+_ENTRY = re.compile(rb"([+-][\d.]*\d\.?)(?:\x15([\d.]*))?\x14([^\0]*)")
+_RECORD_TIME = re.compile(rb"([+-]\d*\.?\d*)(?:\x15[\d.]*)?\x14\x14")
+
+
+class Event(NamedTuple):
+    """One annotation. As in MNE, ``text@@label`` concerns a single channel."""
+
+    onset: float
+    duration: float
+    text: str
+
+    def encode(self) -> bytes:
+        """Return the entry in the annotation signal."""
+        text = "".join(c if c >= " " else " " for c in self.text)
+        times = f"{_signed(self.onset)}\x15{_signed(self.duration)[1:]}"
+        return f"{times}\x14{text}\x14\0".encode()
+
+
+def _signed(seconds: float) -> str:
+    return f"{seconds:+.7f}".rstrip("0").rstrip(".")
+
+
+def encode_time(seconds: float) -> bytes:
+    """Return the entry that a record starts with."""
+    return f"{_signed(seconds)}\x14\x14\0".encode()
+
+
+def decode_time(record: bytes) -> float:
+    """Return when a record starts, or NaN if it does not say."""
+    match = _RECORD_TIME.match(record)
+    return float(match[1]) if match else np.nan
+
+
+def decode_events(record: bytes) -> Iterator[Event]:
+    """Yield the events in a record. The standard asks for UTF-8; many write Latin-1."""
+    for onset, duration, texts in _ENTRY.findall(record):
+        for text in filter(None, texts.split(b"\x14")):
+            try:
+                decoded = text.decode()
+            except UnicodeDecodeError:
+                decoded = text.decode("latin-1")
+            yield Event(float(onset), float(duration or 0), decoded)
+
+
+def to_events(raw: mne.io.BaseRaw, labels: Sequence[str]) -> list[Event]:
+    """Return the annotations of a recording, timed from its first sample."""
+    return [
+        Event(
+            mark["onset"] - raw.first_time,
+            float(np.nan_to_num(mark["duration"])),
+            mark["description"] + suffix,
+        )
+        for mark in raw.annotations
+        for suffix in [
+            f"@@{labels[raw.ch_names.index(name)]}" for name in mark.get("ch_names", ())
+        ]
+        or [""]
+    ]
+
+
+def to_annotations(events: Sequence[Event], names: Sequence[str]) -> mne.Annotations:
+    """Return events as annotations, joining those that differ only in their channel."""
+    marks: dict[object, tuple[Event, list[str]]] = {}
+    for index, event in enumerate(events):
+        text, at, name = event.text.rpartition("@@")
+        if at and name in names:
+            event = event._replace(text=text)
+            marks.setdefault(event, (event, []))[1].append(name)
+        else:
+            marks[index] = event, []
+    columns = [[event[i] for event, _ in marks.values()] for i in range(3)]
+    return mne.Annotations(*columns, ch_names=[channels for _, channels in marks.values()])
+
+
+class Clock:
+    """Converts between the time of day and the time in the samples, which skips pauses.
+
+    Parameters
+    ----------
+    times : ndarray, shape (n_records,)
+        When each record starts, in seconds from the start in the header.
+    duration : float
+        The seconds in a record.
+    tolerance : float
+        The seconds by which a record may be late without a pause before it.
+
+    Attributes
+    ----------
+    runs : ndarray of int
+        The first record of each continuous run.
+    pauses : ndarray
+        The seconds between the runs.
+    """
+
+    def __init__(self, times: Array, duration: float, tolerance: float) -> None:
+        if np.isnan(times).any():
+            raise ValueError(
+                f"it is discontinuous, but record {np.isnan(times).argmax() + 1} does not "
+                "say when it starts"
+            )
+        gaps = np.diff(times) - duration
+        if (early := gaps < -tolerance).any():
+            raise ValueError(
+                f"it is discontinuous, and record {early.argmax() + 2} starts "
+                f"{-gaps[early][0]:g} s before the end of the one before it"
+            )
+        self.pauses = gaps[gaps > tolerance]
+        self.runs = np.append(0, np.flatnonzero(gaps > tolerance) + 1)
+        self._by_day, self._in_samples = times[self.runs], self.runs * duration
+
+    def to_samples(self, event: Event) -> Event:
+        """Time an event in the samples. What lies in a pause comes to lie on its join."""
+        times = np.cumsum(event[:2])
+        run = np.maximum(self._by_day.searchsorted(times, "right") - 1, 0)
+        times += (self._in_samples - self._by_day)[run]
+        start, stop = np.minimum(times, np.append(self._in_samples[1:], np.inf)[run])
+        return event._replace(onset=start, duration=round(stop - start, 9))
+
+    def to_day(self, event: Event) -> Event:
+        """Time an event as the file does."""
+        times = np.cumsum(event[:2])
+        # An event that ends on a join ends before the pause.
+        inside = times + np.array([1e-7, -1e-7 if event.duration else 1e-7])
+        run = np.maximum(self._in_samples.searchsorted(inside) - 1, 0)
+        start, stop = times + (self._by_day - self._in_samples)[run]
+        return event._replace(onset=start, duration=max(stop - start, 0))

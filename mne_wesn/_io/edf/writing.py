@@ -1,0 +1,261 @@
+"""Writing EDF and BDF a chunk at a time.
+
+A recording that came from such a file gets that file's header, annotations and codes,
+with only the changes added. So what was not cleaned stays as it was, bit for bit.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._typing import Array
+from ..channel_stats import ChannelStats
+from ..labels import ascii_labels, to_ascii
+from ..units import MICROVOLTS, Unit
+from .annotations import Clock, Event, encode_time, to_events
+from .header import FIELD, KINDS, LABEL, VERSIONS, Header, Signal, largest_code, number
+from .reading import TRIGGER_BITS, RawEdf
+
+_VOLTAGES = (Unit("uV", 1e6), Unit("mV", 1e3), Unit("V"))
+
+
+def write_edf(
+    stats: ChannelStats, path: Path, width: int, source: RawEdf | None = None
+) -> Array:
+    """Write samples of ``width`` bytes, and return the step that each was rounded to.
+
+    The recording is read twice, first to find the range of each channel. The step is zero
+    where the source's was kept.
+    """
+    raw = stats.raw
+    if source:
+        size, seconds = source.samples.size, source.samples.file.duration
+    else:
+        size, seconds = _record_shape(raw.info["sfreq"])
+    channels = _Channels(stats, size, width, source)
+    signals, gains, offsets, steps = zip(*channels.plan(), strict=True)
+    n_records = math.ceil(raw.n_times / size)
+    labels = [signal.label.strip() for signal in signals]
+    texts = _annotations(raw, labels, n_records, seconds, source)
+    header = _header(raw.info, width, seconds, bool(texts), source)
+    header = header._replace(number_of_records=str(n_records))
+    n_text = math.ceil(max(map(len, texts), default=0) / width)
+    text = Signal(f"{KINDS[width]} Annotations", samples_per_record=str(n_text))
+
+    top, count = largest_code(width), 0
+    with path.open("wb") as stream:
+        stream.write(
+            header.encode([*signals, *[text.spanning(-1, 1, width)] * bool(texts)])
+        )
+        for chunk in channels.chunks():
+            columns = []
+            for signal, gain, offset, values in zip(
+                signals, gains, offsets, chunk, strict=True
+            ):
+                codes = np.rint(values * gain + offset).clip(-top - 1, top).astype("<i4")
+                octets = codes.view(np.uint8).reshape(-1, signal.size, 4)[..., :width]
+                columns.append(octets.reshape(len(octets), -1))
+            for record in np.hstack(columns):
+                stream.write(record.tobytes())
+                stream.write(texts[count].ljust(n_text * width, b"\0") if texts else b"")
+                count += 1
+    return np.array(steps)
+
+
+def _record_shape(sfreq: float) -> tuple[int, float]:
+    """Return the samples and seconds of a record that give the rate most exactly."""
+    if sfreq.is_integer():
+        return int(sfreq), 1.0
+    sizes = np.arange(math.ceil(sfreq / 2), math.ceil(4 * sfreq) + 1)
+    seconds = np.round(sizes / sfreq, FIELD - 2)
+    best = np.argmin(np.round(np.abs(sizes / seconds / sfreq - 1), 12))
+    return int(sizes[best]), float(seconds[best])
+
+
+class _Channels:
+    """The channels to write: the source's as its codes, and others as their values."""
+
+    def __init__(
+        self, stats: ChannelStats, size: int, width: int, source: RawEdf | None
+    ) -> None:
+        self._stats, self._size, self._width, self._source = stats, size, width, source
+        known = source.ch_names if source else []
+        self._origins = {  # for each row that the source has, its signal there
+            row: known.index(name)
+            for row, name in enumerate(stats.raw.ch_names)
+            if name in known
+        }
+
+    def chunks(self) -> Iterator[list[Array]]:
+        """Yield whole records of every channel, each at its own rate."""
+        start, size = 0, self._size
+        for data in self._stats.chunks(size):
+            data = np.pad(data, ((0, 0), (0, -data.shape[1] % size)), "edge")
+            rows = list(np.nan_to_num(data, False, 0, 0, 0))
+            if self._source and self._origins:
+                self._to_codes(rows, start, self._source)
+            start += data.shape[1]
+            yield rows
+
+    def _to_codes(self, rows: list[Array], start: int, source: RawEdf) -> None:
+        samples, n_times = source.samples, len(rows[0])
+        indices = np.array([*self._origins.values()])
+        before = np.empty((len(indices), n_times))
+        samples.read(indices, start, before)
+        records = range(start // self._size, (start + n_times) // self._size)
+        stored = samples.file.read(records, indices)
+        for row, index, old, codes in zip(
+            self._origins, indices, before, stored, strict=True
+        ):
+            change = (rows[row] - old) / samples.gains[index]
+            if len(codes) != n_times:
+                times = np.arange(len(codes)) * n_times / len(codes)
+                change = np.interp(times, np.arange(n_times), change)
+            if samples.status[index] and self._width == 2:
+                codes = codes & 2**TRIGGER_BITS - 1
+            rows[row] = codes + change
+
+    def plan(self) -> Iterator[tuple[Signal, float, float, float]]:
+        """Yield each signal, the gain and offset that give its codes, and its step."""
+        ranges = np.array([[(x.min(), x.max()) for x in chunk] for chunk in self.chunks()])
+        lows, highs = ranges[..., 0].min(0), ranges[..., 1].max(0)
+        info, top = self._stats.raw.info, largest_code(self._width)
+        filters = f"HP:{info['highpass']}Hz LP:{info['lowpass']}Hz"
+        for row, label in enumerate(ascii_labels(info.ch_names, LABEL)):
+            limits = np.array([lows[row], highs[row]])
+            if self._source is None or row not in self._origins:
+                signal = Signal(
+                    label, prefiltering=filters, samples_per_record=str(self._size)
+                )
+                yield self._new_signal(row, signal, limits)
+                continue
+            index, samples = self._origins[row], self._source.samples
+            signal, status = samples.file.signals[index], samples.status[index]
+            first, last = sorted(map(number, signal[5:7]))
+            allowed = first - 0.5 <= limits[0] and limits[1] <= last + 0.5
+            if (allowed or status) and -top - 1 <= first and last <= top:
+                yield signal, 1, 0, 0
+                continue
+            gain, offset = (1, 0) if status else signal.calibration
+            signal = self._fit(row, signal, np.sort(limits * gain + offset), status)
+            step, zero = signal.calibration
+            scale = abs(samples.gains[index] / gain)
+            yield signal, gain / step, (offset - zero) / step, step * scale
+
+    def _new_signal(
+        self, row: int, signal: Signal, limits: Array
+    ) -> tuple[Signal, float, float, float]:
+        unit = self._stats.units[row]
+        if unit == MICROVOLTS:  # in a larger unit if need be
+            largest = np.abs(limits).max() * 10 ** (1 - FIELD)
+            unit = next(
+                (one for one in _VOLTAGES if largest * one.scale < 1), _VOLTAGES[-1]
+            )
+        name = to_ascii(unit.name.replace("µ", "u").replace("°", "deg"))
+        whole = self._stats.whole[row]
+        signal = self._fit(row, signal._replace(unit=name), limits * unit.scale, whole)
+        step, zero = signal.calibration
+        return signal, unit.scale / step, -zero / step, step / unit.scale
+
+    def _fit(self, row: int, signal: Signal, limits: Array, whole: bool) -> Signal:
+        """Give a signal the range of its values, with a step for each whole number."""
+        (low, high), top = limits, largest_code(self._width)
+        if whole and high - low <= 2 * top + 1:
+            low = min(max(-top - 1, round(high) - 2 * top - 1), round(low))
+            high = low + 2 * top + 1
+        try:
+            return signal.spanning(low, high, self._width)
+        except OverflowError:
+            raise ValueError(
+                f"Channel {self._stats.raw.ch_names[row]!r} reaches {max(-low, high):.3g}, "
+                "more than EDF and BDF can hold. Write .fif or .vhdr instead."
+            ) from None
+
+
+def _annotations(
+    raw: mne.io.BaseRaw,
+    labels: list[str],
+    n_records: int,
+    seconds: float,
+    source: RawEdf | None,
+) -> list[bytes]:
+    """Return the annotation signal of each record, or none if the file can do without."""
+    sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
+    events, texts = to_events(raw, labels), []
+    start = date.microsecond / 1e6 if date else 0.0
+    clock = Clock(np.array([start]), seconds, 0)
+    if source:
+        file = source.samples.file
+        clock, start, texts = file.clock, file.start, file.texts
+        present = Counter((round(e.onset * sfreq), e.text) for e in source.own_events)
+        added = []
+        for event in events:
+            present[key := (round(event.onset * sfreq), event.text)] -= 1
+            added += [event] * (present[key] < 0)
+        if not (events := added):
+            return texts
+    elif (padding := n_records * seconds - raw.n_times / sfreq) > 0.5 / sfreq:
+        events.append(Event(raw.n_times / sfreq, padding, "BAD_ACQ_SKIP"))
+    entries: dict[int, bytes] = defaultdict(bytes)
+    for event in events:
+        record = min(max(0, int(event.onset / seconds)), n_records - 1)
+        entries[record] += clock.to_day(event).encode()
+    texts = texts or [encode_time(start + n * seconds) for n in range(n_records)]
+    return [text + entries.get(record, b"") for record, text in enumerate(texts)]
+
+
+def _header(
+    info: mne.Info, width: int, seconds: float, plus: bool, source: RawEdf | None
+) -> Header:
+    """Return the general fields: the source's, as far as the kind of file allows."""
+    kind = KINDS[width]
+    if source is None:
+        header = _identification(info)._replace(record_duration=f"{seconds:.7g}")
+        return header._replace(version=VERSIONS[width], reserved=f"{kind}+C")
+    file = source.samples.file
+    header = file.header
+    if header.reserved[3:5] in ("+C", "+D"):
+        header = header._replace(reserved=kind + header.reserved[3:])
+    elif plus:  # whose identification starts with subfields, and may end in free text
+        header = header._replace(
+            patient=f"X X X X {header.patient}",
+            recording=f"{_identification(info).recording} {header.recording}",
+            reserved=f"{kind}+C",
+        )
+    elif width != file.width:
+        header = header._replace(reserved="24BIT" * (width == 3))
+    return header if width == file.width else header._replace(version=VERSIONS[width])
+
+
+def _identification(info: mne.Info) -> Header:
+    """Return a header that says what an Info does about the subject and the session."""
+    import edfio
+
+    def word(*parts: object) -> str:
+        text = "_".join(str(part) for part in parts if part)
+        return to_ascii(text).replace(" ", "_")[:32] or "X"
+
+    subject, date = info["subject_info"] or {}, info["meas_date"]
+    if date is not None and not 1985 <= date.year <= 2084:
+        date = None
+    sexes: dict[Any, Any] = {1: "M", 2: "F"}
+    template = edfio.Edf(
+        [edfio.EdfSignal(np.zeros(1), 1)],
+        patient=edfio.Patient(
+            code=word(subject.get("his_id")),
+            sex=sexes.get(subject.get("sex"), "X"),
+            birthdate=subject.get("birthday"),
+            name=word(*(subject.get(f"{n}_name") for n in ("first", "middle", "last"))),
+        ),
+        recording=edfio.Recording(
+            startdate=date and date.date(),
+            equipment_code=word((info["device_info"] or {}).get("type")),
+        ),
+        starttime=date and date.time().replace(microsecond=0),
+    )
+    return Header.parse(template.to_bytes())
