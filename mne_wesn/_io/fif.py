@@ -14,6 +14,7 @@ from .channel_stats import ChannelStats
 from .labels import ascii_labels
 from .lazy import LazyRaw
 from .log import log_level, quiet
+from .spans import annotated
 
 NAMING_ADVICE = ".*does not conform to MNE naming conventions"
 _SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data
@@ -56,9 +57,24 @@ def write_fif(
     with warnings.catch_warnings(), log_level("warning"):
         for advice in (NAMING_ADVICE, _SKIP_ADVICE):
             warnings.filterwarnings("ignore", advice)
-        raw.save(base, fmt="double" if double else "single")
+        fmt = "double" if double else "single"
+        raw.save(base, fmt=fmt, buffer_size_sec=_buffer_seconds(raw))
     base.rename(scratch)
     return stats.float_steps(np.float64 if double else np.float32)
+
+
+def _buffer_seconds(raw: mne.io.BaseRaw) -> float:
+    """Return about a second, but not a length that every ``BAD_ACQ_SKIP`` fills evenly.
+
+    MNE would store zeros for those, also in the channels that they do not concern.
+    """
+    marks = annotated(raw, raw.ch_names)
+    skips = [span for span, text in marks if text.upper().startswith("BAD_ACQ_SKIP")]
+    edges = {edge for span in skips for edge in span[1:]} - {0, raw.n_times}
+    size = int(np.ceil(raw.info["sfreq"]))
+    while edges and not any(edge % size for edge in edges):
+        size += 1
+    return float((size - 0.5) / raw.info["sfreq"])  # MNE rounds up
 
 
 def _free_name(path: Path, keep: Iterable[Path]) -> str:

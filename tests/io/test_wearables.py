@@ -150,7 +150,7 @@ def test_a_bad_line_is_named(line, message):
 def test_what_would_not_fit_in_memory_is_refused(monkeypatch):
     columns = muse()
     columns[0, 300:] += 1e7
-    with pytest.raises(ValueError, match="pauses filled in.*limit"):
+    with pytest.raises(ValueError, match=r"pauses filled in.*limit"):
         read(as_text(columns, MUSE))
     monkeypatch.setattr(streams, "MAX_VALUES", 1000)
     with pytest.raises(ValueError, match="over 142 samples of 7 channels"):
