@@ -25,6 +25,8 @@ class EdfFile:
         The general fields.
     signals : list of Signal
         Those that hold samples.
+    text_signal : Signal | None
+        The first that holds annotations.
     width : int
         The bytes in a sample.
     n_records : int
@@ -45,6 +47,7 @@ class EdfFile:
         self.path, self.width = path, 3 if path.suffix.lower() == ".bdf" else 2
         self.header, signals = read_header(path)
         self.signals = [signal for signal in signals if not signal.is_annotations]
+        self.text_signal = next((one for one in signals if one.is_annotations), None)
         if not self.signals:
             raise ValueError("it holds annotations only")
         self.duration = number(self.header.record_duration) or 1.0

@@ -44,14 +44,11 @@ def write_edf(
     texts = _annotations(raw, labels, n_records, seconds, source)
     header = _header(raw.info, width, seconds, bool(texts), source)
     header = header._replace(number_of_records=str(n_records))
-    n_text = math.ceil(max(map(len, texts), default=0) / width)
-    text = Signal(f"{KINDS[width]} Annotations", samples_per_record=str(n_text))
+    text = _text_signal(texts, width, source)
 
     top, count = largest_code(width), 0
     with path.open("wb") as stream:
-        stream.write(
-            header.encode([*signals, *[text.spanning(-1, 1, width)] * bool(texts)])
-        )
+        stream.write(header.encode([*signals, text] if texts else [*signals]))
         for chunk in channels.chunks():
             columns = []
             for signal, gain, offset, values in zip(
@@ -62,7 +59,7 @@ def write_edf(
                 columns.append(octets.reshape(len(octets), -1))
             for record in np.hstack(columns):
                 stream.write(record.tobytes())
-                stream.write(texts[count].ljust(n_text * width, b"\0") if texts else b"")
+                stream.write(texts[count].ljust(text.size * width, b"\0") if texts else b"")
                 count += 1
     return np.array(steps)
 
@@ -207,6 +204,16 @@ def _annotations(
         entries[record] += clock.to_day(event).encode()
     texts = texts or [encode_time(start + n * seconds) for n in range(n_records)]
     return [text + entries.get(record, b"") for record, text in enumerate(texts)]
+
+
+def _text_signal(texts: list[bytes], width: int, source: RawEdf | None) -> Signal:
+    """Return an annotation signal with room for each text; the source's if that will do."""
+    size = math.ceil(max(map(len, texts), default=0) / width)
+    file = source.samples.file if source else None
+    if file and file.width == width and file.text_signal and file.text_signal.size >= size:
+        return file.text_signal
+    signal = Signal(f"{KINDS[width]} Annotations", samples_per_record=str(size))
+    return signal.spanning(-1, 1, width)
 
 
 def _header(
