@@ -147,6 +147,12 @@ def test_a_bad_line_is_named(line, message):
         read("".join(lines))
 
 
+def test_a_point_among_decimal_commas_is_not_guessed_at():
+    text = as_text(muse(), MUSE).replace(",", ";").replace(".", ",")
+    with pytest.raises(ValueError, match=r"line 602 has '1\.234' for 'TP9'"):
+        read(text + "1700000003;1.234;2;3;4;5;0\n")
+
+
 def test_what_would_not_fit_in_memory_is_refused(monkeypatch):
     columns = muse()
     columns[0, 300:] += 1e7
@@ -177,6 +183,20 @@ def test_lost_samples_are_told_from_late_ones(kind, drift):
     assert timing.choose_rate("", None, stamps[kept]) == 256
     assert_array_equal(timing.find_slots(256, len(slots), stamps, None), slots)
     assert_array_equal(timing.find_slots(256, len(kept), stamps[kept], None), kept)
+
+
+@pytest.mark.parametrize("regular", [False, True])
+def test_long_bursts_are_no_dropouts(regular):
+    times, rng = np.arange(30000) / 250.2, np.random.default_rng(0)
+    bursts = np.cumsum(np.full(1000, 0.5) if regular else rng.exponential(0.2, 1000))
+    stamps = START + bursts[np.searchsorted(bursts, times)]
+    assert timing.measure_rate(stamps) == pytest.approx(250.2, abs=0.2)
+    assert timing.find_slots(250, 30000, stamps, None)[-1] == 29999
+
+
+def test_the_rate_is_found_when_many_packets_are_lost():
+    kept = np.flatnonzero(np.repeat(np.random.default_rng(0).random(1000) > 0.3, 12))
+    assert timing.choose_rate("", None, (START + kept / 256).round(3)) == 256
 
 
 @pytest.mark.parametrize("step", [1, 2])

@@ -140,7 +140,7 @@ def make_raw(
             warn(
                 f"{stream.name!r} lacks EEG in {len(gaps)} place(s), {seconds:.3g} s in "
                 f"all, first at {min(gaps)[0] / sfreq:.3f} s. They are bridged, and "
-                f"marked {_GAP}."
+                f"marked {_GAP}; expect blinks to remain there, on every channel."
             )
     if bads:
         warn(f"Marked as bad, having no values: {listing(bads)}.")

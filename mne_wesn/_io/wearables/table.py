@@ -19,6 +19,7 @@ _CHUNK_ROWS = 2**12
 _MIN_COLUMNS = 3
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,]*\d\.?(e[-+]?\d+)?|nan", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?\d{1,3}\.\d{3}")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -40,7 +41,7 @@ class Table(NamedTuple):
         text = cell.strip().replace("\u2212", "-")
         if text.casefold() in _BLANKS:
             return np.nan
-        if self.decimal == "," and "." in text:  # it may group thousands, or may not
+        if self.decimal == "," and _GROUPED.fullmatch(text):  # a thousand, or one?
             raise ValueError(text)
         return float(text.replace(self.decimal, "."))
 
@@ -48,7 +49,7 @@ class Table(NamedTuple):
 def open_table(path: Path) -> Table | None:
     """Find the first row of numbers in a file, and how its cells are written."""
     with _open(path) as file:
-        lines = file.read(_HEAD_CHARACTERS).split("\n")
+        lines = file.read(_HEAD_CHARACTERS).replace("\xa0", " ").split("\n")
     for index, line in enumerate(lines):
         # OpenBCI's GUI may write decimal commas between its commas and spaces.
         spaced = sum(map(bool, map(_DECIMAL_COMMA.fullmatch, line.split(", ")))) > 2
@@ -85,7 +86,7 @@ def _split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter[0], skipinitialspace=True))
     else:
         cells = line.split(None if delimiter == " " else delimiter)
-    cells = [cell.strip() for cell in cells]
+    cells = list(map(str.strip, cells))
     while cells and not cells[-1]:
         cells.pop()
     return cells

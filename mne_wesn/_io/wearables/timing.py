@@ -39,14 +39,19 @@ def check_stamps(stamps: Array, place: Callable[[int], str]) -> Array | None:
 
 def measure_rate(stamps: Array) -> float:
     """Return the samples per second between dropouts."""
+    slots = find_slots(_rough_rate(stamps), len(stamps), stamps, None)
+    return float(1 / np.polyfit(slots, stamps - stamps[0], 1)[0])
+
+
+def _rough_rate(stamps: Array) -> float:
     steps = np.diff(stamps)
     ends = np.flatnonzero(np.r_[steps > steps.clip(-1, 1).mean() / 2, True])  # of packets
     # Few short spans hold a dropout, but only long ones even out jitter.
     for samples in (48, 240, 1200, 6000):
         lag = int(np.clip(samples * len(ends) / len(stamps), 1, len(ends) // 2))
         periods = (stamps[ends[lag:]] - stamps[ends[:-lag]]) / (ends[lag:] - ends[:-lag])
-        low, typical = np.percentile(periods, [10, 50], method="lower")
-        if typical - low < MAX_DRIFT * typical:
+        low, typical = np.percentile(periods, [3, 15], method="lower")
+        if typical - low < MAX_DRIFT / 3 * typical:
             break
     return float(1 / periods[abs(periods - typical) <= MAX_DRIFT * abs(typical)].mean())
 
@@ -102,12 +107,17 @@ def _lost_by_stamps(
 ) -> Indices:
     """Return how many samples were lost after each, exactly where a counter agrees."""
     index, times = np.arange(len(stamps)), (stamps - stamps[0]) * sfreq
+    # What remains of a sample's delay in all later ones, even if the clock runs fast.
     delay = times - index * (1 - MAX_DRIFT)
     lasting = np.minimum.accumulate(delay[::-1])[::-1]
     ends = np.r_[np.diff(times) > 0.5, True]  # the last samples of packets
     jitter = np.percentile((delay - lasting)[ends], 90)
-    least = 0.6 + jitter + sfreq * np.all(stamps % 1 == 0)  # spreadsheets round them
-    suspect = np.diff(lasting) > least
+    # A packet may wait for up to a sample, and spreadsheets round to whole seconds.
+    least = 0.6 + jitter + (ends.mean() < 0.8) + sfreq * np.all(stamps % 1 == 0)
+    promptest = np.flatnonzero(delay == lasting)
+    suspect = np.zeros(len(stamps) - 1, bool)
+    suspect[promptest[:-1]] = np.diff((times - index)[promptest]) > least
+    suspect &= np.cumsum(ends)[:-1] < ends.sum() - 1  # the last packet may just be late
     if skipped is not None:
         suspect |= skipped > 0
     cuts = np.flatnonzero(suspect) + 1
