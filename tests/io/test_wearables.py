@@ -400,8 +400,8 @@ def test_an_xdf_that_cannot_be_used(monkeypatch):
     pytest.importorskip("pyxdf")
     times, data = np.arange(500) / 250, noise(1, 500)
     first = ("a", "EEG", 250, {"Cz": "uV"}, times, data, 0)
-    with pytest.raises(ValueError, match="'a', 'b' never all run at once"):
-        read(xdf(first, ("b", *first[1:4], times + 60, data, 0)), "a.xdf")
+    with pytest.raises(ValueError, match="'a EEG', 'a EEG 2' never all run at once"):
+        read(xdf(first, (*first[:4], times + 60, data, 0)), "a.xdf")
     with pytest.raises(ValueError, match=r"no stream has samples of EEG.*a \(Gaze\)"):
         read(xdf(("a", "Gaze", *first[2:])), "a.xdf")
     monkeypatch.setitem(sys.modules, "pyxdf", None)

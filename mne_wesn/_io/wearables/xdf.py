@@ -23,6 +23,7 @@ from .streams import (
     Stream,
     check_size,
     code_events,
+    distinct,
     make_raw,
     node_channel,
     node_legend,
@@ -43,6 +44,8 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
     contents, header = _load(path)
     # The order in the file differs from one session to the next.
     contents.sort(key=lambda content: (_name(content), _text(content["info"], "source_id")))
+    for content, name in zip(contents, _distinct_names(contents), strict=True):
+        content["info"]["name"] = [name]
     clocks: dict[Stream, Array] = {}
     markers: list[tuple[float, str]] = []
     left_out = []
@@ -163,6 +166,19 @@ def _text(node: Any, *path: str) -> str:
 
 def _name(content: Content) -> str:
     return _text(content["info"], "name") or "unnamed"
+
+
+def _distinct_names(contents: list[Content]) -> list[str]:
+    """Tell namesakes apart by their type, or else by their device."""
+    names = [_name(content) for content in contents]
+    for key in ("type", "source_id"):
+        names = [
+            f"{name} {_text(content['info'], key)}".strip()
+            if names.count(name) > 1
+            else name
+            for name, content in zip(names, contents, strict=True)
+        ]
+    return distinct(names)
 
 
 def _stated_rate(content: Content) -> float:
