@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from .._io.positions import Sensors
 from .._signal.covariance import background_level
-from .._typing import Array, Indices
+from .._typing import Array, Indices, Mask
 from .maps import OcularMapTest
 
 # Hz. The band in which blinks are judged.
@@ -41,13 +40,40 @@ class BlinkEvidence(NamedTuple):
 
 def find_pulses(source: Array, sfreq: float, height: float) -> Pulses:
     """Find the blink-shaped upward pulses in a source filtered to `BLINK_BAND`."""
-    distance = max(1, MIN_INTERVAL * sfreq)
-    peaks, _ = signal.find_peaks(source, height=height, distance=distance)
-    # Widths are measured from zero, not from the troughs that the filter digs.
-    lobes = np.r_[0, np.maximum(source, 0), 0]
-    widths, _, rises, falls = signal.peak_widths(lobes, peaks + 1)
+    high = np.flatnonzero(source[1:-1] >= height) + 1
+    peaks = high[(source[high] > source[high - 1]) & (source[high] >= source[high + 1])]
+    peaks = peaks[_tallest(peaks, source[peaks], MIN_INTERVAL * sfreq)]
+    before, after = half_widths(source, peaks, round(BLINK_WIDTH[1] * sfreq))
+    widths = before + after
     fits = (widths >= BLINK_WIDTH[0] * sfreq) & (widths <= BLINK_WIDTH[1] * sfreq)
-    return Pulses(peaks[fits], rises[fits] - 1, falls[fits] - 1)
+    return Pulses(peaks[fits], (peaks - before)[fits], (peaks + after)[fits])
+
+
+def _tallest(peaks: Indices, heights: Array, distance: float) -> Mask:
+    """Mark the peaks that stay if each, from the tallest down, drops those near it."""
+    firsts = peaks.searchsorted(peaks - distance, "right")
+    lasts = peaks.searchsorted(peaks + distance)
+    kept, crowded = np.ones(len(peaks), bool), np.flatnonzero(lasts - firsts > 1)
+    for index in crowded[np.argsort(-heights[crowded])].tolist():
+        if kept[index]:
+            kept[firsts[index] : index] = kept[index + 1 : lasts[index]] = False
+    return kept
+
+
+def half_widths(source: Array, peaks: Indices, reach: int) -> Array:
+    """Return the samples before and after each peak in which it loses half its prominence.
+
+    That is measured from zero at the lowest, not from the troughs that a filter digs, and
+    within ``reach`` samples. `scipy.signal` does this too, but is slow to import.
+    """
+    lobes = np.concatenate([[0], np.maximum(source, 0), [0]])
+    sides = np.outer([-1, 1], np.arange(reach + 1))[:, None]
+    flanks = lobes.take(peaks[:, None] + 1 + sides, mode="clip")
+    own = np.logical_and.accumulate(flanks <= flanks[..., :1], axis=-1)
+    half = (flanks[0, :, 0] + flanks.min(-1, initial=np.inf, where=own).max(0)) / 2
+    past = np.argmax(flanks[..., 1:] <= half[:, None], axis=-1, keepdims=True) + 1
+    below, above = (np.take_along_axis(flanks, i, -1)[..., 0] for i in (past, past - 1))
+    return past[..., 0] - (half - below) / np.where(above > below, above - below, 1)
 
 
 def weigh_pulses(segments: Sequence[Array], sfreq: float) -> BlinkEvidence:

@@ -14,6 +14,8 @@ from .sample import Sample
 
 # The least score of a typical event, once all that speaks against blinks has scaled it.
 MIN_EVIDENCE = 3.0
+# With this much, so many events leave no doubt, unless their map does.
+CLEAR_EVIDENCE, CLEAR_COUNT = 10.0, 10
 # The factor for a scalp map that is not ocular. Where the map says nothing, it is also that
 # for events that come at one time in the epochs, as an ERP does.
 DOUBT = 0.25
@@ -75,14 +77,26 @@ def find_candidates(
     times of its events, and the rest answer with their mean at those times.
     """
     data, proposals = sample.filtered(*BLINK_BAND), []
+
+    def judge(cluster: Cluster) -> Candidate:
+        pattern = data[:, cluster.peaks] @ cluster.weights
+        ocular = maps.is_ocular(pattern, bilateral=True, steep=True)
+        return Candidate(cluster, pattern, ocular, _is_locked(sample, cluster.peaks))
+
+    def is_clear(cluster: Cluster) -> bool:
+        many = len(cluster.peaks) >= CLEAR_COUNT and cluster.evidence >= CLEAR_EVIDENCE
+        # A node does not know the map until all have searched.
+        return many and len(solver.sizes) == 1 and judge(cluster).map_factor == 1
+
     for node in np.unique(solver.owner).tolist():
         own = solver.owner == node
         proposals += [
             (node, cluster._replace(filter=cluster.filter @ np.eye(len(own))[own]))
             for cluster in find_clusters(
                 sample if own.all() else sample.with_data(sample.data[own]),
-                data[own],
+                data if own.all() else data[own],
                 n_tries,
+                is_clear,
             )
             if cluster.evidence >= MIN_EVIDENCE
         ]
@@ -92,7 +106,8 @@ def find_candidates(
         if known[cluster.peaks].mean() < 0.5:
             solver.count_events(node, len(cluster.peaks))
             solver.count_values(solver.sizes)
-            pattern = data[:, cluster.peaks] @ cluster.weights
-            ocular = maps.is_ocular(pattern, bilateral=True, steep=True)
-            known[sample.windows(cluster.peaks, *EXTENT)[0]] |= ocular is not False
-            yield Candidate(cluster, pattern, ocular, _is_locked(sample, cluster.peaks))
+            candidate = judge(cluster)
+            known[sample.windows(cluster.peaks, *EXTENT)[0]] |= (
+                candidate.ocular is not False
+            )
+            yield candidate

@@ -6,12 +6,12 @@ members anew. Pops, heartbeats and sleep waves recur too, and `plausibility` tel
 from blinks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from .._signal.autoregression import changes, fit_whitening, whiten
 from .._signal.covariance import (
@@ -24,9 +24,9 @@ from .._signal.covariance import (
 from .._signal.filtering import dilate
 from .._signal.linalg import generalized_eigh
 from .._typing import Array, Indices, Mask
-from .blinks import find_pulses
+from .blinks import MIN_BLINKS, find_pulses
 from .plausibility import CORE, plausibility
-from .sample import ROUGH, Sample
+from .sample import Sample
 
 # Seconds before and after its peak in which an event keeps the EEG from counting as
 # background, and the weight that is left to it in case there is no other.
@@ -41,15 +41,19 @@ MAX_QUIET_SOURCE, MAX_QUIET_SCALP = 40.0, 10.0
 # Background standard deviations: of a pulse that seeds a cluster, and of the matched
 # filter's output at a member.
 MIN_SEED, MIN_MEMBER = 3.5, 4.0
-# A pulse seeds no cluster if its part above `ROUGH` has this share of its height.
+# A pulse seeds no cluster if its `Sample.rough` part has this share of its height.
 MAX_ROUGHNESS = 0.25
 # The least correlation of a member with the mean, once the EEG is whitened: as such, and
 # as a share of a typical member's.
 MIN_CORRELATION, MIN_RELATIVE_CORRELATION = 0.5, 0.75
+# The share of the matched filter that fades in, and that fades out.
+TAPERED = 0.15
 # Smaller events than this share of a typical one would blur the mean.
 MIN_RELATIVE_SIZE = 0.35
 # Seeds must correlate with the most typical of them by this share of what its nearest do.
 MIN_RELATIVE_LIKENESS = 0.75
+# Once the blinks are clear, seeds under this share of their size are not followed up.
+MIN_SEED_SIZE = 0.25
 
 
 class Cluster(NamedTuple):
@@ -73,11 +77,15 @@ class Cluster(NamedTuple):
         return self.plausibility**2 * float(_weight_of(self.scores).sum())
 
 
-def _quiet(sample: Sample, data: Array, spatial: Array, peaks: Indices) -> Array:
+def _loud(sample: Sample, signal: Array, ratio: float) -> Mask:
+    """Mark the times with so many times the power of the quietest fifth."""
+    power = sample.power(signal, 0.1)
+    return power > ratio * max(quantile(power, 0.2), 1e-300)
+
+
+def _quiet(sample: Sample, source: Array, loud: Mask, peaks: Indices) -> Array:
     """Return one at quiet times, less near the peaks, and next to nothing elsewhere."""
-    power = sample.power(np.array([spatial @ data, np.abs(data).max(0)]), 0.1)
-    loud = [row / max(quantile(row, 0.2), 1e-300) for row in power]
-    busy = sample.around((loud[0] > MAX_QUIET_SOURCE) | (loud[1] > MAX_QUIET_SCALP), 0.1)
+    busy = sample.around(loud | _loud(sample, source, MAX_QUIET_SOURCE), 0.1)
     busy[sample.windows(peaks, *EXTENT)[0]] += 1 - EXTENT_WEIGHT
     return np.maximum(1 - busy, 0.0001)
 
@@ -93,22 +101,23 @@ def _typical(heights: Array) -> float:
     return float(np.quantile(heights, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _seeds(sample: Sample, data: Array) -> Iterator[tuple[Indices, Array]]:
-    """Yield the peaks and heights of the pulses of either sign, in channels and sources."""
+def _seeds(sample: Sample, data: Array) -> list[tuple[Indices, Array]]:
+    """Return the peaks and heights of pulses of either sign, in channels and sources."""
     weighted = sample.spaced(data * sample.background**0.25)
-    filters = generalized_eigh(*symmetric_moments(stacked_covariance([weighted], [0, 1])))[
-        1
-    ].T
+    moments = symmetric_moments(stacked_covariance([weighted], [0, 1]))
+    filters = generalized_eigh(*moments)[1].T[:N_SOURCES]
     index = sample.spaced(np.arange(sample.n_times, dtype=float)).astype(int)
-    filters = np.vstack([np.eye(len(data)), filters[:N_SOURCES]])
-    sources, above = filters @ data, filters @ sample.filtered(ROUGH, None)
-    roughness = sample.spaced(np.sqrt(np.abs(sample.power(above, 0.05))))
-    for source, rough in zip(sample.spaced(sources), roughness, strict=True):
-        level = background_level(source) or np.inf
-        for signed in (source, -source):
-            peaks = find_pulses(signed / level, sample.sfreq, MIN_SEED).peaks
-            peaks = peaks[rough[peaks] < MAX_ROUGHNESS * signed[peaks]]
-            yield index[peaks], signed[peaks] / level
+    seeds = []
+    for source, above in zip(
+        [*data, *(filters @ data)], [*sample.rough, *(filters @ sample.rough)], strict=True
+    ):
+        level, spaced = background_level(source) or np.inf, sample.spaced(source)
+        rough = sample.power(above, 0.05)
+        for sign in (1, -1):
+            peaks = index[find_pulses(sign / level * spaced, sample.sfreq, MIN_SEED).peaks]
+            peaks = peaks[rough[peaks] < (MAX_ROUGHNESS * source[peaks]) ** 2]
+            seeds.append((peaks, np.abs(source[peaks]) / level))
+    return seeds
 
 
 def _event_weights(windows: Array, smoothness: Array) -> Array:
@@ -130,12 +139,14 @@ def _match(
     The scores are in background standard deviations, and peak where the mean's window has
     its sample ``top``.
     """
-    steps = sample.each(changes, source)
-    steps -= np.median(steps)
+    steps = changes(source)
+    steps[sample.cuts] = 0
+    steps -= quantile(steps, 0.5)
     taps = fit_whitening(sample.spaced(steps), sample.spaced(quiet), sample.sfreq)
     white = sample.apart(partial(whiten, taps), steps)
     index, inside = sample.windows(peaks, *CORE)
-    taper = signal.windows.tukey(index.shape[1], 0.3)
+    rise = np.minimum(np.linspace(0, 1, index.shape[1]) / TAPERED, 1)
+    taper = np.sin(np.pi / 2 * np.minimum(rise, rise[::-1])) ** 2
     template = weights @ (white[index] * inside) * taper
     origin = top - len(template) // 2
     scores = sample.apart(
@@ -152,17 +163,32 @@ def _match(
     )
 
 
-def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | None:
+class _Band(NamedTuple):
+    """A sample in `BLINK_BAND`, and what every cluster needs of it."""
+
+    data: Array
+    levels: Array  # of each channel's background
+    loud: Mask  # the times at which some channel is
+    noise: Array  # its covariance before any event is known
+
+    @classmethod
+    def measure(cls, sample: Sample, data: Array) -> Self:
+        levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))
+        loud = _loud(sample, np.abs(data).max(0), MAX_QUIET_SCALP)
+        return cls(data, levels, loud, sample.noise(data, np.ones(len(loud)), LOADINGS[0]))
+
+
+def _grow(sample: Sample, band: _Band, peaks: Indices, free: Mask) -> Cluster | None:
     """Alternate between the events' mean, and the ``free`` times at which it recurs."""
-    levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))[:, None, None]
-    quiet: Array = np.ones(sample.n_times)
+    data, levels, quiet = band.data, band.levels[:, None, None], None
     for loading in LOADINGS:
         index, inside = sample.windows(peaks, *CORE)
-        weights = _event_weights(data[:, index] * inside / levels, sample.smoothness[peaks])
-        mean = weights @ (data[:, index] * inside)
-        noise = sample.noise(data, quiet, loading)
+        windows = data.take(index, 1) * inside
+        weights = _event_weights(windows / levels, sample.smoothness[peaks])
+        mean = weights @ windows
+        noise = band.noise if quiet is None else sample.noise(data, quiet, loading)
         spatial = generalized_eigh(mean @ mean.T, noise)[1][:, 0]
-        quiet = _quiet(sample, data, spatial, peaks)
+        quiet = _quiet(sample, spatial @ data, band.loud, peaks)
         top = int(np.abs(spatial @ mean).argmax())
         spatial *= np.sign(spatial @ mean[:, top])
 
@@ -185,7 +211,7 @@ def _grow(sample: Sample, data: Array, peaks: Indices, free: Mask) -> Cluster | 
         scores[peaks],
         weights,
         spatial,
-        _quiet(sample, data, spatial, peaks),
+        _quiet(sample, spatial @ data, band.loud, peaks),
         one_sided * plausibility(source, spatial @ data, peaks),
     )
 
@@ -204,16 +230,31 @@ def _alike(sample: Sample, data: Array, peaks: Indices) -> Indices:
     return peaks[best >= MIN_RELATIVE_LIKENESS * np.quantile(best, 0.75, method="lower")]
 
 
-def find_clusters(sample: Sample, data: Array, n_tries: int = N_TRIES) -> Iterator[Cluster]:
-    """Yield clusters of alike events; ``data`` is the sample in `BLINK_BAND`."""
-    free, seeds = np.ones(sample.n_times, bool), list(_seeds(sample, data))
+def find_clusters(
+    sample: Sample, data: Array, n_tries: int, is_clear: Callable[[Cluster], bool]
+) -> Iterator[Cluster]:
+    """Yield clusters of alike events; ``data`` is the sample in `BLINK_BAND`.
+
+    ``is_clear`` tells whether one is the blinks beyond doubt. After that, only seeds that
+    could rival it are followed up.
+    """
+    band, seeds = _Band.measure(sample, data), _seeds(sample, data)
+    owners = np.repeat(np.arange(len(seeds)), [len(peaks) for peaks, _ in seeds])
+    pulses, heights = (np.concatenate(x) for x in zip(*seeds, strict=True))
+    free, least = np.ones(sample.n_times, bool), 0.0
     for _ in range(n_tries):
-        seeds = [(peaks[free[peaks]], heights[free[peaks]]) for peaks, heights in seeds]
-        peaks, heights = max(seeds, key=lambda seed: _weight_of(seed[1]).sum())
-        if not len(peaks):
+        if not (left := free[pulses]).any():
             return
-        peaks = _alike(sample, data, peaks[heights > MIN_RELATIVE_SIZE * _typical(heights)])
-        if (cluster := _grow(sample, data, peaks, free)) is not None:
+        left &= owners == np.bincount(owners, left * (_weight_of(heights) + 1e-12)).argmax()
+        large = heights > MIN_RELATIVE_SIZE * _typical(heights[left])
+        peaks = _alike(sample, data, pulses[left & large])
+        size = float(np.linalg.norm(data[:, peaks].mean(1)))
+        worthless = least and (size < least or len(peaks) < MIN_BLINKS)
+        if not worthless and (cluster := _grow(sample, band, peaks, free)) is not None:
+            if not least and is_clear(cluster):
+                least = MIN_SEED_SIZE * float(
+                    np.linalg.norm(data[:, cluster.peaks] @ cluster.weights)
+                )
             # What is no blink may have drawn in blinks, which stay free.
             taken = (
                 cluster.peaks

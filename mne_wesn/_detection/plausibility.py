@@ -1,10 +1,12 @@
 """Telling blinks, by their time course, from the other things that recur."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy import signal, stats
+from scipy import ndimage
 
 from .._typing import Array, Indices
-from .blinks import MIN_BLINKS
+from .blinks import MIN_BLINKS, half_widths
 from .sample import Sample
 
 # Seconds before and after its peak by which an event is compared with others.
@@ -49,19 +51,23 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
     mean = shapes.sum(0)
     likeness = (mean @ mean - count) / (count * (count - 1)) if count > 1 else 1.0
-    width = signal.peak_widths(np.r_[0, np.maximum(mean, 0), 0], [mean.argmax() + 1])[0][0]
+    width = half_widths(mean, mean.argmax(keepdims=True), len(mean)).sum()
 
     slope = np.median(np.diff(level[index]), axis=0)
-    freqs, power = signal.periodogram(slope, source.sfreq, "hann", 4 * len(slope), False)
+    power = np.abs(np.fft.fft(slope * np.hanning(len(slope) + 1)[:-1], 4 * len(slope))) ** 2
+    freqs = np.abs(np.fft.fftfreq(len(power), 1 / source.sfreq))
     frequency = power @ freqs / (power.sum() or 1)
 
-    ends = source.windows(np.arange(source.n_times), 0.2, 0.2)[0][:, [0, -1]]
-    bumps = level[source.windows(np.arange(source.n_times), 0.02, 0.02)[0]].mean(1) - level[
-        ends
-    ].mean(1)
-    around = np.median(
-        np.abs(bumps[source.windows(peaks, CONTRAST_SECONDS, CONTRAST_SECONDS)[0]]), axis=1
-    ) / stats.norm.ppf(0.75)
+    def bump(part: Array) -> Array:
+        """Return how far each sample stands above those 0.2 s before and after it."""
+        far, times = source.samples(0.2), np.arange(len(part))
+        ends = part.take(times - far, mode="clip") + part.take(times + far, mode="clip")
+        size = 2 * source.samples(0.02) + 1
+        return ndimage.uniform_filter1d(part, size, mode="nearest") - ends / 2
+
+    bumps = source.each(bump, level)
+    near = source.windows(peaks, CONTRAST_SECONDS, CONTRAST_SECONDS)[0]
+    around = np.median(np.abs(bumps[near]), axis=1) / NormalDist().inv_cdf(0.75)
     contrast = np.median(bumps[peaks] / (around + 1e-300))
 
     if _remaining_share(source, peaks) > MAX_OFFSET:

@@ -20,9 +20,10 @@ from .._signal.covariance import (
 )
 from .._signal.filtering import bandpass, change, dilate, smooth, stretches
 from .._signal.glitches import hold_overflows
-from .._signal.resampling import RESAMPLING_REACH, downsample
 from .._typing import Array, Indices, Mask
 
+# The most seconds of a sample, and the fewest pieces of the recording that it is made of.
+MAX_SECONDS, MIN_PIECES = 600.0, 10
 # Hz. Blinks and saccades have little power above a third of this.
 MIN_RATE = 50.0
 # Hz. Between these frequencies, the edges of blinks and saccades stand out most.
@@ -64,28 +65,19 @@ class Sample:
     origins: list[Span]
 
     @classmethod
-    def read(cls, reader: FilteredReader) -> Self:
-        """Read up to ten minutes, spread evenly over the recording."""
+    def read(cls, reader: FilteredReader, seconds: float = MAX_SECONDS) -> Self:
+        """Read up to about so many seconds, spread evenly over the recording."""
         factor = max(1, int(reader.sfreq // MIN_RATE))
-        segments: list[list[Array]] = []
-        origins: list[Span] = []
-        for span, good in reader.sample_spans():
-            block = reader.recording.read(span, good, (RESAMPLING_REACH + 1) * factor)
-            first = -block.offset % factor
-            start, stop = (
-                -((first - i) // factor) for i in (block.core.start, block.core.stop)
-            )
-            low = downsample(block.data, factor, first)
-            if origins and span.start > good.start and origins[-1][::2] == span[:2]:
-                level = segments[-1][-1][:, -1:] - low[:, start - 1 : start]
-                segments[-1].append(low[:, start:stop] + level)
-                origins[-1] = origins[-1]._replace(stop=span.stop)
-            elif stop > start:
-                segments.append([low[:, start:stop]])
-                origins.append(
-                    span._replace(start=span.start - (span.start - good.start) % -factor)
-                )
-        joined = [np.hstack(parts) for parts in segments]
+        pieces: list[tuple[Span, Span]] = []
+        for span, good in reader.sample_spans(seconds, min(seconds / MIN_PIECES, 30.0)):
+            if pieces and pieces[-1][1] == good and pieces[-1][0].stop == span.start:
+                span = span._replace(start=pieces.pop()[0].start)
+            pieces.append((span, good))
+        joined, origins = [], []
+        for span, good in pieces:
+            if (start := span.start + (good.start - span.start) % factor) < span.stop:
+                joined.append(reader.recording.read_downsampled(span, good, factor).data)
+                origins.append(span._replace(start=start))
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
         sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
         # Signals with no noise, as in a test, get a little, since all is measured by it.
@@ -131,17 +123,25 @@ class Sample:
         index = np.arange(self.n_times)
         return index + self.samples(GAP) * self.cuts.searchsorted(index, "right")
 
+    @cached_property
+    def _spacing(self) -> tuple[Indices, Mask]:
+        """For each sample of `spaced`, which of the data it is, and whether it is any."""
+        source = np.full(self._spaced_index[-1] + 1, -1)
+        source[self._spaced_index] = np.arange(self.n_times)
+        return source, source >= 0
+
     def spaced(self, data: Array) -> Array:
         """Return ``data`` with `GAP` seconds of zeros between its segments."""
-        spaced = np.zeros((*data.shape[:-1], self._spaced_index[-1] + 1))
-        spaced[..., self._spaced_index] = data
-        return spaced
+        if not len(self.cuts):
+            return data
+        source, inside = self._spacing
+        return np.where(inside, data.take(source, axis=-1), 0.0)
 
     def apart(self, function: Callable[[Array], Array], data: Array) -> Array:
         """Do what `each` does in one call, for a function that pads with zeros."""
         if not len(self.cuts):
             return function(data)
-        return function(self.spaced(data))[..., self._spaced_index]
+        return function(self.spaced(data)).take(self._spaced_index, axis=-1)
 
     def change(self, data: Array, seconds: float) -> Array:
         """Return how far each row moves within so many seconds around each sample."""
@@ -170,6 +170,11 @@ class Sample:
         """The data from `SPLIT` to `TOP`."""
         return self.filtered(SPLIT, TOP)
 
+    @cached_property
+    def rough(self) -> Array:
+        """The data above `ROUGH`."""
+        return self.filtered(ROUGH, None)
+
     def attenuation(self, data: Array) -> Array:
         """Return weights that turn down the loudest quarter of the time."""
         power = self.power(np.linalg.norm(standardize(data), axis=0), 0.1)
@@ -186,7 +191,7 @@ class Sample:
         """Weights that are near zero during bursts of muscle, and one elsewhere."""
         slow, rough = (
             self.power(np.linalg.norm(band, axis=0), 0.1)
-            for band in (self.fast, self.filtered(ROUGH, None))
+            for band in (self.fast, self.rough)
         )
         excess = np.maximum(rough - 2 * np.median(rough), 0)
         return 1 / (1 + (excess / (MAX_ROUGH_POWER * np.abs(slow) + 1e-60)) ** 4)
@@ -199,7 +204,8 @@ class Sample:
         weights = weights * self.background
         n_independent = weights.sum() * INDEPENDENT_RATE / self.sfreq
         loading += min(0.2 * (len(data) / n_independent) ** 2, 1.0)
-        return loaded(weighted_covariance(data, weights), loading)
+        # Below `TOP`, every other sample holds all that there is.
+        return loaded(weighted_covariance(data[:, ::2], weights[::2]), loading)
 
     def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:
         """Return the samples around each peak, and which of them lie in its segment."""

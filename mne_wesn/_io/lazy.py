@@ -1,6 +1,7 @@
 """Recordings that are computed from another as they are read."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, Self
 
 import mne
@@ -12,6 +13,9 @@ from .._typing import Array
 from . import recording
 from .log import quiet
 from .spans import Span
+
+# The chunks that `remembered` keeps: for the default remover, an hour and a half.
+_N_REMEMBERED = 8
 
 
 def chunk_size(raw: mne.io.BaseRaw) -> int:
@@ -127,6 +131,24 @@ def subtract_lazily(
 
     # A short one is cleaned once for all readers; of a long one, only what each asks for.
     return LazyRaw(raw, compute, cache=raw.n_times <= chunk_size(raw))
+
+
+def remembered(
+    estimate: Callable[[Span], Iterable[tuple[Span, Array]]], size: int
+) -> Callable[[Span], Iterator[tuple[Span, Array]]]:
+    """Make a function that finds signals in a span work on whole chunks, and keep some."""
+
+    @lru_cache(_N_REMEMBERED)
+    def chunk(start: int) -> list[tuple[Span, Array]]:
+        return list(estimate(Span(0, start, start + size)))
+
+    def recall(span: Span) -> Iterator[tuple[Span, Array]]:
+        for start in range(span.start - span.start % size, span.stop, size):
+            for found, signals in chunk(start):
+                if (part := found.widen(0, span)).size > 0:
+                    yield part, signals[:, part.inside(found)]
+
+    return recall
 
 
 def remix_lazily(

@@ -125,8 +125,8 @@ class FilteredReader:
             if good.size < _LONG * self.sfreq:
                 yield self.read(span, good)
             else:
-                _, data, core, _ = self.recording.read(span, good, context)
-                yield highpass_forwards(data, self.sfreq, FIT_BAND[0])[:, core]
+                block = self.recording.read(span, good, context)
+                yield highpass_forwards(block.data, self.sfreq, FIT_BAND[0])[:, block.core]
 
     def sample(
         self,
@@ -141,9 +141,11 @@ class FilteredReader:
         for span, good in self.sample_spans(seconds):
             yield span, self.read(span, good, band, filters)
 
-    def sample_spans(self, seconds: float = 600.0) -> list[tuple[Span, Span]]:
+    def sample_spans(
+        self, seconds: float = 600.0, each: float = 30.0
+    ) -> list[tuple[Span, Span]]:
         """Return the spans of :meth:`sample`, each with the good span it lies in."""
-        size = self.samples(30.0)
+        size = self.samples(each)
         parts = [(part, good) for good in self.recording.good for part in good.cut(size)]
         wanted = int(np.ceil(len(parts) * min(1, seconds * self.sfreq / self.n_times)))
         return [parts[round(index)] for index in np.linspace(0, len(parts) - 1, wanted)]

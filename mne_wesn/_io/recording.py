@@ -10,13 +10,21 @@ import numpy as np
 from .._signal.filtering import stretches
 from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
 from .._signal.mains import MAINS_CONTEXT, remove_mains
-from .._typing import Array
+from .._signal.resampling import RESAMPLING_REACH, downsample
+from .._typing import Array, Indices
 from .channels import Instance
 from .log import quiet
 from .spans import Piece, Span, find_pieces
 
 # Values (channels times samples) to hold at once. No result depends on it.
 CHUNK_VALUES = 2**21
+# Work on downsampled blocks takes the memory of this many channels, however few they have.
+_MIN_ROWS = 64
+
+
+def as_slice(picks: Indices) -> Indices | slice:
+    """Return successive indices as a slice, which spares a copy; any others as they are."""
+    return slice(picks[0], picks[-1] + 1) if set(np.diff(picks)) == {1} else picks
 
 
 class Block(NamedTuple):
@@ -26,6 +34,16 @@ class Block(NamedTuple):
     data: Array
     core: slice
     offset: int  # of the first sample from the start of its piece, however that is cut
+    n_times: int
+    # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
+    factor: int = 1
+
+    def downsampled(self, factor: int) -> Self:
+        """Return it at a lower rate. All else still counts samples of the recording."""
+        if factor == self.factor:
+            return self
+        data = downsample(self.data, factor, -self.offset % factor)
+        return self._replace(data=data, factor=factor)
 
 
 class Recording:
@@ -104,9 +122,13 @@ class Recording:
         """Convert seconds to a number of samples, at least one."""
         return max(1, round(seconds * self.sfreq))
 
-    def chunk_size(self, context: int = 0) -> int:
-        """Return how many samples to take at once, given the context each needs."""
-        return max(CHUNK_VALUES // len(self.names), 2 * context, 1)
+    def chunk_size(self, context: int = 0, factor: int | None = None) -> int:
+        """Return how many samples to take at once, given the context each needs.
+
+        ``factor`` is that by which they are downsampled as they are read, if they are.
+        """
+        n_rows = len(self.names) if factor is None else max(len(self.names), _MIN_ROWS)
+        return max((factor or 1) * CHUNK_VALUES // n_rows, 2 * context, 1)
 
     def get(self, span: Span) -> Array:
         """Return a copy of the samples, with no repair or derivation."""
@@ -135,11 +157,31 @@ class Recording:
         data = self.get(outer)
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
-        return Block(
-            span, self._repair(data), span.inside(outer), outer.start - within.start
-        )
+        offset = outer.start - within.start
+        return Block(span, self._repair(data), span.inside(outer), offset, outer.size)
 
-    def blocks(self, context: int, only: Span | None = None) -> Iterator[Block]:
+    def read_downsampled(
+        self, span: Span, within: Span, factor: int, context: int = 0
+    ) -> Block:
+        """Do what `read` does at a lower rate, holding little at the full one."""
+        outer, margin = span.widen(context, within), (RESAMPLING_REACH + 1) * factor
+        offset, done = outer.start - within.start, 0
+        n_rows = len(self.names if self.derivation is None else self.derivation)
+        data = np.empty((n_rows, len(range(-offset % factor, outer.size, factor))))
+        for part in outer.cut(max(self.chunk_size() // 8, 16 * margin)):
+            block = self.read(part, within, margin).downsampled(factor)
+            first, core = -block.offset % factor, block.core
+            start, stop = (-((first - i) // factor) for i in (core.start, core.stop))
+            level = data[:, done - 1, None] - block.data[:, start - 1, None] if done else 0
+            np.add(
+                block.data[:, start:stop], level, out=data[:, done : done + stop - start]
+            )
+            done += stop - start
+        return Block(span, data, span.inside(outer), offset, outer.size, factor)
+
+    def blocks(
+        self, context: int, only: Span | None = None, factor: int | None = None
+    ) -> Iterator[Block]:
         """Yield blocks whose cores cover every finite sample once, in order.
 
         The context of a good sample holds good samples only, so nothing in a ``BAD``
@@ -151,17 +193,26 @@ class Recording:
             Samples to add on each side of a core, where there are any.
         only : Span | None
             Cover just these samples.
+        factor : int | None
+            Downsample by this, which lets the blocks be longer.
         """
         whole = not isinstance(self.inst, mne.io.BaseRaw)
         for piece in self.pieces:
             wanted = piece.span if only is None else piece.span.widen(0, only)
             if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
                 continue
-            for span in wanted.cut(wanted.size if whole else self.chunk_size(context)):
-                if piece.good:
-                    yield self.read(span, piece.span, context)
-                else:
-                    yield from self._finite_blocks(span, piece, context)
+            size = wanted.size if whole else self.chunk_size(context)
+            if not piece.good:
+                for span in wanted.cut(size):
+                    for block in self._finite_blocks(span, piece, context):
+                        yield block.downsampled(factor or 1)
+            elif factor is None:
+                yield from (
+                    self.read(span, piece.span, context) for span in wanted.cut(size)
+                )
+            else:
+                for span in wanted.cut(size if whole else self.chunk_size(context, factor)):
+                    yield self.read_downsampled(span, piece.span, factor, context)
 
     def _derive(self, data: Array) -> Array:
         return data if self.derivation is None else self.derivation @ data
@@ -200,7 +251,7 @@ class Recording:
                     self._repair(data[:, start:stop]),
                     finite.start - piece.span.start,
                 )
-                yield Block(core, repaired, core.inside(finite), offset)
+                yield Block(core, repaired, core.inside(finite), offset, finite.size)
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

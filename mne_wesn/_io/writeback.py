@@ -8,6 +8,7 @@ import numpy as np
 from .._typing import Array
 from .channels import Instance, InstanceT, eeg_names
 from .log import quiet
+from .recording import as_slice
 from .spans import Span
 
 
@@ -25,11 +26,11 @@ def subtract(
 ) -> None:
     """Subtract artifacts in place from a loaded instance, keeping any baseline at zero."""
     picks = np.array([inst.ch_names.index(name) for name in names])
+    rows = as_slice(picks)
     if isinstance(inst, mne.io.BaseRaw):
         # Raw has no public view of its samples, and its setter would copy them twice.
         for span, artifact in artifacts:
-            for pick, row in zip(picks, artifact, strict=True):
-                inst._data[pick, span.start : span.stop] -= row
+            inst._data[rows, span.start : span.stop] -= artifact
         return
 
     data = inst.data[None] if isinstance(inst, mne.Evoked) else inst.get_data(copy=False)

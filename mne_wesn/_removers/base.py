@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy as shallow_copy
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -15,14 +15,21 @@ from .._checks import check_int
 from .._estimator import Estimator
 from .._io.channels import Instance, InstanceT, Picks, check_instance, check_picks
 from .._io.html import html_table
-from .._io.lazy import subtract_lazily
+from .._io.lazy import remembered, subtract_lazily
 from .._io.log import log_level, logger
 from .._io.reader import FIT_BAND, FilteredReader
 from .._io.recording import Block, Recording
 from .._io.spans import Span
 from .._io.writeback import loaded, replace_channels, subtract
 from .._network.solver import Solver
-from .._signal.filtering import BASELINE_CONTEXT, bandpass, remove_baseline, settling_time
+from .._signal.filtering import (
+    BASELINE_CONTEXT,
+    bandpass,
+    dilate,
+    remove_baseline,
+    settling_time,
+    stretches,
+)
 from .._signal.linalg import pseudoinverse
 from .._signal.threads import limit_threads
 from .._typing import Array, FileName, Verbose
@@ -106,6 +113,10 @@ class Remover(Estimator, ABC):
 
     def _max_fit_threads(self) -> int:
         return 1
+
+    def _decimation(self) -> int | None:
+        """Return the factor by which `_estimate` takes its blocks downsampled, if any."""
+        return None
 
     # The public methods.
 
@@ -218,8 +229,12 @@ class Remover(Estimator, ABC):
                 logger.warning(text)
             # Where the output is also the input, all is read before any is written.
             apart = copy and getattr(inst, "preload", True)
-            artifacts = self._artifacts(channels.open(inst if apart else out), channels)
-            subtract(out, channels.names, artifacts if apart else list(artifacts))
+            recording = channels.open(inst if apart else out)
+            found = self._estimates(recording, channels)
+            artifacts = self._artifacts(
+                found if apart else list(found), recording, channels
+            )
+            subtract(out, channels.names, artifacts)
             logger.info(f"Removed {len(self._excluded())} component(s).")
         return out
 
@@ -274,10 +289,10 @@ class Remover(Estimator, ABC):
             for part in good.cut(recording.chunk_size(margin)):
                 outer = part.widen(margin, good)
                 block = stored.read(outer, good)
-                artifact = np.hstack(
-                    [a for _, a in self._artifacts(recording, channels, outer)]
-                )
-                both = block.data[:, block.core] - np.array([0 * artifact, artifact])
+                both = np.array(2 * [block.data[:, block.core]])
+                found = self._estimates(recording, channels, outer)
+                for span, artifact in self._artifacts(found, recording, channels):
+                    both[1, :, span.inside(outer)] -= artifact
                 both = bandpass(both, self.sfreq_, *FIT_BAND)[..., part.inside(outer)]
                 variances += np.sum(both**2, axis=-1)
         before, after = variances
@@ -395,29 +410,56 @@ class Remover(Estimator, ABC):
     def _blocks(
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Block]:
-        for block in recording.blocks(recording.samples(self._context()), only):
-            data = self._channels.replace_failed_eog(channels.complete(block.data))
+        context = recording.samples(self._context())
+        for block in recording.blocks(context, only, self._decimation()):
+            data = self._channels.replace_failed_eog(
+                channels.complete(block.data), block.factor
+            )
             yield block._replace(data=data)
 
-    def _artifacts(
+    def _estimates(
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[tuple[Span, Array]]:
-        """Yield the artifact on the channels to clean, block by block."""
-        exclude = self._excluded()
-        patterns = self.patterns_[:, exclude]
+        """Yield the artifact in the excluded components, wherever there is any."""
+        for block in self._blocks(recording, channels, only):
+            sources, span = (
+                self._estimate(block, self._excluded())[:, block.core],
+                block.span,
+            )
+            # Short gaps are bridged, since every stretch has its overhead.
+            for start, stop in stretches(dilate(np.asarray(sources.any(0)), recording.samples(0.1))):
+                part = Span(span.epoch, span.start + start, span.start + stop)
+                yield part, sources[:, start:stop].copy()
+
+    def _artifacts(
+        self,
+        estimates: Iterable[tuple[Span, Array]],
+        recording: Recording,
+        channels: ChannelMap,
+    ) -> Iterator[tuple[Span, Array]]:
+        """Yield some `_estimates` on the channels to clean."""
+        patterns = self.patterns_[:, self._excluded()]
         patterns[len(patterns) - len(self._channels.eog_names) :] = 0
         if channels.to_recording is not None:
             patterns = channels.to_recording @ patterns
-        for block in self._blocks(recording, channels, only):
-            yield block.span, patterns @ self._estimate(block, exclude)[:, block.core]
+        for span, sources in estimates:
+            for part in span.cut(recording.chunk_size()):
+                yield part, patterns @ sources[:, part.inside(span)]
 
     def _apply_lazily(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """Return what ``apply`` does, as a recording that is cleaned when it is read."""
         if not self._excluded():
             return subtract_lazily(raw, [], lambda span: ())
         channels = self._map_channels(raw)
-        artifacts = partial(self._artifacts, channels.open(raw), channels)
-        return subtract_lazily(raw, channels.names, artifacts)
+        recording = channels.open(raw)
+        find, factor = partial(self._estimates, recording, channels), self._decimation()
+        # Downsampled blocks are longer than any span that is read at once.
+        estimate = remembered(find, recording.chunk_size(0, factor)) if factor else find
+        return subtract_lazily(
+            raw,
+            channels.names,
+            lambda span: self._artifacts(estimate(span), recording, channels),
+        )
 
     def _fitted_channels(self, attribute: str) -> FittedChannels:
         if not hasattr(self, "_model"):

@@ -268,12 +268,13 @@ class FittedChannels:
             return None, None
         return regression(self.covariance, after) @ after @ before, after
 
-    def replace_failed_eog(self, data: Array) -> Array:
+    def replace_failed_eog(self, data: Array, decimation: int = 1) -> Array:
         """Predict optional EOG from the EEG, where it is flat or has come loose."""
         if not self.n_optional:
             return data
         eog, good = slice(-self.n_optional, None), np.ones(len(data), bool)
-        levels = np.array([background_level(x) for x in change(data[eog], self.sfreq, 0.1)])
+        steps = change(data[eog], self.sfreq / decimation, 0.1)
+        levels = np.array([background_level(x) for x in steps])
         good[eog] = (levels > 0) & (
             levels < MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
         )

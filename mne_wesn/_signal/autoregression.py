@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
+from scipy import ndimage
 
 from .._typing import Array
-from .covariance import background_level, quantile
+from .covariance import background_level, quantile, weighted_covariance
 
 # Seconds of the past that predict the EEG: two cycles of alpha.
 AR_SECONDS = 0.24
@@ -31,16 +31,16 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
         The sampling rate.
     """
     order = round(AR_SECONDS * sfreq)
-    lagged = sliding_window_view(np.r_[np.zeros(order), steps], order + 1)[:, ::-1].copy()
-    kept = weights
+    lagged = sliding_window_view(np.r_[np.zeros(order), steps], len(steps))[::-1].copy()
+    kept, calm = weights, weights >= quantile(weights, 0.8)
     for _ in range(2):
-        gram = (lagged.T * kept) @ lagged / kept.sum()
+        gram = weighted_covariance(lagged, kept)
         # White noise 30 dB down keeps the filter from trusting bands that a filter emptied.
         floor = 1e-3 * gram[0, 0] + np.finfo(float).tiny
         past = np.linalg.solve(gram[1:, 1:] + floor * np.eye(order), gram[1:, 0])
         taps = np.r_[1, -past]
-        errors = lagged @ taps
-        level = background_level(errors[weights >= quantile(weights, 0.8)])
+        errors = taps @ lagged
+        level = background_level(errors[calm])
         outlying = np.abs(errors) > MAX_ERROR * level
         kept = weights * (1e-6 + (np.convolve(outlying, np.ones(order))[: len(steps)] == 0))
     return taps / np.sqrt(level**2 + floor * taps @ taps)
@@ -48,4 +48,4 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
 
 def whiten(taps: Array, steps: Array) -> Array:
     """Apply `fit_whitening`'s filter along the last axis."""
-    return signal.lfilter(taps, [1.0, 0.0], steps)  # a lone 1 takes a slower path
+    return ndimage.convolve1d(steps, taps, mode="constant", origin=-(len(taps) // 2))

@@ -96,9 +96,8 @@ def symmetric_moments(stacked: Array) -> tuple[Array, Array]:
 
 def weighted_covariance(data: Array, weights: Array) -> Array:
     """Return the weighted second moments of the rows of ``data``."""
-    used = np.flatnonzero(weights)
-    scaled = data.take(used, axis=1)
-    scaled *= np.sqrt(weights[used])
+    used = slice(None) if weights.all() else weights > 0
+    scaled = data[:, used] * np.sqrt(weights[used])
     return scaled @ scaled.T / (weights.sum() or 1)
 
 

@@ -1,11 +1,12 @@
 """Zero-phase filters that work on segments of any length."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its `signal` takes half a second to load, and so loads on first use
+from scipy import fft, ndimage
 
 from .._typing import Array, Mask
 
@@ -13,6 +14,8 @@ T = TypeVar("T", Array, Mask)
 
 # Seconds of context on each side beyond which `remove_baseline` sees nothing.
 BASELINE_CONTEXT = 4.5
+# So many values, and a few arrays made from them, stay in the processor's cache.
+_CACHED_VALUES = 2**16
 
 
 def settling_time(edge: float) -> float:
@@ -20,55 +23,85 @@ def settling_time(edge: float) -> float:
     return 5.5 / edge
 
 
-@lru_cache
-def _design(sfreq: float, low: float | None, high: float | None) -> Array:
-    edges = {"highpass": low, "lowpass": high}
-    return np.vstack(
-        [
-            signal.butter(2, edge, kind, fs=sfreq, output="sos")
-            for kind, edge in edges.items()
-            if edge is not None
-        ]
+def by_rows(function: Callable[[Array], Array], data: Array) -> Array:
+    """Apply a function that treats rows alone to a few at a time, which is quicker."""
+    count = max(2, _CACHED_VALUES * len(data) // max(data.size, 1))
+    if data.ndim < 2 or count >= len(data):
+        return function(data)
+    first = function(data[:count])
+    result = np.empty((len(data), *first.shape[1:]), first.dtype)
+    result[:count] = first
+    for start in range(count, len(data), count):
+        result[start : start + count] = function(data[start : start + count])
+    return result
+
+
+def mirror(data: Array, before: int, after: int) -> Array:
+    """Extend the last axis as `numpy.pad` does by reflection, with less overhead."""
+    if max(before, after) >= data.shape[-1]:
+        return np.pad(data, [(0, 0)] * (data.ndim - 1) + [(before, after)], "reflect")
+    return np.concatenate(
+        [data[..., before:0:-1], data, data[..., -2 : -2 - after : -1]], -1
     )
 
 
-def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -> Array:
-    """Filter the last axis forwards and backwards with second-order Butterworth edges.
+@lru_cache(maxsize=32)
+def _gain(size: int, sfreq: float, low: float | None, high: float | None) -> Array:
+    """Return the gain of `bandpass` at the frequencies of a cosine transform."""
+    warped, gain = np.tan(np.pi / 2 * np.arange(size) / size) ** 4, np.ones(size)
+    if low is not None:
+        gain *= warped / (warped + np.tan(np.pi * low / sfreq) ** 4)
+    if high is not None:
+        gain /= 1 + warped / np.tan(np.pi * high / sfreq) ** 4
+    return gain
 
-    An edge of None is left open, as is an upper edge near or above half the rate.
+
+def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -> Array:
+    """Filter the last axis as second-order Butterworth edges do, forwards and backwards.
+
+    An edge of None is left open, as is an upper edge near or above half the rate. The
+    data are mirrored at their ends.
     """
     if high is not None and high > 0.45 * sfreq:
         high = None
     edge = low or high
     if edge is None:
         return data
-    padding = min(data.shape[-1] - 1, round(2 * sfreq / edge))
-    padded = np.pad(data, [(0, 0)] * (data.ndim - 1) + [(padding, padding)], "reflect")
-    if low is not None:
-        padded -= data[..., :1]  # a flat channel then gives exact zeros
-    filtered = signal.sosfiltfilt(_design(sfreq, low, high), padded, padtype=None)
-    return np.ascontiguousarray(filtered[..., padding : padding + data.shape[-1]])
+    n_times = data.shape[-1]
+    lead = min(n_times - 1, round(2 * sfreq / edge))
+    size = fft.next_fast_len(n_times + 2 * lead, real=True)
+
+    def filtered(rows: Array) -> Array:
+        padded = mirror(rows, lead, size - n_times - lead)
+        level = rows[..., :1]  # taken out, so that a flat channel stays exactly flat
+        spectrum = fft.dct(padded - level, overwrite_x=True)
+        spectrum *= _gain(size, sfreq, low, high)
+        padded = fft.idct(spectrum, overwrite_x=True)
+        return padded[..., lead : lead + n_times] + level * (low is None)
+
+    return by_rows(filtered, data)
 
 
 def highpass_forwards(data: Array, sfreq: float, edge: float) -> Array:
-    """High-pass with the gain of `bandpass` but not its zero phase, in half the time.
+    """High-pass with the gain of `bandpass` but not its zero phase, in less time.
 
     A phase that all channels share does not change their covariances.
     """
-    return signal.sosfilt(np.tile(_design(sfreq, edge, None), (2, 1)), data - data[..., :1])
+    section = scipy.signal.butter(2, edge, "highpass", fs=sfreq, output="sos")
+    return scipy.signal.sosfilt(np.tile(section, (2, 1)), data - data[..., :1])
 
 
 def notch(data: Array, sfreq: float, lines: Iterable[float], width: float) -> Array:
     """Take out bands of ``width`` Hz around those ``lines`` that the rate can hold."""
     sections = [
-        np.concatenate(signal.iirnotch(line, line / width, sfreq))
+        np.concatenate(scipy.signal.iirnotch(line, line / width, sfreq))
         for line in lines
         if line + width / 2 < sfreq / 2
     ]
     if not sections:
         return data
     padding = min(data.shape[-1] - 1, round(2 * sfreq / width))
-    return signal.sosfiltfilt(sections, data, padtype="even", padlen=padding)
+    return scipy.signal.sosfiltfilt(sections, data, padtype="even", padlen=padding)
 
 
 def running_median(data: Array, size: int) -> Array:
@@ -88,14 +121,28 @@ def smooth(data: Array, size: int) -> Array:
 def change(sources: Array, sfreq: float, seconds: float) -> Array:
     """Return the mean over ``seconds`` after each sample less the mean before it."""
     half = max(1, round(seconds * sfreq / 2))
-    level = ndimage.uniform_filter1d(sources, 2 * half + 1, mode="reflect")
-    level = level.take(np.arange(-half, level.shape[1] + half), axis=1, mode="clip")
-    return (level[:, 2 * half :] - level[:, : -2 * half]) * (seconds * sfreq / (2 * half))
+
+    def step(rows: Array) -> Array:
+        level = np.empty((len(rows), rows.shape[1] + 2 * half))
+        ndimage.uniform_filter1d(rows, 2 * half + 1, output=level[:, half:-half])
+        level[:, :half], level[:, -half:] = level[:, half, None], level[:, -half - 1, None]
+        return (level[:, 2 * half :] - level[:, : -2 * half]) * (
+            seconds * sfreq / (2 * half)
+        )
+
+    return by_rows(step, sources)
 
 
 def dilate(data: T, reach: int) -> T:
     """Return the largest value within ``reach`` samples, along the last axis."""
-    return ndimage.maximum_filter1d(data, 2 * reach + 1)
+    ends = [data[..., :1].repeat(reach, -1), data, data[..., -1:].repeat(reach, -1)]
+    largest, size = np.concatenate(ends, -1), 1
+    while shift := min(size, 2 * reach + 1 - size):  # each step doubles the window
+        largest, size = (
+            np.maximum(largest[..., shift:], largest[..., :-shift]),
+            size + shift,
+        )
+    return largest
 
 
 def stretches(mask: Mask) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array, Indices
 from .covariance import typical_level
-from .filtering import dilate
+from .filtering import dilate, mirror
 
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
@@ -24,8 +24,10 @@ def hold_overflows(data: Array, levels: Array, sfreq: float) -> Array:
 
     ``levels`` is each channel's usual change within a tenth of a second.
     """
-    steps = np.diff(data, prepend=data[:, :1])
     limits = _OVERFLOW * np.maximum(levels, typical_level(levels) or np.inf)
+    if np.all(np.ptp(data, axis=1) <= limits):
+        return data
+    steps = np.diff(data, prepend=data[:, :1])
     if not (wild := np.abs(steps) > limits[:, None]).any():
         return data
     steps[dilate(wild, round(_RECOVERY * sfreq))] = 0
@@ -45,19 +47,24 @@ def repair_glitches(data: Array) -> Array:
     # A cheap screen, loose enough to let every glitch through to the local tests.
     rank = 3 * steps.shape[1] // 4
     screens = _LONE / 3 * np.partition(steps, rank, axis=1)[:, rank]
-    step = np.empty(n_times - 1)
-    for row, screen in zip(data, screens, strict=True):
-        np.subtract(row[1:], row[:-1], out=step)
-        if np.abs(step, out=step).max() > screen:
-            _smooth_lone_samples(row, screen)
-            _bridge_pulses(row, screen)
-            _close_jumps(row, screen)
+    sizes = np.diff(data)
+    for index in np.flatnonzero(np.abs(sizes, out=sizes).max(1) > screens):
+        if _has_leap(sizes[index], screens[index]):
+            for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
+                repair(data[index], screens[index])
     return data
+
+
+def _has_leap(sizes: Array, screen: float) -> bool:
+    """Tell whether some step dwarfs most of those around it, as any glitch does."""
+    at = np.flatnonzero(sizes > screen)
+    dwarfed = _LONE * _surroundings(sizes, at) < sizes[at, None]
+    return bool(dwarfed.sum(1).max() > GLITCH_CONTEXT)
 
 
 def _surroundings(step: Array, at: Indices) -> Array:
     """Return the sizes of the steps around each of some, one row for each."""
-    sizes = np.pad(np.abs(step), GLITCH_CONTEXT, "reflect")
+    sizes = mirror(np.abs(step), GLITCH_CONTEXT, GLITCH_CONTEXT)
     return sizes[at[:, None] + np.arange(2 * GLITCH_CONTEXT)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from .._typing import Array
 from .filtering import notch
@@ -18,7 +18,7 @@ def find_mains(segments: Sequence[Array], sfreq: float) -> list[float]:
     """Return the lines that stand out in some channel and are not small beside the EEG."""
     size = min(round(sfreq), max(part.shape[1] for part in segments))
     usable = [part for part in segments if part.shape[1] >= size]
-    spectra = [signal.welch(part, sfreq, nperseg=size) for part in usable]
+    spectra = [scipy.signal.welch(part, sfreq, nperseg=size) for part in usable]
     freqs, power = spectra[0][0], np.mean([spectrum for _, spectrum in spectra], axis=0)
     eeg, step = np.median(power[:, (freqs >= 2) & (freqs <= 40)].sum(1)), sfreq / size
     lines = []

@@ -3,18 +3,30 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array
+from .filtering import mirror
 
 # Samples at the low rate on each side that a sample depends on.
 RESAMPLING_REACH = 6
+# Samples at the low rate that one matrix product gives.
+_BATCH = 8
 
 
 @lru_cache
 def lowpass_kernel(factor: int, reach: int = RESAMPLING_REACH) -> Array:
     """Return a low-pass that is 80 dB down where mains would fold into the slow bands."""
-    return signal.firwin(2 * reach * factor + 1, 0.9 / factor, window=("kaiser", 8.0))
+    times = np.arange(-reach * factor, reach * factor + 1) / factor
+    kernel = np.sinc(0.9 * times) * np.kaiser(len(times), 8.0)
+    return kernel / kernel.sum()
+
+
+@lru_cache
+def _shifted_kernels(factor: int, count: int) -> Array:
+    """Return as columns the kernels of so many successive samples at the low rate."""
+    shifts = [(factor * i, factor * (count - 1 - i)) for i in range(count)]
+    return np.column_stack([np.pad(lowpass_kernel(factor), shift) for shift in shifts])
 
 
 def downsample(data: Array, factor: int, first: int = 0) -> Array:
@@ -22,19 +34,23 @@ def downsample(data: Array, factor: int, first: int = 0) -> Array:
 
     The offset of each row is lost.
     """
-    data = data - data[:, :1]
     if factor == 1:
-        return data
-    lead = RESAMPLING_REACH * factor
-    padded = np.pad(data, [(0, 0), (lead - first, lead)], "reflect")
-    low = signal.upfirdn(lowpass_kernel(factor), padded, down=factor)
-    return low[:, 2 * RESAMPLING_REACH :][:, : len(range(first, data.shape[1], factor))]
+        return data - data[:, :1]
+    lead, kernels = RESAMPLING_REACH * factor, _shifted_kernels(factor, _BATCH)
+    padded = mirror(data, lead - first, lead + _BATCH * factor)
+    padded -= data[:, :1]
+    windows = sliding_window_view(padded, len(kernels), 1)[:, :: _BATCH * factor]
+    low = np.empty((*windows.shape[:2], _BATCH))
+    np.matmul(windows.swapaxes(0, 1), kernels, out=low.swapaxes(0, 1))
+    return low.reshape(len(data), -1)[:, : len(range(first, data.shape[1], factor))]
 
 
 def upsample(low: Array, factor: int, first: int, n_times: int) -> Array:
     """Undo `downsample`. Where the rows are zero for long enough, so is the result."""
     if factor == 1:
         return low
-    padded = np.pad(low, [(0, 0), (RESAMPLING_REACH, RESAMPLING_REACH)], "edge")
-    data = signal.upfirdn(factor * lowpass_kernel(factor), padded, up=factor)
-    return data[:, 2 * RESAMPLING_REACH * factor - first :][:, :n_times]
+    size = 2 * RESAMPLING_REACH + 1
+    phases = _shifted_kernels(factor, size)[(size - 1) * factor :][:factor].T
+    near = np.arange(-1, low.shape[1] + 1)[:, None] + np.arange(size) - RESAMPLING_REACH
+    data = low.take(near, axis=1, mode="clip") @ (factor * phases)
+    return data.reshape(len(low), -1)[:, factor - first :][:, :n_times]

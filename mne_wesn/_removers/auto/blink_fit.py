@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import ndimage
 
 from ..._detection.clusters import Cluster
 from ..._detection.sample import INDEPENDENT_RATE, Sample
@@ -136,13 +136,13 @@ def _variations(mean: Array, sfreq: float) -> Array:
     """Return waveforms whose sum, with standard normal weights, varies as blinks do."""
     n_sources, n_times = mean.shape
     times = (np.arange(n_times) - round(BEFORE * sfreq)) / sfreq
-    spline = CubicSpline(times, mean, axis=1, extrapolate=False)
-    copies = [
-        np.nan_to_num(spline((times - shift) / stretch))
-        for stretch in np.exp(STRETCH * np.linspace(-1, 1, 7))
-        for shift in SHIFT * np.linspace(-1, 1, 3)
-    ]
-    warped = np.array(copies) / np.sqrt(len(copies))
+    stretches, shifts = (
+        np.exp(STRETCH * np.linspace(-1, 1, 7)),
+        SHIFT * np.linspace(-1, 1, 3),
+    )
+    warps = ((times - shifts[:, None]) / stretches[:, None, None]).reshape(-1, n_times)
+    copies = [ndimage.map_coordinates(row, [(warps - times[0]) * sfreq]) for row in mean]
+    warped = np.stack(copies, axis=1) / np.sqrt(len(warps))
 
     def bumps(centres: Array, width: float) -> Array:
         return np.exp(-0.5 * ((times - centres[:, None]) / width) ** 2)

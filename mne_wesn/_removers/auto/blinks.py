@@ -2,21 +2,21 @@
 
 A blink is a weighted sum of a few waveforms, whose weights have a standard normal prior.
 The EEG is autoregressive. The most probable weights of all blinks, overlapping or not,
-then solve one sparse linear system. That takes little of the EEG beneath a blink, since
+then solve one banded linear system. That takes little of the EEG beneath a blink, since
 the EEG is seldom shaped like one.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from ..._detection.clusters import EXTENT
 from ..._signal.autoregression import changes, whiten
+from ..._signal.banded import solve_banded
 from ..._signal.filtering import dilate
 from ..._typing import Array, Indices
 
@@ -33,8 +33,8 @@ SIZE_RANGE = (0.3, 3.0)
 # An event is no ordinary blink if its squared weights sum to more than this, or if more
 # than this share of its energy is left, beyond twice the EEG's.
 MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 30.0, 0.3
-# For up to this many blinks, a dense system is quicker to solve than a sparse one.
-MAX_DENSE = 6
+# Samples in each transform of the matched filter, several times those of a blink.
+_MATCH_SIZE = 1024
 
 
 @dataclass(eq=False)
@@ -66,14 +66,27 @@ class BlinkModel:
         """The whitened waveforms."""
         return self.whiten(self.waveforms)
 
+    @cached_property
+    def overlaps(self) -> Array:
+        """The products of the white waveforms with their copies at each delay."""
+        flat = self.white_waveforms.swapaxes(1, 2).reshape(len(self.waveforms), -1)
+        size = flat.shape[1]
+        shifts = range(0, size, len(self.decorrelation))
+        return np.array([flat[:, shift:] @ flat[:, : size - shift].T for shift in shifts])
+
+    @cached_property
+    def _match_spectra(self) -> Array:
+        energies = np.sum(self.white_templates**2, axis=(1, 2), keepdims=True)
+        return fft.rfft(self.white_templates / energies, _MATCH_SIZE).conj()
+
     def match(self, white: Array, sfreq: float) -> Array:
         """Return the size at which each template best fits each sample of whitened data."""
-        origin = round(BEFORE * sfreq) - self.templates.shape[-1] // 2
-        sizes = np.zeros((len(self.templates), white.shape[1]))
-        for size, template in zip(sizes, self.white_templates, strict=True):
-            for row, taps in zip(white, template / np.sum(template**2), strict=True):
-                size += ndimage.correlate1d(row, taps, mode="constant", origin=origin)
-        return sizes
+        hop = _MATCH_SIZE - self.templates.shape[-1]
+        padded = np.pad(white, [(0, 0), (round(BEFORE * sfreq), _MATCH_SIZE)])
+        windows = sliding_window_view(padded, _MATCH_SIZE, 1)[:, : white.shape[1] : hop]
+        spectra = np.einsum("gcf,cwf->gwf", self._match_spectra, fft.rfft(windows))
+        sizes = fft.irfft(spectra)[..., :hop]
+        return sizes.reshape(len(sizes), -1)[:, : white.shape[1]]
 
 
 class Blink(NamedTuple):
@@ -115,18 +128,21 @@ def most_probable_blinks(
     def shared(i: int, j: int) -> Array:
         """Return the whitened waveforms of blink i at the samples of blink j."""
         first, last = (end - places[i].start for end in (places[j].start, places[j].stop))
-        return sizes[i] * bases[i][..., max(first, 0) : last].reshape(n_waveforms, -1)
+        return bases[i][..., max(first, 0) : last].reshape(n_waveforms, -1)
 
-    firsts = peaks.searchsorted(peaks - length, "right")
-    lasts = peaks.searchsorted(peaks + length)
-    blocks = {
-        (i, j): shared(i, j) @ shared(j, i).T
-        for i in range(len(peaks))
-        for j in range(firsts[i], lasts[i])
-    }
-    pulls = [shared(i, i) @ white[:, place].ravel() for i, place in enumerate(places)]
+    def overlap(i: int, j: int) -> Array:
+        if parts[i] == parts[j] == slice(0, length):
+            return model.overlaps[peaks[j] - peaks[i]]
+        return shared(i, j) @ shared(j, i).T
+
+    counts = peaks.searchsorted(peaks + length) - np.arange(len(peaks))
+    blocks = np.zeros((len(peaks), n_waveforms, counts.max() + 1, n_waveforms))
+    for i, count in enumerate(counts.tolist()):
+        for j in range(i, i + count):
+            blocks[i, :, j - i] = sizes[i] * sizes[j] * overlap(i, j)
+    pulls = np.array([shared(i, i) @ white[:, at].ravel() for i, at in enumerate(places)])
     blinks = []
-    for i, weights in enumerate(_solve_blocks(blocks, np.array(pulls))):
+    for i, weights in enumerate(_solve_blocks(blocks, sizes[:, None] * pulls)):
         waveform, whitened = (
             mix(sizes[i] * weights, basis)
             for basis in (model.waveforms[..., parts[i]], bases[i])
@@ -140,19 +156,17 @@ def mix(weights: Array, waveforms: Array) -> Array:
     return weights @ waveforms.swapaxes(0, 1)
 
 
-def _solve_blocks(blocks: Mapping[tuple[int, int], Array], pulls: Array) -> Array:
-    """Solve (I + B) x = pulls, for a symmetric B given by its blocks, row by row."""
+def _solve_blocks(blocks: Array, pulls: Array) -> Array:
+    """Solve (I + B) x = pulls, for a symmetric and banded B.
+
+    ``blocks[i, :, k]`` is its block (i, i + k), and is zero for the last k.
+    """
     count, size = pulls.shape
-    if count > MAX_DENSE:
-        rows, columns = np.array(list(blocks)).T
-        starts = rows.searchsorted(np.arange(count + 1))
-        matrix = sparse.bsr_array((np.array(list(blocks.values())), columns, starts))
-        precision = (matrix + sparse.eye_array(pulls.size)).tocsc()
-        return spsolve(precision, pulls.ravel(), "NATURAL").reshape(count, size)
-    dense = np.eye(pulls.size)
-    for (i, j), block in blocks.items():
-        dense.reshape(count, size, count, size)[i, :, j] += block
-    return np.linalg.solve(dense, pulls.ravel()).reshape(count, size)
+    rows = blocks.reshape(count, size, -1)
+    band = np.empty((count, size, rows.shape[-1] - size))  # each row, from the diagonal on
+    band[:] = sliding_window_view(rows, band.shape[-1], -1).diagonal(0, 1, 2).swapaxes(1, 2)
+    band[..., 0] += 1
+    return solve_banded(band.reshape(pulls.size, -1), pulls.ravel()).reshape(count, size)
 
 
 def least_size(level: Array) -> Array:
@@ -187,28 +201,32 @@ def estimate_blinks(
     Events that the model explains poorly are left out, along with those that they overlap.
     ``unrest`` is how many times larger the background has become since the fit.
     """
-    rest = white = model.whiten(sources)
-    sizes, blinks = np.zeros(white.shape[1]), []
+    white = model.whiten(sources)
+    rest, sizes, length = white.copy(), np.zeros(white.shape[1]), model.waveforms.shape[-1]
+    found: dict[int, Blink] = {}
     for _ in range(N_PASSES):
         matches = model.match(rest, sfreq)
         scores = matches / model.match_levels[:, None]
-        best, score = scores.argmax(0), scores.max(0)
-        size = np.take_along_axis(matches, best[None], 0)[0]
-        level = model.match_levels[best] * unrest
-        score[dilate(sizes, round(MIN_SPACING * sfreq)) > 0] = 0
-        new = (score > 0) & (score == dilate(score, round(PASS_SPACING * sfreq)))
-        new &= size > least_size(level)
-        if not new.any():
-            break
-        sizes[new] = np.clip(size[new], *SIZE_RANGE)
-        peaks = np.flatnonzero(sizes)
-        blinks, rest = (
-            most_probable_blinks(model, white, sfreq, peaks, sizes[peaks]),
-            white.copy(),
+        score = np.where(dilate(sizes > 0, round(MIN_SPACING * sfreq)), 0, scores.max(0))
+        new = np.flatnonzero(
+            (score > 0) & (score == dilate(score, round(PASS_SPACING * sfreq)))
         )
-        for blink in blinks:
+        best = scores[:, new].argmax(0)
+        size = matches[best, new]
+        if not (large := size > least_size(model.match_levels[best] * unrest[new])).any():
+            break
+        sizes[new[large]] = np.clip(size[large], *SIZE_RANGE)
+        # Only the chains of overlapping blinks that have gained one can change.
+        peaks = np.flatnonzero(sizes)
+        chains = np.cumsum(np.diff(peaks, prepend=0) >= length)
+        peaks = peaks[np.isin(chains, chains[peaks.searchsorted(new[large])])]
+        for blink in most_probable_blinks(model, white, sfreq, peaks, sizes[peaks]):
             rest[:, blink.place] -= blink.white
+            if blink.peak in found:
+                rest[:, blink.place] += found[blink.peak].white
+            found[blink.peak] = blink
 
+    blinks = [found[peak] for peak in sorted(found)]
     odd = np.zeros(len(sizes), bool)
     for blink in blinks:
         odd[blink.peak] = is_odd(blink, rest, sfreq)

@@ -4,16 +4,17 @@ A pop, a spike or a jolt passes the ocular filters too. It has another scalp map
 subtracting it as if it were the eyes would spread it to the other channels.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._detection.sample import CHANGE_SECONDS
 from ..._signal.covariance import LOWER_THIRD, typical_level
-from ..._signal.filtering import change, smooth
+from ..._signal.filtering import by_rows, change, dilate, mirror, smooth, stretches
 from ..._typing import Array, Mask
 
 # A channel counts as if its EEG were at most this many times a typical channel's.
@@ -32,6 +33,8 @@ SPOIL_SECONDS = 0.4
 # The factor is limited, since on a few channels a train of blinks looks the same, and
 # begins where chance ends.
 UNREST_SECONDS, MAX_UNREST, CHANCE_UNREST = 8.0, 3.0, 4 / 3
+# Seconds between the times at which that is measured.
+UNREST_STEP = 2.0
 
 
 @dataclass(eq=False)
@@ -79,16 +82,27 @@ class ChannelCheck:
         From the fit.
     sfreq : float
         The sampling rate.
+    offset : int
+        The samples before the segment, if it is cut from a longer one.
     """
 
     def __init__(
-        self, data: Array, patterns: Array, limits: ChannelLimits, sfreq: float
+        self,
+        data: Array,
+        patterns: Array,
+        limits: ChannelLimits,
+        sfreq: float,
+        offset: int = 0,
     ) -> None:
         gains, self._weights = limits.gains, limits.weights
         self._levels, self._largest = gains * limits.levels, limits.largest
         self._patterns, self._sfreq = gains[:, None] * patterns, sfreq
-        self._recorded = gains[:, None] * change(data, sfreq, CHANGE_SECONDS)
-        self._rest = self._recorded.copy()
+        self._rest = change(data, sfreq, CHANGE_SECONDS)
+        self._rest *= gains[:, None]
+        # Successive changes are much alike, so powers and levels are taken from some only.
+        self._stride, self._offset = round(CHANGE_SECONDS * sfreq / 2), offset
+        self._grid = np.arange(-offset % self._stride, data.shape[1], self._stride)
+        self._recorded = self._rest.take(self._grid, 1)
 
     def _on_channels(self, artifact: Array) -> Array:
         return self._patterns @ change(artifact, self._sfreq, CHANGE_SECONDS)
@@ -99,34 +113,71 @@ class ChannelCheck:
 
     def fits(self, place: slice, artifact: Array) -> bool:
         """Tell whether the channels bear out the estimate of an event."""
-        estimated, levels = self._on_channels(artifact), self._levels
+        estimated = self._on_channels(artifact)
+        return self._explains(estimated, self._rest[:, place] - estimated)
+
+    def contradicted(self, events: Mask, artifact: Array) -> Mask:
+        """Mark the stretches of ``events`` in which a whole estimate does not fit."""
+        steps, unfit = change(artifact, self._sfreq, CHANGE_SECONDS), np.zeros_like(events)
+        for start, stop in stretches(events):
+            estimated = self._patterns @ steps[:, start:stop]
+            left = self._rest[:, start:stop] - estimated
+            unfit[start:stop] = not self._explains(estimated, left)
+        return unfit
+
+    def accept(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:
+        """Subtract the estimates that fit what the others leave, and tell which do."""
+        estimates = [(self._rest[:, at], self._on_channels(x)) for at, x in events]
+        for rest, estimated in estimates:
+            rest -= estimated
+        accepted = []
+        for rest, estimated in estimates:
+            accepted.append(self._explains(estimated, rest))
+            if not accepted[-1]:
+                rest += estimated
+        return accepted
+
+    def _explains(self, estimated: Array, left: Array) -> bool:
         if np.abs(estimated).max() > self._largest:
             return False
-        energy = np.sum(estimated**2, axis=1)
-        along = np.sum((self._rest[:, place] - estimated) * estimated, axis=1)
-        error = along**2 / (energy + 1e-300) - EEG_ALLOWANCE * levels**2
-        error = np.clip(error, 0, MAX_CHANNEL_MISFIT * energy)
+        energy, along = np.vecdot(estimated, estimated), np.vecdot(left, estimated)
+        error = along**2 / (energy + 1e-300) - EEG_ALLOWANCE * self._levels**2
+        error = np.minimum(np.maximum(error, 0), MAX_CHANNEL_MISFIT * energy)
         return bool(error @ self._weights <= MAX_MISFIT * energy @ self._weights)
 
     def spoiled(self, artifact: Array) -> Mask:
         """Mark the times at which subtracting a whole estimate would make channels loud."""
-        estimated, size = self._on_channels(artifact), round(SPOIL_SECONDS * self._sfreq)
-        before, after = (
-            smooth(x**2, size) for x in (self._recorded, self._recorded - estimated)
-        )
+        size = round(SPOIL_SECONDS * self._sfreq / self._stride)
+        steps = change(artifact, self._sfreq, CHANGE_SECONDS).take(self._grid, 1)
+        active = dilate(np.asarray(artifact.any(0)), 2 * self._stride)[self._grid]
+        if not (near := np.flatnonzero(dilate(active, size))).size:
+            return np.zeros(artifact.shape[1], bool)
+        recorded, estimated = self._recorded.take(near, 1), self._patterns @ steps[:, near]
+        before, after = (smooth(x**2, size) for x in (recorded, recorded - estimated))
         usual = self._levels[:, None] ** 2
         loud = np.where(before < MAX_DEAD_POWER * usual, usual, MAX_POWER * usual)
         harm = np.sum(
             (after - before) * (after > np.maximum(MAX_GAIN * before, loud)), axis=0
         )
-        return harm > MAX_SPOILING * np.abs(smooth(np.sum(estimated**2, axis=0), size))
+        excess = np.zeros(len(self._grid))
+        excess[near] = harm - MAX_SPOILING * np.abs(
+            smooth(np.sum(estimated**2, axis=0), size)
+        )
+        return np.interp(np.arange(artifact.shape[1]), self._grid, excess) > 0
 
     def unrest(self) -> Array:
         """Return how many times larger than in the fit the EEG of a typical channel is."""
-        size, n_times = round(UNREST_SECONDS * self._sfreq) | 1, self._recorded.shape[1]
-        if size >= n_times:  # too short to tell the EEG from the events
+        n_times, live = self._rest.shape[1], np.flatnonzero(self._levels)
+        if UNREST_SECONDS * self._sfreq >= n_times:  # too short to tell EEG from events
             return np.ones(n_times)
-        live = np.flatnonzero(self._levels)
-        scores = np.abs(self._recorded[live]) / self._levels[live, None]
-        lower_thirds = [ndimage.percentile_filter(row, 100 / 3, size) for row in scores]
-        return unrest_of(np.median(lower_thirds, axis=0) / LOWER_THIRD)
+        rate = self._sfreq / self._stride
+        half, hop = round(UNREST_SECONDS / 2 * rate), round(UNREST_STEP * rate)
+        used, third = slice(-self._offset // self._stride % hop, None, hop), 2 * half // 3
+
+        def lower_thirds(rows: Array) -> Array:
+            sizes = mirror(np.abs(rows, dtype=np.float32), half, half)
+            return np.sort(sliding_window_view(sizes, 2 * half + 1, 1)[:, used])[..., third]
+
+        levels = by_rows(lower_thirds, self._recorded)[live] / self._levels[live, None]
+        growth = np.median(levels, axis=0) / LOWER_THIRD
+        return np.interp(np.arange(n_times), self._grid[used], unrest_of(growth))

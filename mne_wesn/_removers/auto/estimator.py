@@ -10,7 +10,8 @@ import mne
 import numpy as np
 
 from ..._checks import check_int
-from ..._detection.sample import Sample
+from ..._detection.candidates import CLEAR_EVIDENCE
+from ..._detection.sample import MAX_SECONDS, Sample
 from ..._io.channels import Instance, InstanceT, Picks, check_picks
 from ..._io.hemispheres import eog_names
 from ..._io.log import logger, warn
@@ -19,7 +20,6 @@ from ..._io.recording import Block
 from ..._io.spans import Span, to_annotations
 from ..._network.montage import NodeMontage
 from ..._network.solver import Solver
-from ..._signal.resampling import downsample
 from ..._typing import Array, Verbose
 from ..base import Remover
 from ..channels import ChannelMap, FittedChannels
@@ -30,11 +30,15 @@ from .events import Event, Removal, add_up, choose
 from .listing import list_events, read_events
 from .muscle import MUSCLE_CONTEXT, MuscleModel, estimate_bursts, fit_muscle
 from .ocular import OcularModel, estimate_ocular, impose_ocular
-from .ocular_fit import fit_ocular
+from .ocular_fit import OcularFit, Warn, fit_ocular
 from .tracking import TRACKING_CONTEXT
 
 # The least data to learn from: in all and for each channel, in seconds.
 MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
+# The eyes are first learned from so many seconds, in all and for each channel, and from
+# this share of the recording. If that holds so many clear blinks, more would add little.
+FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
+ENOUGH_BLINKS = 20
 
 
 @dataclass(eq=False)
@@ -230,10 +234,8 @@ class AutoRemover(NetworkedRemover):
             note(f"Too little to go on, so nothing will be removed: {lack}.")
             return Fit(model, [])
         if "ocular" in self.kinds:
-            sample = Sample.read(reader)
-            if ocular := fit_ocular(
-                sample, solver, self.n_components, len(self.eog_names_), note
-            ):
+            sample, ocular = self._fit_eyes(reader, solver, note)
+            if ocular:
                 model.ocular, spans = ocular.model, ocular.spans
                 add("ocular", ocular.filters, ocular.patterns)
             if self.kinds == ("ocular",):
@@ -242,6 +244,27 @@ class AutoRemover(NetworkedRemover):
             filters, patterns, model.muscle = muscle
             add("muscle", filters, patterns)
         return Fit(model, list(range(len(model.kinds))), spans)
+
+    def _fit_eyes(
+        self, reader: FilteredReader, solver: Solver, warn: Warn
+    ) -> tuple[Sample, OcularFit | None]:
+        """Learn from a part of the recording, and from more if that has few blinks."""
+        first = max(
+            FIRST_SECONDS,
+            FIRST_SECONDS_PER_CHANNEL * reader.n_channels,
+            FIRST_SHARE * reader.seconds,
+        )
+        most = min(reader.seconds, MAX_SECONDS)
+        for seconds in (first, MAX_SECONDS) if first < most * 2 / 3 else (MAX_SECONDS,):
+            sample, said = Sample.read(reader, seconds), list[str]()
+            fit = fit_ocular(
+                sample, solver, self.n_components, len(self.eog_names_), said.append
+            )
+            if fit and fit.n_blinks >= ENOUGH_BLINKS and fit.evidence >= CLEAR_EVIDENCE:
+                break
+        for text in said:
+            warn(text)
+        return sample, fit
 
     def _compatibility_warnings(
         self, inst: Instance, channels: ChannelMap
@@ -256,16 +279,16 @@ class AutoRemover(NetworkedRemover):
     def _context(self) -> float:
         return MUSCLE_CONTEXT + TRACKING_CONTEXT * ("ocular" in self.kinds_)
 
+    def _decimation(self) -> int | None:
+        ocular = self._model.ocular
+        return ocular.decimation if ocular and not self._removes("muscle") else None
+
     def _removes(self, kind: str) -> bool:
         return any(self.kinds_[index] == kind for index in self._excluded())
 
     def _removals(self, block: Block) -> tuple[list[Removal], list[Removal]]:
         """Return what is subtracted from a block's ocular and muscle components."""
-        model, count, n_times = (
-            self._model,
-            self.kinds_.count("ocular"),
-            block.data.shape[1],
-        )
+        model, count, n_times = self._model, self.kinds_.count("ocular"), block.n_times
         found, ocular = self._ocular(block)
         if not (model.muscle and self._removes("muscle")):
             return ocular, []
@@ -281,19 +304,15 @@ class AutoRemover(NetworkedRemover):
 
     def _ocular(self, block: Block) -> tuple[list[Removal], list[Removal]]:
         """Return the ocular events that are found, and those that are to be removed."""
-        model, count, n_times = (
-            self._model,
-            self.kinds_.count("ocular"),
-            block.data.shape[1],
-        )
+        model, count, n_times = self._model, self.kinds_.count("ocular"), block.n_times
         ocular = model.ocular
         if not (ocular and self._removes("ocular")) or n_times < 2 * ocular.decimation:
             return [], []
         factor, rate = ocular.decimation, self.sfreq_ / ocular.decimation
         first = -block.offset % factor  # the same samples, wherever the block starts
-        data = downsample(block.data, factor, first)
+        data, offset = block.downsampled(factor).data, (block.offset + first) // factor
         low, sources = estimate_ocular(
-            ocular, model.filters[:count], model.patterns[:, :count], data, rate
+            ocular, model.filters[:count], model.patterns[:, :count], data, rate, offset
         )
         found = [removal.upsampled(factor, first, n_times) for removal in low]
         chosen, added = self._choose(block, found, muscle=False)
@@ -315,7 +334,7 @@ class AutoRemover(NetworkedRemover):
             return found, []
         span, shift = block.span, block.span.start - block.core.start
         wanted = [
-            (max(start - shift, 0), min(stop - shift, block.data.shape[1]), kind)
+            (max(start - shift, 0), min(stop - shift, block.n_times), kind)
             for start, stop, kind in self._events
             if (kind == "muscle") == muscle and start < span.stop and stop > span.start
         ]
@@ -323,7 +342,7 @@ class AutoRemover(NetworkedRemover):
 
     def _estimate(self, block: Block, exclude: list[int]) -> Array:
         parts = zip(self._removals(block), map(self.kinds_.count, KINDS), strict=True)
-        return np.vstack([add_up(*part, block.data.shape[1]) for part in parts])[exclude]
+        return np.vstack([add_up(*part, block.n_times) for part in parts])[exclude]
 
     def _n_shared_sources(self) -> int | None:
         # The ocular sources are estimated together, so one that is excluded needs all.

@@ -41,12 +41,13 @@ class Removal(NamedTuple):
     def cut(self, start: int, stop: int, sfreq: float | None) -> Self:
         """Return the part between two samples; given the rate, fade it where it is cut."""
         first, last = max(start, self.start), min(stop, self.stop)
-        times, gain = np.arange(first, last), np.ones(last - first)
-        if sfreq and first > self.start:
-            gain = np.minimum(gain, (times - first + 0.5) / (TAPER_SECONDS * sfreq))
-        if sfreq and last < self.stop:
-            gain = np.minimum(gain, (last - times - 0.5) / (TAPER_SECONDS * sfreq))
-        waveform = self.waveform[:, times - self.start] * np.sin(np.pi / 2 * gain) ** 2
+        waveform = self.waveform[:, first - self.start : last - self.start].copy()
+        if sfreq and last - first < self.waveform.shape[1]:
+            rise = np.minimum(np.arange(0.5, last - first) / (TAPER_SECONDS * sfreq), 1)
+            gain = np.minimum(
+                rise if first > self.start else 1, rise[::-1] if last < self.stop else 1
+            )
+            waveform *= np.sin(np.pi / 2 * gain) ** 2
         return self._replace(start=first, waveform=waveform)
 
     def joined(self, other: "Removal") -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Annotated
 
 import numpy as np
@@ -43,15 +44,9 @@ class OcularModel:
         check_int("decimation", self.decimation, 1, 10**4)
 
 
-def checked(blinks: list[Blink], check: ChannelCheck) -> Iterator[Blink]:
-    """Yield and subtract the blinks that fit what the others leave of the channels."""
-    for blink in blinks:
-        check.subtract(blink.place, blink.waveform)
-    for blink in blinks:
-        check.subtract(blink.place, -blink.waveform)
-        if check.fits(blink.place, blink.waveform):
-            check.subtract(blink.place, blink.waveform)
-            yield blink
+def checked(blinks: list[Blink], check: ChannelCheck) -> list[Blink]:
+    """Return and subtract the blinks that fit what the others leave of the channels."""
+    return list(compress(blinks, check.accept([(x.place, x.waveform) for x in blinks])))
 
 
 def _fade(mask: Array | Mask, sfreq: float) -> Array:
@@ -64,14 +59,15 @@ def _follow_gaze(
 ) -> Array:
     """Return what the tracker finds and the channels bear out."""
     sure = detect(sources, sfreq, model.background, model.min_change, unrest)
-    fade, accepted = round(FADE * sfreq), np.ones(len(sure), bool)
-    for _ in range(2):  # an event that is refused distorts those around it
-        gaze = track(sources, sfreq, model.background, sure)
-        parts = (slice(*ends) for ends in stretches(dilate(sure, fade) > MIN_CHECKED))
-        if not (unfit := [part for part in parts if not check.fits(part, gaze[:, part])]):
-            break
-        for part in unfit:
-            sure[part], accepted[max(part.start - fade, 0) : part.stop + fade] = 0, False
+    fade, refused = round(FADE * sfreq), np.zeros(len(sure), bool)
+
+    def refuse(gaze: Array) -> Mask:
+        events = dilate((sure > MIN_CHECKED) & ~refused, fade)
+        refused[check.contradicted(events, gaze)] = True
+        return refused
+
+    refuse(gaze := track(sources, sfreq, model.background, sure, refuse))
+    sure, accepted = sure * ~refused, np.logical_not(dilate(refused, fade))
     deviations = np.sqrt(np.diag(model.background[2]))[:, None]
     held = dilate(np.any(np.abs(gaze) > MIN_HELD * deviations, axis=0), fade)
     active = accepted & (held | dilate(sure > MIN_SURE, round(MARGIN * sfreq)))
@@ -98,32 +94,43 @@ def _list_removals(
         whole = Removal(blink.place.start, "blink", blink.waveform)
         removals.append(whole.cut(start - taper, stop + taper, sfreq))
         peaks.append(size.max())
+    starts, stops = np.reshape([(x.start, x.stop) for x in removals], (-1, 2)).T
+    heights = np.array(peaks)
     for start, stop in stretches(np.asarray(gaze.any(0))):
         size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
         high = size > size.max() / 2
         returns = not high[-1] and high.sum() <= MAX_BLINK_SECONDS * sfreq
         moved = Removal(start, "blink" if returns else "eye movement", gaze[:, start:stop])
-        for index, (other, peak) in enumerate(zip(removals, peaks, strict=False)):
-            if other.start < stop and start < other.stop and size.max() < peak / 2:
-                removals[index] = other.joined(moved)  # it only corrects that blink
-                break
+        larger = np.flatnonzero(
+            (starts < stop) & (start < stops) & (size.max() < heights / 2)
+        )
+        if larger.size:  # it only corrects that blink
+            removals[larger[0]] = removals[larger[0]].joined(moved)
         else:
             removals.append(moved)
     return removals
 
 
 def estimate_ocular(
-    model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
+    model: OcularModel,
+    filters: Array,
+    patterns: Array,
+    data: Array,
+    sfreq: float,
+    offset: int = 0,
 ) -> tuple[list[Removal], Array]:
-    """Return the ocular events of a continuous segment at the low rate, and its sources."""
+    """Return the ocular events of a continuous segment at the low rate, and its sources.
+
+    ``offset`` counts the samples before it, if it is cut from a longer one.
+    """
     if model.limits is None:
         return _estimate_as_version_1(model, filters, patterns, data, sfreq)
     data = hold_overflows(data, model.limits.levels, sfreq)
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
-    check = ChannelCheck(data, patterns, model.limits, sfreq)
+    check = ChannelCheck(data, patterns, model.limits, sfreq, offset)
     unrest, artifact = check.unrest(), np.zeros_like(sources)
     found = estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
-    for blink in (blinks := list(checked(found, check))):
+    for blink in (blinks := checked(found, check)):
         artifact[:, blink.place] += blink.waveform
     gaze = _follow_gaze(model, sources - artifact, sfreq, unrest, check)
     spoiled = dilate(check.spoiled(artifact + gaze), round(MARGIN * sfreq))

@@ -1,6 +1,7 @@
 """Learning the ocular components."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -117,8 +118,13 @@ def _fit_scaled(
             sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
     if warn:
-        removed = _removed(sample, fit) if fit and candidates else 0 * sample.data
-        for text in self_check(sample, removed, candidates, solver):
+        for with_gaze in (False, True):  # which can only leave fewer blinks, and is slow
+            removed = (
+                _removed(sample, fit, with_gaze) if fit and candidates else 0 * sample.data
+            )
+            if not (said := list(self_check(sample, removed, candidates, solver))):
+                break
+        for text in said:
             warn(text)
     return fit
 
@@ -244,12 +250,15 @@ def _fit_model(
     )
 
 
-def _removed(sample: Sample, fit: OcularFit) -> Array:
-    """Return what a fit takes out of ``sample.fast``."""
+def _removed(sample: Sample, fit: OcularFit, with_gaze: bool) -> Array:
+    """Return what a fit takes out of ``sample.fast``, with or without the tracker."""
+    model = fit.model
+    if not with_gaze:
+        model = replace(model, min_change=model.min_change + np.inf)
 
     def estimate(data: Array) -> Array:
         found, sources = estimate_ocular(
-            fit.model, fit.filters, fit.patterns, data, sample.sfreq
+            model, fit.filters, fit.patterns, data, sample.sfreq
         )
         return add_up(found, *sources.shape)
 

@@ -6,15 +6,16 @@ near zero unless there is evidence for a held gaze. With Gaussian priors whose v
 follows the artifact itself, the most probable s solves a banded linear system.
 """
 
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from ..._detection.sample import SPLIT, Sample
+from ..._signal.autoregression import changes
+from ..._signal.banded import solve_banded
 from ..._signal.covariance import background_level, trimmed_covariance
 from ..._signal.filtering import bandpass, change, dilate, remove_drift, smooth
-from ..._typing import Array
+from ..._typing import Array, Mask
 
 # Seconds on each side beyond which nothing affects the estimate, to about 1e-6.
 TRACKING_CONTEXT = 30.0
@@ -28,6 +29,10 @@ _REACH = 0.4  # seconds from a start within which an event may continue
 _SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
 _LEVEL_TIME = 0.2  # and its level
 _WANDER = 0.02  # variance per second of a held gaze, as a share of its square
+_HOLD_TIME = 1.5  # seconds around a movement in which the gaze may at first be held
+_SOLVED = (
+    2.5  # seconds around an event beyond which the artifact is zero, and not solved for
+)
 _PASSES = 3
 # Seconds over which drift is measured. Over less than a line takes, reading looks like it.
 DRIFT_LAG = 8.0
@@ -133,7 +138,21 @@ def squared_speed(sources: Array, sfreq: float, background: Array, sure: Array) 
     return _blur(speed * near, 0.02, sfreq)
 
 
-def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
+def _first_guess(
+    sources: Array, sfreq: float, background: Array, sure: Array
+) -> tuple[Array, Array]:
+    """Return the squares of the artifact's speed and level, before it is estimated."""
+    speed = squared_speed(sources, sfreq, background, sure)
+    return speed, _blur(dilate(speed * 0.1**2, round(_HOLD_TIME * sfreq)), 0.2, sfreq)
+
+
+def track(
+    sources: Array,
+    sfreq: float,
+    background: Array,
+    sure: Array,
+    refuse: Callable[[Array], Mask] | None = None,
+) -> Array:
     """Return the artifact in the sources.
 
     Parameters
@@ -146,28 +165,37 @@ def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array
         From `measure_background`.
     sure : ndarray, shape (n_times,)
         From `detect`.
+    refuse : callable | None
+        Given a first estimate, marks the events that are not the eyes after all. They
+        would distort those around them.
     """
+    artifact, steps = np.zeros_like(sources), changes(sources)
     if not sure.any():
-        return np.zeros_like(sources)
-
-    blur = partial(_blur, sfreq=sfreq)
-    speed = squared_speed(sources, sfreq, background, sure)
-    level = blur(dilate(speed * 0.1**2, round(1.5 * sfreq)), 0.2)
+        return artifact
+    speed, level = _first_guess(sources, sfreq, background, sure)
     # The artifact starts from zero, unless the segment starts within an event.
     start = speed[:, : round(0.05 * sfreq) + 1].max(1) * 0.1**2
 
     # Per sample; both factors allow for EEG having more power between the two scales.
     white = 0.75 * background[-2] * _WHITE * sfreq
     walk = 3 * background[-1] / (_WALK * sfreq)
-    for _ in range(_PASSES):
-        moves = (speed * _SLOPE_TIME + _WANDER * level) / sfreq + 1e-4 * np.diag(walk)[
-            :, None
-        ]
-        holds = (level + 1e-3 * np.diag(background[-2])[:, None]) * _LEVEL_TIME * sfreq
-        holds[:, 0] = np.minimum(holds[:, 0], start + 1e-3 * np.diag(background[-2]))
-        artifact = most_probable(sources, white, walk, moves, holds)
-        speed = blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03)
-        level = blur(artifact**2, 0.1)
+    least_move, least_hold = 1e-4 * np.diag(walk), 1e-3 * np.diag(background[-2])
+    for index in range(_PASSES):
+        if index:
+            speed = _blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03, sfreq)
+            level = _blur(artifact**2, 0.1, sfreq)
+        if index == 1 and refuse and (refused := refuse(artifact)).any():
+            sure, around = sure * ~refused, dilate(refused, round(_SOLVED * sfreq))
+            guesses = _first_guess(sources, sfreq, background, sure)
+            for power, guess in zip((speed, level), guesses, strict=True):
+                np.minimum(power, guess, out=power, where=around)
+        moves = (speed * _SLOPE_TIME + _WANDER * level) / sfreq + least_move[:, None]
+        holds = (level + least_hold[:, None]) * _LEVEL_TIME * sfreq
+        holds[:, 0] = np.minimum(holds[:, 0], start + least_hold)
+        artifact = np.zeros_like(sources)
+        if (near := np.flatnonzero(dilate(sure > 0, round(_SOLVED * sfreq)))).size:
+            joined, moves, holds = (x.take(near, 1) for x in (steps, moves, holds))
+            artifact[:, near] = most_probable(joined.cumsum(1), white, walk, moves, holds)
     return artifact
 
 
@@ -190,23 +218,18 @@ def most_probable(
     """
     rank, n_times = sources.shape
     size = 2 * rank  # unknowns at each time: s, then b
-    fit, stiffness = np.linalg.inv(white), np.linalg.inv(walk)
-    # Columns of the lower triangle, as LAPACK stores a band: [time, unknown, offset].
-    block = np.zeros((2 * size, size))
-    block[:size] = np.tile(fit, (2, 2))
-    block[rank:size, rank:] += 2 * stiffness
-    block[size + rank :, rank:] = -stiffness
-    column, offset = np.ogrid[:size, : 3 * rank]
-    inner = np.pad(block, [(0, rank), (0, 0)])[column + offset, column]
-    band = np.tile(inner, (n_times, 1, 1))
-    for row, col in zip(*np.tril_indices(rank), strict=True):  # the ends have one neighbour
-        band[[0, -1], rank + col, row - col] -= stiffness[row, col]
-    tie = (2 / (moves[:, 1:] + moves[:, :-1])).T
-    band[:, :rank, 0] += 1 / holds.T + np.pad(tie, [(1, 0), (0, 0)])
-    band[:-1, :rank, 0] += tie
-    band[:-1, :rank, size] = -tie
-    pull = np.tile((fit @ (sources - sources.mean(1, keepdims=True))).T, 2)
-    solution = linalg.solveh_banded(
-        band.reshape(-1, 3 * rank).T, pull.ravel(), True, lower=True, check_finite=False
-    )
+    # Where b is so transformed that its steps are white, the band is narrowest.
+    mixing = np.hstack([np.eye(rank), np.linalg.cholesky(walk)])
+    fit = mixing.T @ np.linalg.inv(white)
+    block = np.pad(fit @ mixing, [(0, 0), (0, size)])
+    row, offset = np.ogrid[:size, : size + 1]
+    band = np.tile(block[row, row + offset], (n_times, 1, 1))  # [time, unknown, offset]
+    ties = np.zeros((n_times + 1, size))  # of each unknown to its value one sample before
+    ties[1:-1, :rank], ties[1:-1, rank:] = (2 / (moves[:, 1:] + moves[:, :-1])).T, 1
+    diagonal = ties[:-1] + ties[1:]
+    diagonal[:, :rank] += 1 / holds.T
+    band[..., 0] += diagonal
+    band[..., size] = -ties[1:]
+    pull = (sources - sources.mean(1, keepdims=True)).T @ fit.T
+    solution = solve_banded(band.reshape(-1, size + 1), pull.ravel())
     return solution.reshape(n_times, size).T[:rank]
