@@ -11,15 +11,14 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
-
 from .._io.log import log_level
 from .._removers.record import fingerprint
+from .._signal.threads import limit_threads
 from .destinations import destinations
 from .job import Job, Outcome
 from .messages import interruptible, one_line, say
@@ -43,13 +42,6 @@ def count_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def limit_threads(n_threads: int) -> AbstractContextManager[Any]:
-    """Hold BLAS and OpenMP to so many threads, leaving a lower limit as it is."""
-    pools = ThreadpoolController()
-    larger = [pool["filepath"] for pool in pools.info() if pool["num_threads"] > n_threads]
-    return pools.select(filepath=larger).limit(limits=n_threads)
 
 
 def run_job(job: Job, n_threads: int, progress: bool = False) -> Outcome:

@@ -13,7 +13,6 @@ from unittest.mock import MagicMock, Mock
 
 import mne
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_wesn as wesn
 from helpers import assert_same
@@ -198,17 +197,6 @@ def test_a_bad_batch_gets_one_line_and_changes_nothing(capsys, words, message):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert {name: Path(name).read_bytes() for name in files(".")} == before
-
-
-def test_threads_are_lowered_but_never_raised():
-    def counts():
-        return {pool["num_threads"] for pool in threadpool_info()}
-
-    for before, limit in ((3, 2), (1, 2)):
-        with threadpool_limits(before):
-            expected = {min(count, limit) for count in counts()}
-            with workers.limit_threads(limit):
-                assert counts() == expected
 
 
 def wait_for(find):
