@@ -147,7 +147,12 @@ class NetworkSolver(Solver):
             self.sizes, self._links, count, len(history), n_times
         )
         found = weights.any(0)
-        self.training.history = history[:, found]
+        self.record_rounds(history[:, found], converged)
+        return weights[:, found].T
+
+    def record_rounds(self, history: Array, converged: bool) -> None:
+        """Keep the course of a training, and warn if it did not converge."""
+        self.training.history = history
         if converged:
             logger.info(f"The network converged in {len(history)} rounds.")
         elif self.training.converged:
@@ -157,7 +162,6 @@ class NetworkSolver(Solver):
                 f"last change was {history[-1].max():.1e}, and tol is {self._tol:.1e}. "
                 "Raise max_iter, or ask for fewer components."
             )
-        return weights[:, found].T
 
     def count_sources(self, n_sources: int, n_times: int) -> None:
         """Count each node's part of each source, and in a tree their relaying."""

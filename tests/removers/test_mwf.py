@@ -22,6 +22,7 @@ from helpers import (
 from mne_wesn._io import recording
 from mne_wesn._io.reader import FilteredReader
 from mne_wesn._io.recording import Recording
+from mne_wesn._io.spans import annotated
 from mne_wesn._removers.mwf.wiener import chance_ratio
 
 
@@ -169,7 +170,10 @@ def test_danse_reaches_the_centralised_filter(marked, network, topology, rank):
     assert_same(danse.apply(nodes), central.apply(nodes), 1e-4)
 
 
-def test_danse_reaches_the_full_wiener_filter_under_the_rank_one_model(marked, network):
+@pytest.mark.parametrize("form", ["low-rank", "lmmse"])
+def test_danse_reaches_the_full_wiener_filter_under_the_rank_one_model(
+    marked, network, form
+):
     """The same EEG with and without a blink, which makes Ryy - Rnn exactly of rank one."""
     rng = np.random.default_rng(0)
     nodes = network.apply(marked)
@@ -188,13 +192,41 @@ def test_danse_reaches_the_full_wiener_filter_under_the_rank_one_model(marked, n
     rnn, ryy = (x @ x.T for x in (noise, view(dirty)))
     wiener = linalg.solve(ryy, ryy - rnn)
 
-    def error(danse):
+    def error(**options):
+        danse = wesn.DANSE(network, annotations="blink", form=form, **options).fit(raw)
         difference = (danse.patterns_ @ danse.filters_ - wiener.T) @ dirty
         return linalg.norm(difference) / linalg.norm(wiener.T @ dirty)
 
-    assert error(wesn.DANSE(network, annotations="blink", tol=1e-15).fit(raw)) < 1e-5
+    assert error(tol=1e-15) < 1e-5
     with pytest.warns(RuntimeWarning, match="did not converge"):
-        assert error(wesn.DANSE(network, annotations="blink", max_iter=1).fit(raw)) > 1e-2
+        assert error(max_iter=1) > 1e-2
+
+
+def test_classic_danse_solves_each_nodes_wiener_problem(marked, network, tmp_path):
+    """On one signal from each other node, where the artifact is not of rank one."""
+    nodes = network.apply(marked)
+    danse = wesn.DANSE(network, annotations="blink", form="lmmse", tol=1e-14).fit(nodes)
+    weights = (danse.patterns_ @ danse.filters_).T
+    data = next(FilteredReader(Recording(nodes, nodes.ch_names)).chunks())[1]
+    inside = np.zeros(nodes.n_times, bool)
+    for span, _ in annotated(nodes, nodes.ch_names):
+        inside[span.start : span.stop] = True
+    owner = np.repeat(np.arange(len(network)), [len(node.electrodes) for node in network])
+    own, inputs = data[owner == 0], []
+    for node in range(1, len(network)):
+        axes, sizes, _ = linalg.svd(weights[owner == node][:, owner != node])
+        assert sizes[1] < 1e-4 * sizes[0]  # all other nodes use the same one signal
+        inputs.append(axes[:, 0] @ data[owner == node])
+    local = np.vstack([own, *inputs])
+    ryy, rnn = (x @ x.T / x.shape[1] for x in (local[:, inside], local[:, ~inside]))
+    expected = linalg.solve(ryy, ryy - rnn)[:, : len(own)].T @ local
+    assert_allclose(weights[:, owner == 0].T @ data, expected, atol=1e-3 * expected.std())
+
+    assert_array_equal(danse.traffic_.steady_samples, nodes.n_times)
+    danse.save(tmp_path / "danse-wesn.npz")
+    assert wesn.read_remover(tmp_path / "danse-wesn.npz").traffic_.saving == 1 - 9 / 55
+    with pytest.raises(ValueError, match="needs topology='full'"):
+        wesn.DANSE(network, form="lmmse", topology="tree")
 
 
 def test_danse_on_the_cap_reads_node_channels_only(raw, network):

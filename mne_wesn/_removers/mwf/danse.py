@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._checks import check_int
+from ..._checks import check_int, check_option
 from ..._io.channels import Instance, Picks, check_picks
 from ..._io.reader import FilteredReader
 from ..._network.montage import NodeMontage
@@ -13,8 +13,9 @@ from ..._signal.linalg import peak_signs
 from ..._typing import Array
 from ..model import Fit, FittedAttribute
 from ..networked import NetworkedRemover, check_network
+from .lmmse import lmmse_filters
 from .spans import artifact_spans, check_descriptions, marked_moments
-from .wiener import WienerModel, no_terms, wiener_terms
+from .wiener import Moments, WienerModel, no_terms, wiener_terms
 
 
 class DANSE(NetworkedRemover):
@@ -39,6 +40,11 @@ class DANSE(NetworkedRemover):
         node that sees blinks best finds them in its own channels.
     rank : int
         The number of components to learn and remove. A node sends that many signals.
+    form : "low-rank" | "lmmse"
+        With ``"lmmse"``, the classic form, each node estimates the artifact in each of
+        its channels with no limit on the rank. There is then a component for each node
+        channel, and ``rank`` only sets what is sent. It takes out more EEG, needs
+        ``topology="full"``, and equals :class:`MWF` only for an artifact of that rank.
     topology : "full" | "tree"
         All nodes hear each other, or only their neighbours in the shortest tree.
     max_iter : int
@@ -54,9 +60,9 @@ class DANSE(NetworkedRemover):
     Attributes
     ----------
     eigenvalues_ : ndarray, shape (n_components,)
-        Each component's power inside the spans over that outside. Only components
-        above one are kept, and none if no blink is found. ``patterns_`` includes the
-        Wiener gain, ``1 - 1 / eigenvalues_``.
+        Each component's power inside the spans over that outside; there are none if
+        no blink is found. The low-rank form keeps those above one, and its ``patterns_``
+        include the Wiener gain, ``1 - 1 / eigenvalues_``.
     n_spans_ : int
         The number of separate artifact spans in the fit. The cost of sharing them
         is part of ``traffic_.training_samples``.
@@ -80,6 +86,7 @@ class DANSE(NetworkedRemover):
         *,
         annotations: str | Sequence[str] | None = None,
         rank: int = 1,
+        form: str = "low-rank",
         topology: str = "full",
         max_iter: int = 2000,
         tol: float = 1e-10,
@@ -90,6 +97,9 @@ class DANSE(NetworkedRemover):
         self.annotations = check_descriptions(annotations)
         self.rank = check_int("rank", rank, 1, 64)
         self._set_solver_options(topology, max_iter, tol, bits_per_sample)
+        self.form = check_option("form", form, ("low-rank", "lmmse"))
+        if form == "lmmse" and topology != "full":
+            raise ValueError(f"form='lmmse' needs topology='full', got {topology!r}.")
         self.picks = check_picks(picks)
 
     def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
@@ -97,20 +107,39 @@ class DANSE(NetworkedRemover):
         ratios, filters, patterns = no_terms(reader.n_channels)
         if spans:
             moments = marked_moments(reader, spans, 0)
-            if (
-                self.annotations
-            ):  # taken to come from the node where the artifact is largest
+            if self.annotations:  # taken to come from the node with the most artifact
                 largest = np.diag(moments.marked - moments.clean).argmax()
                 solver.count_events(int(solver.owner[largest]), 2 * len(spans))
-            filters = solver.eigenvectors(
-                moments.marked, moments.total, self.rank, reader.n_times
-            )
-            ratios, filters, patterns = wiener_terms(moments, filters)
+            if self.form == "lmmse":
+                ratios, filters, patterns = self._lmmse_terms(moments, reader.n_times)
+            else:
+                filters = solver.eigenvectors(
+                    moments.marked, moments.total, self.rank, reader.n_times
+                )
+                ratios, filters, patterns = wiener_terms(moments, filters)
         return Fit(
             WienerModel(filters, patterns, ratios, len(spans)),
             list(range(len(ratios))),
             spans,
         )
+
+    def _lmmse_terms(self, moments: Moments, n_times: int) -> tuple[Array, Array, Array]:
+        """Return what `wiener_terms` does, with a term for each live channel."""
+        solver = self._network_solver("traffic_")
+        weights, history, converged = lmmse_filters(
+            moments, solver.owner, self.rank, max_rounds=self.max_iter, tol=self.tol
+        )
+        marked, clean, total = (np.sum(weights * (r @ weights), 0) for r in moments[:3])
+        live, scale = total > 0, np.sqrt(np.maximum(total, 0))
+        solver.record_rounds(history[:, live], converged)
+        solver.count_sources(self.rank, (len(history) + 1) * n_times)
+        ratios = marked[live] / np.maximum(clean, np.finfo(float).eps * total)[live]
+        return ratios, (weights[:, live] / scale[live]).T, np.diag(scale)[:, live]
+
+    def _n_shared_sources(self) -> int | None:
+        if self.form == "lmmse" and self._excluded():
+            return self.rank
+        return super()._n_shared_sources()
 
     def _learn(self, inst: Instance, picks: Picks) -> None:
         super()._learn(inst, picks)
