@@ -69,7 +69,8 @@ wesn.viz.plot_blink_topomap(nodes, clean)
 dcca.plot_convergence()
 
 # %%
-# They end where :class:`~mne_wesn.CCA` does with all channels in one place.
+# They end where :class:`~mne_wesn.CCA` does with all channels in one place. Both
+# solve a symmetrised form of CCA, which a network can reach exactly.
 
 central = wesn.CCA().fit(nodes)
 sources = [remover.get_sources(nodes).get_data()[0] for remover in (dcca, central)]

@@ -25,8 +25,9 @@ class DCCA(NetworkedRemover):
 
     The nodes take turns to solve a small problem on their own channels and the few
     signals they receive, and reach the result of :class:`CCA` on all node channels
-    (Somers and Bertrand, 2016). See :class:`Remover` for the methods and attributes
-    that all removers share.
+    (Somers and Bertrand, 2016). That holds because both solve the symmetrised problem,
+    with one filter for the channels and their delayed copy. See :class:`Remover` for
+    the methods and attributes that all removers share.
 
     Fitted on a cap, it still estimates the blink from node channels alone, and then
     applies to the cap or to the node channels. Fitted on node channels, it applies
