@@ -11,12 +11,14 @@ from .._checks import listing
 from .._detection.leftovers import annotate_leftovers
 from .._io import bids
 from .._io.annotations import add_annotations
+from .._io.channels import eeg_names
 from .._io.derivative import copy_positions
 from .._io.event_table import read_event_table, write_event_table
 from .._io.files import protect_inputs
 from .._io.formats import write_recording
 from .._io.lazy import remix_lazily
 from .._io.log import warn
+from .._io.names import scalp_like
 from .._io.opening import read_recording
 from .._io.screening import screened_info
 from .._io.sidecars import make_sidecars
@@ -115,6 +117,9 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
         lines += describe(remover)
     else:
         lines.append("There was no event to remove; nothing was removed.")
+    cleaned = {*remover.ch_names_, *scalp_like(eeg_names(raw.info))}
+    if aside := [name for name in eeg_names(raw.info) if name not in cleaned]:
+        lines.append(f"Set aside as not scalp EEG: {listing(aside, 32)}.")
 
     result = clean
     if options.mark_bad:

@@ -14,7 +14,6 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from scipy.signal import detrend
 
 from .._checks import listing
 from .._typing import Array, Mask
@@ -23,6 +22,7 @@ from .log import logger, quiet
 from .names import is_numbered, scalp_like
 from .positions import is_located
 from .spans import Span, find_pieces
+from .units import file_units, in_volts, is_blank
 
 # The sample: so many excerpts of a Raw, each of so many windows of so many seconds.
 N_EXCERPTS, N_WINDOWS, WINDOW = 6, 4, 2.0
@@ -37,12 +37,14 @@ LAG = 0.02
 MIN_SHARE = 0.1
 # In Hz: the bands that are compared for the slope of the spectrum. Mains lies above them.
 LOW_BAND, HIGH_BAND = (1.0, 5.0), (8.0, 30.0)
+# In Hz: faster data are averaged down to about this rate.
+RATE = 200.0
 # In dB from the median electrode: the power and the slope of a typical one, and the
 # power beyond which a channel is in another unit.
 TYPICAL_POWER, TYPICAL_SLOPE, MAX_POWER = 20.0, 8.0, 40.0
 # A shared signal gives at least this correlation, and this many times the spread that
-# chance gives, which is the inverse root of seconds times bandwidth.
-MIN_CORRELATION, MIN_SIGNIFICANCE = 0.15, 4.5
+# the same spectra would give with random phases.
+MIN_CORRELATION, MIN_SIGNIFICANCE = 0.15, 4.0
 TINY = 1e-300
 
 
@@ -51,11 +53,7 @@ def screened_info(inst: Instance, keep: Collection[str] = ()) -> mne.Info:
     info = inst.info
     names = [name for name in scalp_like(eeg_names(info)) if name not in info["bads"]]
     located = is_located(info, names)
-    units = getattr(inst, "_orig_units", {})
-    declared = np.array([units.get(name, "").casefold() for name in names], str)
-    volts = np.char.endswith(declared, "v") | (np.char.find(declared, "volt") >= 0)
-    # MNE gives "n/a" for a unit that it does not know, and for a blank one.
-    other = ~volts & ~np.isin(declared, ["", "n/a"]) & volts.any()
+    other = _in_other_unit(inst, names)
     aside = np.compress(other, names).tolist()
     names, located = np.compress(~other, names).tolist(), located[~other]
     if not located.all():
@@ -81,6 +79,15 @@ def tell_set_aside(names: Sequence[str]) -> None:
             f"{listing(names, 64)}. To have one cleaned, give it a position or name it "
             "in picks."
         )
+
+
+def _in_other_unit(inst: Instance, names: list[str]) -> Mask:
+    """Tell which channels the file gives another unit, if it gives any a voltage."""
+    units = file_units(inst) if isinstance(inst, mne.io.BaseRaw) else []
+    by_name = dict(zip(inst.ch_names, units, strict=False))
+    given = [by_name.get(name) or "" for name in names]
+    volts = np.array([in_volts(unit) is not None for unit in given], bool)
+    return np.asarray(volts.any() & ~volts & ~np.array([*map(is_blank, given)], bool))
 
 
 def _sample(inst: Instance, names: list[str], needed: list[str]) -> list[Array]:
@@ -135,18 +142,22 @@ def find_not_eeg(
     ]
     if len(parts) * size < MIN_SECONDS * sfreq or min(size, sfreq / 2) <= HIGH_BAND[0]:
         return []
-    windows = np.array(parts, float)
+    factor = max(1, int(sfreq / RATE))
+    boxcar = np.full(factor, 1 / factor)
+    windows = np.array(
+        [x[:, size % factor :].reshape(len(x), -1, factor) @ boxcar for x in parts]
+    )
     windows[~np.isfinite(windows).all(2)] = 0
 
     expected = _expected(names, located)
-    varying = _is_analogue(windows, max(1, round(LAG * sfreq)))
+    varying = np.array([_is_analogue(x, max(1, round(LAG * sfreq))) for x in parts])
     if not (recorded := varying[:, expected].any(1)).any():
         return []
     windows, analogue = windows[recorded], varying[recorded].mean(0) >= MIN_SHARE
     if not (expected := expected & analogue).any():
         return []
 
-    power, slope, related = _describe(windows, sfreq)
+    power, slope, related = _describe(windows, sfreq / factor)
     model = located & analogue if (located & analogue).sum() > 1 else expected
     power, slope = (np.abs(x - np.median(x[model])) for x in (power, slope))
     typical = expected & (located | ((power < TYPICAL_POWER) & (slope < TYPICAL_SLOPE)))
@@ -169,11 +180,12 @@ def _expected(names: Sequence[str], located: Mask) -> Mask:
     return np.array([each == stem or count < MIN_SET for each in stems])
 
 
-def _is_analogue(windows: Array, lag: int) -> Mask:
-    """Tell, for each window and channel, a signal from steps, pulses and ramps."""
-    changes = windows[..., lag:] - windows[..., :-lag]
+def _is_analogue(window: Array, lag: int) -> Mask:
+    """Tell, for each channel, a signal from steps, pulses, ramps and gaps."""
+    values = np.nan_to_num(window[:, ::lag], posinf=0, neginf=0)
+    changes = np.diff(values)
     changes -= np.median(changes, axis=-1, keepdims=True)
-    rounding = 1e-6 * np.ptp(windows, axis=-1, keepdims=True)
+    rounding = 1e-6 * np.ptp(values, axis=-1, keepdims=True)
     rises, falls = (np.mean(sign * changes > rounding, axis=-1) for sign in (1, -1))
     return np.asarray(np.minimum(rises, falls) >= MIN_SHARE)
 
@@ -183,7 +195,10 @@ def _describe(windows: Array, sfreq: float) -> tuple[Array, Array, Mask]:
     size = windows.shape[-1]
     frequencies = np.fft.rfftfreq(size, 1 / sfreq)
     used = (frequencies >= LOW_BAND[0]) & (frequencies <= HIGH_BAND[1])
-    spectra = np.fft.rfft(detrend(windows) * np.hanning(size))[..., used]
+    ramp = np.linspace(-1, 1, size)
+    windows = windows - windows.mean(-1, keepdims=True)
+    windows -= (windows @ ramp / (ramp @ ramp))[..., None] * ramp
+    spectra = np.fft.rfft(windows * np.hanning(size))[..., used]
     frequencies, density = frequencies[used], np.abs(spectra) ** 2
     low = frequencies <= max(LOW_BAND[1], frequencies[0])
     high = frequencies >= min(HIGH_BAND[0], frequencies[-1])
@@ -199,8 +214,11 @@ def _describe(windows: Array, sfreq: float) -> tuple[Array, Array, Mask]:
 
 def _are_correlated(spectra: Any) -> Mask:
     """Tell which pairs of channels are correlated, with equal weight on every window."""
-    n_windows, _, n_bins = spectra.shape
     spectra = spectra / (np.linalg.norm(spectra, axis=-1, keepdims=True) + TINY)
-    rows = np.hstack([*spectra.real, *spectra.imag])
-    least = max(MIN_CORRELATION, MIN_SIGNIFICANCE / np.sqrt(n_windows * n_bins))
-    return np.asarray(np.abs(rows @ rows.T) / n_windows > least)
+    rows, shares = (
+        np.hstack([*spectra.real, *spectra.imag]),
+        np.abs(np.hstack(spectra)) ** 2,
+    )
+    chance = np.sqrt(shares @ shares.T)
+    least = np.maximum(MIN_CORRELATION * len(spectra), MIN_SIGNIFICANCE * chance)
+    return np.asarray(np.abs(rows @ rows.T) > least)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._io.channels import scalp_names
 from .._io.log import quiet
-from .._io.screening import screened_info
 from .._io.spans import Span
 from .._io.writeback import loaded, subtract
 from .._typing import Array
@@ -37,7 +36,7 @@ def find_scalp(raw: mne.io.BaseRaw) -> list[str]:
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
     with quiet():
-        return scalp_names(screened_info(raw))
+        return scalp_names(raw.info)
 
 
 def snr_gain(

@@ -112,9 +112,11 @@ def test_little_is_read_and_nothing_if_all_names_are_sites(monkeypatch):
 @pytest.mark.parametrize("options", [[], ["--nodes", "3", "--node-channels"]])
 def test_the_command_keeps_and_names_them(options, tmp_path, capsys):
     source, output, names = tmp_path / "a_raw.fif", tmp_path / "b_raw.fif", [*services()]
-    recording().save(source)
+    recording(extra=services() | {"ECG": eeg()[0]}).save(source)
     assert main(["clean", str(source), "-o", str(output), *options]) == 0
-    assert "not those of EEG: 'Sample Index'" in capsys.readouterr().err
+    printed = capsys.readouterr()
+    assert "not those of EEG: 'Sample Index'" in printed.err
+    assert "Set aside as not scalp EEG: 'ECG'" in printed.out
     before, after = (mne.io.read_raw(file).get_data(names) for file in (source, output))
     assert_array_equal(after, before)
 
