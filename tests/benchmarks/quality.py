@@ -6,7 +6,6 @@ The peers need ``pip install -e ".[benchmark]"``. doc/benchmarks.rst explains th
 """
 
 import sys
-import time
 import warnings
 from collections import defaultdict
 from functools import cache, partial
@@ -15,6 +14,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from papers_common import BACKGROUNDS, median, read, table
+from peers import PEERS, Case, high_passed, ours
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -27,7 +27,6 @@ from helpers import (
     decibels,
     forehead_peaks,
     like,
-    mne_name,
     share_kept,
 )
 from mne_wesn._removers.registry import METHODS, remover_class
@@ -38,9 +37,9 @@ COLUMNS = ["Blink", "Gaze", "8 ch", "Muscle", "Locked", "Between", "Rest"]
 
 
 def gain(dirty, clean, truth):
-    """How far the error against the truth fell, offsets aside."""
-    errors = (inst.get_data() - truth.get_data() for inst in (dirty, clean))
-    return decibels(*(error - error.mean(1, keepdims=True) for error in errors))
+    """How far the error against the truth fell above 1 Hz. `clean` is high-passed."""
+    before, truth = (high_passed(inst).get_data() for inst in (dirty, truth))
+    return decibels(before - truth, clean.get_data() - truth)
 
 
 def borrowed_blinks(truth, donor, seed):
@@ -71,89 +70,47 @@ def mixtures():
 
 
 def untouched(raw, clean, where=slice(None)):
-    """EEG over change, above 1 Hz, capped at 60 dB."""
-    data = (raw.get_data(), raw.get_data() - clean.get_data())
-    return min(60, decibels(*(band(x, 160, 1, 79)[:, where] for x in data)))
+    """The signal-to-error ratio above 1 Hz, capped at 60 dB. `clean` is high-passed."""
+    before = high_passed(raw).get_data()[:, where]
+    return min(60, decibels(before, before - clean.get_data()[:, where]))
+
+
+def real_blinks(raw):
+    """The run's mean blink at each of its peaks."""
+    windows, data = blink_windows(raw, FRONT), np.zeros_like(raw.get_data())
+    mean = band(raw.get_data(), 160, 0.3, 15)[:, windows].mean(1)
+    for window in windows:
+        data[:, window] += mean - mean[:, :1]
+    return data
 
 
 def score(label, clean, kinds):
     figures = defaultdict(list)
     for column, kind, raw, truth in mixtures():
         if kind in kinds:
-            figures[column].append(gain(raw, clean(raw, kind), truth))
+            out = clean(Case(raw, raw.get_data() - truth.get_data(), kind))
+            figures[column].append(gain(raw, out, truth))
     for raw in map(read, EYES_OPEN) if "ocular" in kinds else ():
-        start = time.perf_counter()
-        out = clean(raw, "ocular")
-        figures["seconds"].append(time.perf_counter() - start)
+        out = clean(Case(raw, real_blinks(raw)))
         distance = np.abs(np.arange(raw.n_times)[:, None] - forehead_peaks(raw, FRONT))
-        figures["Locked"].append(blink_locked_drop(raw, out, FRONT))
+        figures["Locked"].append(blink_locked_drop(high_passed(raw), out, FRONT))
         figures["Between"].append(untouched(raw, out, distance.min(1) > 160))
     figures["Rest"] = [
-        untouched(raw, clean(raw, kinds[0])) for raw in map(read, BACKGROUNDS)
+        untouched(raw, clean(Case(raw, kind=kinds[0]))) for raw in map(read, BACKGROUNDS)
     ]
     cells = [f"{median(v)} ({min(v):.1f})" if (v := figures[c]) else "–" for c in COLUMNS]
-    return [label, *cells, f"{np.median(v):.2f}" if (v := figures["seconds"]) else "–"]
-
-
-def ours(method, raw, kind):
-    return wesn.remove_artifacts(raw, method=method, kinds=kind)
-
-
-def ica_with_pickers(raw, kind):
-    """As in MNE's tutorial, with the frontal channels standing in for EOG."""
-    training, n_channels = raw.copy().filter(1.0, None), len(raw.ch_names)
-    ica = mne.preprocessing.ICA(
-        min(30, n_channels), method="picard", **{mne_name("rng"): 0}
-    ).fit(training)
-    if kind == "muscle":
-        found, _ = ica.find_bads_muscle(training)
-    elif n_channels < 16:  # too few components for z-scores
-        found, _ = ica.find_bads_eog(training, EIGHT[:4], 0.5, measure="correlation")
-    else:
-        found, _ = ica.find_bads_eog(training, EIGHT[:4])
-    return ica.apply(raw.copy(), exclude=found)
-
-
-def ica_with_iclabel(raw, kind):
-    """ICLabel needs an average reference; its artifact is fitted to the recorded one."""
-    from mne_icalabel import label_components
-
-    filtered = raw.copy().filter(1.0, None)
-    training = filtered.copy().set_eeg_reference()
-    extended = {"ortho": False, "extended": True}
-    size = min(30, len(raw.ch_names) - 1)
-    ica = mne.preprocessing.ICA(
-        size, method="picard", fit_params=extended, **{mne_name("rng"): 0}
-    )
-    labels = label_components(training, ica.fit(training), "iclabel")["labels"]
-    chosen = [label.startswith("muscle" if kind == "muscle" else "eye") for label in labels]
-    fit = filtered.get_data() @ np.linalg.pinv(ica.get_sources(training).get_data())
-    sources = ica.get_sources(raw.copy().set_eeg_reference()).get_data()
-    return like(raw, raw.get_data() - (fit * chosen) @ sources)
-
-
-def subspace_reconstruction(raw, kind):
-    """ASR needs high-passed data; what it takes from those is taken from the recording."""
-    from mne_denoise.asr import ASR
-
-    filtered = raw.copy().filter(1.0, None)
-    taken = filtered.get_data() - ASR().fit_transform(filtered).get_data()
-    return like(raw, raw.get_data() - taken)
+    return [label, *cells]
 
 
 def cleaners(parts):
     both = ("ocular", "muscle")
     rows = [
-        score(f"``{method}``", partial(ours, method), remover_class(method)._kinds)
+        score(f"``{method}``", partial(ours, method=method), remover_class(method)._kinds)
         for method in (METHODS if "removers" in parts else ["auto"])
     ]
     if "peers" in parts:
-        rows += [
-            score("ICA", ica_with_pickers, both),
-            score("ICLabel", ica_with_iclabel, both),
-            score("ASR", subspace_reconstruction, both),
-        ]
-    table("Median (worst), in dB", ["", *COLUMNS, "Seconds"], rows)
+        rows += [score(name, clean, both) for name, clean in PEERS.items()]
+    table("Median (worst), in dB", ["Cleaner", *COLUMNS], rows)
 
 
 def over_a_network():
@@ -170,7 +127,7 @@ def over_a_network():
         gains, drops, steady, training = defaultdict(list), [], [], []
         for column, _, *caps in (case for case in mixtures() if case[0] in COLUMNS[:2]):
             raw, truth = map(network.apply, caps)
-            gains[column].append(gain(raw, remover.fit(raw).apply(raw), truth))
+            gains[column].append(gain(raw, high_passed(remover.fit(raw).apply(raw)), truth))
         for cap in map(read, EYES_OPEN):
             raw, windows = network.apply(cap), blink_windows(cap, FRONT)
             pair = (raw.get_data(), remover.fit(raw).apply(raw).get_data())
@@ -180,7 +137,7 @@ def over_a_network():
                 training.append(traffic.training_bits.sum() / 1e6)
         cost = [median(steady or [55 * 160 * 16 / 1e3]), median(training or [0])]
         rows.append([label, *map(median, (*gains.values(), drops)), *cost])
-    header = ["", "Blink", "Gaze", "Locked", "Steady, kbit/s", "Training, Mbit"]
+    header = ["Remover", "Blink", "Gaze", "Locked", "Steady, kbit/s", "Training, Mbit"]
     table("On the 55 channels of 9 nodes: medians", header, rows)
 
 
@@ -234,7 +191,7 @@ def brain_signals():
         rows.append(row)
     table(
         "Amplitude kept by ``auto``: median (worst)",
-        ["", "64 channels", "8 channels"],
+        ["Signal", "64 channels", "8 channels"],
         rows,
     )
 
