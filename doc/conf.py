@@ -1,5 +1,6 @@
 """Settings of the manual, which builds and opens without a network."""
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.logging import getLogger
@@ -63,6 +64,21 @@ def _check_api(app: Sphinx, env: BuildEnvironment) -> None:
                 getLogger(__name__).warning(f"{path} is missing from api.rst.")
 
 
+def _check_tables(app: Sphinx, doctree: nodes.document) -> None:
+    """Warn of each table without a header, which an empty first cell causes in silence."""
+    for table in doctree.findall(nodes.table):
+        cells = [
+            cell.astext()
+            for header in table.findall(nodes.thead)
+            for cell in header.findall(nodes.entry)
+        ]
+        if "autosummary" not in table["classes"] and not (cells and all(cells)):
+            getLogger(__name__).warning(
+                "A column of a table has no heading.", location=table
+            )
+
+
 def setup(app: Sphinx) -> None:
-    """Register the check of the API page."""
+    """Register the checks of the API page and of the tables."""
     app.connect("env-check-consistency", _check_api)
+    app.connect("doctree-read", _check_tables)

@@ -107,7 +107,7 @@ plt.show()
 # ---------------
 #
 # If a component is not an artifact, take it out of ``remover.exclude`` and apply again.
-# Then save the recording, the remover, and a :doc:`report </report>` of these checks:
+# Then save the recording, the remover, and a :doc:`report </checking>` of these checks:
 #
 # .. code-block:: python
 #

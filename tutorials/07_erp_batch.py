@@ -121,7 +121,7 @@ files = sorted(study.glob("*_raw.fif"))
 # %%
 # Each participant gets a remover of their own, since no two heads are alike. The script
 # saves it beside the epochs, so that the cleaning can be repeated exactly, and gathers
-# one :doc:`report </report>` with a section for each file.
+# one :doc:`report </checking>` with a section for each file.
 
 output = study / "derivatives"
 output.mkdir(exist_ok=True)
