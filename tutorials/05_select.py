@@ -1,10 +1,10 @@
 """
-Select nodes, decode attention, and clean over the nodes
-========================================================
+Select nodes, clean over them, and decode attention
+===================================================
 
 A hearing aid could amplify the talker that its wearer attends to, if a few small EEG
 nodes could tell which one that is. We use a cap recording to choose where those nodes go
-(Narayanan and Bertrand, 2019), decode attention from them, and have them remove blinks.
+(Narayanan and Bertrand, 2019), have them remove blinks, and find how many are needed.
 """
 
 # %%
@@ -13,7 +13,7 @@ nodes could tell which one that is. We use a cap recording to choose where those
 #
 # The simulated EEG follows the envelopes of both talkers, the attended one more strongly,
 # from one source in each temporal lobe. Eight trials serve to choose and train, and four
-# are kept for the last test.
+# are kept to test the cleaning.
 
 import matplotlib.pyplot as plt
 import mne
@@ -32,7 +32,7 @@ cap, attended, unattended = listener.epochs, listener.attended, listener.unatten
 # cap = mne.make_fixed_length_epochs(mne.io.read_raw("subject.bdf"), 30, preload=True)
 
 train, test = slice(0, 8), slice(8, None)
-eeg, target, other = decoding.preprocess(cap[train], attended[train], unattended[train])
+eeg, target = decoding.preprocess(cap[train], attended[train])
 
 # %%
 # Choose four nodes
@@ -51,29 +51,6 @@ selector.montage_.plot(axes=axes[1])
 
 # %%
 # The useful electrodes lie over the temporal lobes, and nodes go to both sides.
-#
-# How many are enough?
-# --------------------
-#
-# A decoder reconstructs the envelope from the nodes, and the talker who correlates best
-# with it is taken to be the attended one. To be fair, the nodes and the decoder are both
-# learnt again without the trials that they are tested on.
-
-path = decoding.cross_validate_path(
-    eeg, target, competitors=other, selector=selector, n_nodes=[1, 2, 4, 8], cv=4
-)
-whole = decoding.cross_validate(eeg, target, competitors=other, cv=4)
-
-fig, axes = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
-wesn.viz.plot_accuracy(path, window=5, axes=axes[0], show=False)
-wesn.viz.plot_window_accuracy(
-    {"Four nodes": path[4], "Whole cap": whole}, [1, 2, 5, 10, 30], axes=axes[1]
-)
-
-# %%
-# With decisions every 5 s, one node already beats guessing, and two or more do better.
-# Longer windows help too, but make a hearing aid slower to follow its wearer. Four nodes
-# come within ten points of all 64 channels.
 #
 # Clean over the chosen nodes
 # ---------------------------
@@ -113,5 +90,32 @@ for label, nodes in versions.items():
 # This decoder relies on nodes far from the eyes, so the blinks disturb it only a little.
 # Cleaning wins most of that back, and leaves the response to speech intact.
 #
-# :doc:`/selection` and :doc:`/decoding` cover larger nodes, several subjects, and results
-# on real listeners.
+# How many nodes, and how sure?
+# -----------------------------
+#
+# A selector names nodes even for a target that is noise. So before anything is built, we
+# test the target against shifted copies, try up to ten nodes on held-out trials, and choose
+# again on resampled trials. The attended talker is taken to be the one who correlates best
+# with the decoder's output.
+
+eeg, target, other = decoding.preprocess(cap, attended, unattended)
+selector = wesn.NodeSelector(candidates, n_nodes=10, disjoint=True)
+best = decoding.recommend_nodes(eeg, target, competitors=other, selector=selector, cv=4)
+print(best)
+
+windows, held_out = [1, 2, 5, 10, 30], best.path[best.n_nodes]
+fig, axes = plt.subplots(1, 2, figsize=(10, 4.8), layout="constrained")
+wesn.viz.plot_stability(best, axes=axes[0], show=False)
+wesn.viz.plot_window_accuracy(
+    {"Recommended nodes": held_out, "Whole cap": best.all_channels}, windows, axes=axes[1]
+)
+
+# %%
+# The exact pairs change from one resample to the next, but stay over the temporal lobes.
+# Longer windows give better decisions, but make a hearing aid slower to follow its wearer.
+# The :doc:`switch duration </switching>` weighs the two. :doc:`/selection` covers larger
+# nodes, several subjects, and results on real listeners.
+
+switch = decoding.switch_duration(windows, [held_out.accuracy(w).mean for w in windows])
+print(f"Recommended layout: {', '.join(best.montage.ch_names)}")
+print(f"It follows a switch of attention in {switch.duration:.0f} s.")

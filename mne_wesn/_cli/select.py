@@ -1,23 +1,23 @@
-"""``mne-wesn select``: from a recording and a target to a montage and a figure."""
+"""``mne-wesn select``: from recordings and targets to a montage and a figure."""
 
 from __future__ import annotations
 
 import argparse
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._io.files import atomic_write, check_destination, protect_inputs, read_text
+from .._checks import listing
+from .._io.files import atomic_write, check_destination, protect_inputs
+from .arguments import path
 
 if TYPE_CHECKING:
-    from mne.io import BaseRaw
+    from ..decoding import CrossValidation, Recommendation
 
-    from .._io.targets import Target
-    from .._selection.selector import NodeSelector
-    from ..decoding._result import CrossValidation
-
-_MAX_TEXT_BYTES = 2**30
-_TRIALS, _FOLDS = 10, 5
+# The decision windows, in seconds, of the accuracy curve behind the switch duration.
+_WINDOWS = (1, 2, 5, 10)
 
 
 def register(subparsers: Any) -> argparse.ArgumentParser:
@@ -27,25 +27,43 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         "select", help=summary, description=summary
     )
     add = parser.add_argument
-    add("input", type=Path, metavar="IN", help="any file that mne.io.read_raw opens")
+    add("input", metavar="IN", help="any file that mne.io.read_raw opens; may be several")
     add(
         "target",
+        nargs="+",
         metavar="TARGET",
-        help="what to decode: a channel of IN, speech as .wav, or one value for each "
-        "sample of IN as .npy, .txt or .csv",
+        help="what to decode, for all IN or for each in order: a channel, speech as .wav, "
+        "or one value for each sample as .npy, .txt, .csv or .tsv (FILE:NAME for a column)",
     )
     add(
         "-o",
         "--output",
-        type=Path,
+        type=path,
         required=True,
         metavar="OUT",
         help="the chosen nodes, as JSON",
     )
     add("--nodes", type=int, default=4, metavar="N", help="how many (default: 4)")
-    add("--figure", type=Path, metavar="FILE", help="default: OUT, ending in .png")
+    add("--fewest", action="store_true", help="choose the recommended number, up to N")
+    add("--figure", type=path, metavar="FILE", help="default: OUT, ending in .png")
     add("--montage", help="electrode positions: one of MNE's montages, or a file")
     add("--overwrite", action="store_true", help="replace existing output")
+
+    add = parser.add_argument_group("study").add_argument
+    add(
+        "--competitor",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar="TARGET",
+        help="an ignored talker, given like TARGET; repeat the option for more talkers",
+    )
+    add(
+        "--subjects",
+        nargs="+",
+        metavar="LABEL",
+        help="whose each IN is (default: all are one person's)",
+    )
 
     add = parser.add_argument_group("candidates").add_argument
     add("--electrodes", type=int, choices=(2, 3), default=2, help="per node (default: 2)")
@@ -56,6 +74,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         metavar="METRES",
         help="from a node's reference to its electrodes (default: 0.05)",
     )
+    add("--min-distance", type=float, metavar="METRES", help="between a node's electrodes")
     add("--near", nargs="+", metavar="NAME", help="only sites within 6 cm of these")
     add("--exclude", nargs="+", default=(), metavar="NAME", help="electrodes to leave out")
     add("--disjoint", action="store_true", help="let no two nodes share an electrode")
@@ -83,22 +102,16 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from .. import EnvelopeDecoder, NodeSelector, decoding, make_candidates
-    from .._io.formats import read_recording
+    from .. import NodeSelector, decoding, make_candidates
 
-    raw = read_recording(args.input.expanduser(), args.montage)
-    output = args.output.expanduser()
-    figure = (args.figure or output.with_suffix(".png")).expanduser()
-    inputs = [args.input, args.target, args.montage, *raw.filenames]
-    _check_outputs(output, figure, inputs, args.overwrite)
-    low, high = args.band
-    raw, target = decoding.preprocess(
-        raw, _read_target(args.target, raw), l_freq=low, h_freq=high, sfreq=args.sfreq
-    )
+    figure = args.figure or args.output.with_suffix(".png")
+    study = _read_study(args, figure)
+    raws = study["inst"]
     candidates = make_candidates(
-        raw.info,
+        raws[0].info,
         n_electrodes=args.electrodes,
         max_distance=args.max_distance,
+        min_distance=args.min_distance,
         near=args.near,
         exclude=args.exclude,
     )
@@ -109,27 +122,89 @@ def _run(args: argparse.Namespace) -> None:
         tmax=args.tmax,
         method=args.method,
         disjoint=args.disjoint,
-    ).fit(raw, target)
-    seconds = raw.n_times / raw.info["sfreq"]
-    split: dict[str, Any] = {"cv": _FOLDS, "trial_duration": seconds / _TRIALS}
-    path = decoding.cross_validate_path(raw, target, selector=selector, **split)
-    decoder = EnvelopeDecoder(tmin=args.tmin, tmax=args.tmax)
-    cap = decoding.cross_validate(raw, target, decoder=decoder, **split)
-
-    selector.montage_.save(output, overwrite=args.overwrite)
-    print(f"Chose {args.nodes} of {len(candidates)} candidates from {seconds:.1f} s:")
-    for node in selector.montage_:
-        print(f"  {', '.join(node.ch_names)}")
-    print(
-        f"Held-out r: {path[args.nodes].scores[0]:.3f}; with all channels, "
-        f"{cap.scores[0]:.3f}.\nWrote {output}."
     )
+    result = decoding.recommend_nodes(**study, selector=selector, fewest=args.fewest)
+
+    result.montage.save(args.output, overwrite=args.overwrite)
+    size, n_subjects = len(result.montage), len(result.all_channels.scores)
+    seconds = sum(raw.n_times for raw in raws) / args.sfreq
+    people = "one subject" if n_subjects == 1 else f"{n_subjects} subjects"
+    source = f" in {len(raws)} recordings of {people}" if len(raws) > 1 else ""
+    print(f"Chose {size} of {len(candidates)} candidates from {seconds:.1f} s{source}.")
+    print(result)
+    if result.n_nodes not in (None, size):
+        print("Add --fewest to choose that many.")
+    if args.competitor:
+        _print_attention(result.path[size])
+    print(f"Wrote {args.output}.")
     try:
-        _write_figure(figure, selector, path, cap, args.overwrite)
+        _write_figure(figure, result, args.overwrite)
     except ValueError as error:  # too few electrodes for a map
         warnings.warn(f"No figure: {error}", RuntimeWarning, stacklevel=1)
     else:
         print(f"Wrote {figure}.")
+
+
+def _read_study(args: argparse.Namespace, figure: Path) -> dict[str, Any]:
+    """Read and filter one recording at a time, as the arguments of `recommend_nodes`."""
+    import numpy as np
+
+    from .._io.opening import read_recording
+    from ..decoding import preprocess
+    from .targets import read_target, sort_arguments, target_file
+
+    files, targets = sort_arguments([args.input, *args.target])
+    talkers = [_for_each(files, "target", targets)]
+    talkers += [_for_each(files, "competitor", names) for names in args.competitor]
+    subjects = _for_each(files, "subject label", args.subjects or ["1"])
+    raws = [read_recording(file, args.montage) for file in files]
+    inputs = [*files, args.montage, *(file for raw in raws for file in raw.filenames)]
+    inputs += [target_file(name)[0] for names in talkers for name in names]
+    _check_outputs(args.output, figure, inputs, args.overwrite)
+    band = {"l_freq": args.band[0], "h_freq": args.band[1], "sfreq": args.sfreq}
+    filtered = []
+    for file, *names in zip(files, *talkers, strict=True):
+        raw = raws.pop(0)
+        try:
+            filtered.append(preprocess(raw, *(read_target(n, raw) for n in names), **band))
+        except ValueError as error:
+            raise ValueError(f"{file}: {error}" if len(files) > 1 else error) from error
+    return {
+        "inst": [one[0] for one in filtered],
+        "target": [one[1] for one in filtered],
+        "competitors": [np.vstack(one[2:]) for one in filtered]
+        if args.competitor
+        else None,
+        "subjects": subjects,
+    }
+
+
+def _for_each(files: list[Path], what: str, names: list[str]) -> list[str]:
+    if len(names) not in (1, len(files)):
+        raise ValueError(
+            f"Got {len(files)} recording(s) and {len(names)} {what}s, {listing(names)}. "
+            "Give one for all recordings, or one for each."
+        )
+    return names * (len(files) // len(names))
+
+
+def _print_attention(result: CrossValidation) -> None:
+    from ..decoding import switch_duration
+
+    curve = {}
+    for window in _WINDOWS:
+        with suppress(ValueError):  # longer than the held-out parts
+            curve[window] = result.accuracy(window)
+    if not curve:
+        print("No accuracy: the recordings are too short, or a competitor is the target.")
+        return
+    scores = ", ".join(f"{one.mean:.0%} at {window} s" for window, one in curve.items())
+    print(
+        f"Attended talker recognised: {scores} (chance {1 / len(result.envelopes[0]):.0%})."
+    )
+    if result.decodable and len(result.envelopes[0]) == 2:
+        switch = switch_duration(list(curve), [one.mean for one in curve.values()])
+        print(f"Expected switch duration: {switch.duration:.0f} s.")
 
 
 def _check_outputs(output: Path, figure: Path, inputs: list[Any], overwrite: bool) -> None:
@@ -142,56 +217,29 @@ def _check_outputs(output: Path, figure: Path, inputs: list[Any], overwrite: boo
         check_destination(file, overwrite)
 
 
-def _read_target(name: str, raw: BaseRaw) -> Target:
-    """Return a channel's name, or the values in a file."""
-    import numpy as np
-
-    from .._io.names import find_names
-    from ..decoding import speech_envelope
-
-    path, sfreq = Path(name).expanduser(), raw.info["sfreq"]
-    if find_names([name], raw.ch_names):
-        return name
-    if not path.is_file():
-        raise ValueError(f"The target {name!r} is neither a file nor a channel of IN.")
-    if (kind := path.suffix.lower()) == ".wav":
-        envelope = speech_envelope(path, sfreq=sfreq)
-        if abs(len(envelope) - raw.n_times) > 0.1 * sfreq:
-            raise ValueError(
-                f"{path} lasts {len(envelope) / sfreq:.2f} s and the recording "
-                f"{raw.n_times / sfreq:.2f} s. Crop them to start and end together."
-            )
-        return np.pad(envelope, (0, raw.n_times), "edge")[: raw.n_times]
-    if kind not in (".npy", ".txt", ".csv"):
-        raise ValueError(f"Cannot read {path}: it must end in .wav, .npy, .txt or .csv.")
-    try:
-        if kind == ".npy":
-            return np.squeeze(np.load(path, mmap_mode="r", allow_pickle=False))
-        return np.loadtxt(read_text(path, _MAX_TEXT_BYTES).splitlines(), delimiter=",")
-    except (ValueError, EOFError) as error:
-        raise ValueError(f"Cannot read {path} as a list of numbers: {error}") from None
-
-
-def _write_figure(
-    fname: Path,
-    selector: NodeSelector,
-    path: dict[int, CrossValidation],
-    cap: CrossValidation,
-    overwrite: bool,
-) -> None:
+def _write_figure(fname: Path, result: Recommendation, overwrite: bool) -> None:
     import matplotlib.pyplot as plt
+    import numpy as np
 
     from .. import viz
 
     plt.switch_backend("agg")
     fig, (nodes, utility, curve) = plt.subplots(
-        1, 3, figsize=(14, 4.6), layout="constrained"
+        1, 3, figsize=(14, 5.2), layout="constrained"
     )
     try:
-        selector.montage_.plot(axes=nodes, show=False)
-        viz.plot_utility(selector, axes=utility, show=False)
-        curve.axhline(cap.scores[0], color="0.5", linestyle="--", label="All channels")
-        viz.plot_accuracy({"Chosen nodes": path}, axes=curve, show=False)
+        viz.plot_stability(result, axes=nodes, show=False)
+        viz.plot_utility(result.selector, axes=utility, show=False)
+        cap = np.median(result.all_channels.scores)
+        curve.axhline(cap, color="0.5", linestyle="--", label="All channels")
+        if result.n_nodes:
+            curve.axvline(result.n_nodes, color="0.85", linewidth=8, label="Recommended")
+        # The recommendation goes by r, which is drawn when there are no competitors.
+        alone = {
+            size: replace(one, envelopes=[talkers[:1] for talkers in one.envelopes])
+            for size, one in result.path.items()
+        }
+        viz.plot_accuracy({"Chosen nodes": alone}, axes=curve, show=False)
         with atomic_write(fname, overwrite) as scratch:
             fig.savefig(scratch, dpi=150)
     finally:

@@ -1,8 +1,5 @@
 """Removed events as a table, which a user may edit in a spreadsheet."""
 
-import csv
-import io
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -11,10 +8,11 @@ import mne
 from .._checks import listing
 from .files import atomic_write, read_text
 from .spans import Span, to_annotations
+from .tables import DELIMITERS, parse_number, split_rows
 
 _COLUMNS = ("onset", "duration", "description")
 _MAX_BYTES = 2**26
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
+_MAX_SECONDS = 1e100  # beyond this, a count of samples could overflow
 
 
 def write_event_table(
@@ -63,21 +61,16 @@ def read_event_table(
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and the three cells of each row below the header."""
     text = read_text(path, _MAX_BYTES)
-    for delimiter in "\t;,":
-        stream = io.StringIO(text, newline=None)
-        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
-        rows = ([" ".join(cell.split()) for cell in row] for row in reader)
-        headers = ([cell.lower() for cell in row] for row in rows)
+    for delimiter in DELIMITERS:
+        rows = split_rows(path, text, delimiter)
+        headers = ([cell.lower() for cell in row] for _, row in rows)
         try:
             header = next(row for row in headers if set(row) >= set(_COLUMNS))
-        except (StopIteration, csv.Error):
+        except (StopIteration, ValueError):
             continue
-        try:
-            for row in filter(any, rows):
-                row += [""] * len(header)
-                yield reader.line_num, [row[header.index(name)] for name in _COLUMNS]
-        except csv.Error as error:
-            raise ValueError(f"{path}, line {reader.line_num}: {error}.") from None
+        for line, row in rows:
+            row += [""] * len(header)
+            yield line, [row[header.index(name)] for name in _COLUMNS]
         return
     raise ValueError(
         f"{path} has no header with the columns {listing(_COLUMNS)}, separated by tabs, "
@@ -86,10 +79,9 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 
 def _seconds(column: str, cell: str, comma: bool) -> float:
-    number = cell.replace(",", ".") if comma else cell
-    if not _NUMBER.fullmatch(number):
+    if (seconds := parse_number(cell, comma)) is None or abs(seconds) > _MAX_SECONDS:
         raise ValueError(f"the {column} {cell!r} is not a plain number of seconds.")
-    return float(number)
+    return seconds
 
 
 def _span(raw: mne.io.BaseRaw, onset: float, duration: float) -> Span:

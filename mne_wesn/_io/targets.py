@@ -80,9 +80,9 @@ def as_signals(recording: Recording, target: Target) -> Array:
             f"Epochs; got a {type(target).__name__} that is none of these."
         ) from None
     given = signals.shape
-    if given == shape:
-        signals = signals[..., None, :]
-    if signals.ndim != len(shape) + 1 or signals.shape[:-2] + given[-1:] != shape:
+    if given in (shape, (*shape, 1)):
+        signals = signals.reshape(*shape[:-1], 1, -1)
+    if signals.ndim != len(shape) + 1 or signals.shape[:-2] + signals.shape[-1:] != shape:
         raise ValueError(
             f"The target has shape {given}, but the EEG needs {shape}: one value for "
             f"each {'' if len(shape) == 1 else 'epoch and '}sample at "

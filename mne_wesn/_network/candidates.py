@@ -11,7 +11,12 @@ from .._checks import check_int, check_positive, listing
 from .._io.channels import check_info, scalp_names
 from .._io.log import log_level, logger
 from .._io.names import canonical, find_names, match_names
-from .._io.positions import get_positions, require_positions, standard_positions
+from .._io.positions import (
+    get_positions,
+    placed_names,
+    require_positions,
+    standard_positions,
+)
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node
@@ -27,6 +32,7 @@ def make_candidates(
     *,
     n_electrodes: int = 2,
     max_distance: float | None = 0.05,
+    min_distance: float | None = None,
     angles: tuple[float, float] = (60.0, 120.0),
     reference: str | None = None,
     exclude: Iterable[str] = (),
@@ -47,6 +53,8 @@ def make_candidates(
     max_distance : float | None
         The longest straight line from a reference to an electrode, in metres.
         None allows any, which gives the long-distance baselines.
+    min_distance : float | None
+        The shortest straight line between any two electrodes of a node, in metres.
     angles : tuple of float
         For three electrodes, the least and greatest angle at the reference, in degrees.
     reference : str | None
@@ -75,16 +83,22 @@ def make_candidates(
     check_info(info)
     check_int("n_electrodes", n_electrodes, 2, 3)
     check_positive("radius", radius)
+    if min_distance is not None:
+        check_positive("min_distance", min_distance)
     if max_distance is not None:
         check_positive("max_distance", max_distance)
     if np.shape(angles) != (2,) or not 0 <= angles[0] <= angles[1] <= 180:
         raise ValueError(f"angles must be two increasing values in 0-180, got {angles!r}.")
     with log_level(verbose):
         left_out = match_names(_unique(exclude), info.ch_names, "exclude")
-        names = [name for name in scalp_names(info) if name not in left_out]
-        names.sort(key=lambda name: (canonical(name), name))
         avoid = _unique(avoid)
-        if max_distance or n_electrodes == 3 or avoid or near is not None:
+        by_place = (
+            max_distance or min_distance or n_electrodes == 3 or avoid or near is not None
+        )
+        names = placed_names(info) if by_place else scalp_names(info)
+        names = [name for name in names if name not in left_out]
+        names.sort(key=lambda name: (canonical(name), name))
+        if by_place:
             require_positions(info, names)
         positions = get_positions(info, names)
         usable = ~_within(info, avoid, positions, radius)
@@ -99,7 +113,10 @@ def make_candidates(
 
         distances = cdist(positions, positions)
         np.fill_diagonal(distances, np.inf)
-        reach = ~np.eye(len(names), dtype=bool)
+        apart = ~np.eye(len(names), dtype=bool)
+        if min_distance is not None:
+            apart &= distances >= min_distance - _METRES
+        reach = apart.copy()
         if max_distance is not None:
             reach &= distances <= max_distance + _METRES
         if reference is not None:
@@ -107,7 +124,9 @@ def make_candidates(
         elif n_electrodes == 2:
             reach = np.tril(reach)  # a pair and its reverse differ only in sign
         found: Iterable[Iterable[int]] = (
-            np.argwhere(reach) if n_electrodes == 2 else _triples(reach, positions, angles)
+            np.argwhere(reach)
+            if n_electrodes == 2
+            else _triples(reach, apart, positions, angles)
         )
         members = list(islice(found, MAX_CANDIDATES + 1))
         if len(members) > MAX_CANDIDATES:
@@ -116,9 +135,11 @@ def make_candidates(
                 "Lower max_distance, or leave electrodes out."
             )
         if not members:
+            limits = f"max_distance={max_distance}"
+            limits += f" and min_distance={min_distance}" if min_distance else ""
+            limits += f" and angles={angles}" if n_electrodes == 3 else ""
             raise ValueError(
-                f"The pool is empty: no {n_electrodes} electrodes fit max_distance="
-                f"{max_distance}{f' and angles={angles}' if n_electrodes == 3 else ''}. "
+                f"The pool is empty: no {n_electrodes} electrodes fit {limits}. "
                 f"The closest two are {distances.min():.3g} m apart."
             )
         nodes = [Node(names[origin], [names[i] for i in ends]) for origin, *ends in members]
@@ -155,7 +176,7 @@ def _find_reference(reference: str, names: list[str]) -> Mask:
 
 
 def _triples(
-    reach: Mask, positions: Array, angles: tuple[float, float]
+    reach: Mask, apart: Mask, positions: Array, angles: tuple[float, float]
 ) -> Iterator[tuple[int, int, int]]:
     """Yield each reference with two electrodes in its reach at an allowed angle."""
     for origin, row in enumerate(reach):
@@ -165,5 +186,6 @@ def _triples(
         unit = offsets[ends] / lengths[ends, None]
         between = np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
         fits = (between >= angles[0] - _DEGREES) & (between <= angles[1] + _DEGREES)
+        fits &= apart[np.ix_(ends, ends)]
         for first, second in ends[np.argwhere(np.triu(fits, 1))]:
             yield origin, first, second

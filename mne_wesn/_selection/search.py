@@ -14,7 +14,7 @@ from .._signal.backward import Moments
 from .._typing import Array, Indices
 from .lasso import lasso_ranking
 from .pool import make_pool
-from .subsets import swap, take_disjoint
+from .subsets import swap, take_disjoint, try_exchanges
 from .utility import Rule, by_magnitude, by_utility, eliminate
 
 
@@ -150,6 +150,25 @@ class Search:
     def cost(self, chosen: Indices) -> float:
         """Return the share of the target's variance that some nodes leave unexplained."""
         return max(self._pool.cost(chosen), 0.0)
+
+    def substitutes(self, montage: NodeMontage, tolerance: float) -> list[list[Node]]:
+        """For each node, list the candidates that could take its place, best first.
+
+        They lower the correlation with the target by less than ``tolerance``.
+        """
+        chosen = np.array([self.candidates.index(node) for node in montage])
+        lowest = np.sqrt(max(1 - self.cost(chosen), 0)) - tolerance
+        found: list[list[Node]] = [[] for _ in chosen]
+        for slot in np.flatnonzero(~self._keep[chosen]).tolist():
+            options, gains = try_exchanges(self._pool, chosen, slot, self._sites)
+            others = np.delete(chosen, slot)
+            r = np.sqrt(
+                np.maximum(gains + (1 - self.cost(others) if others.size else 0), 0)
+            )
+            order = np.argsort(-r, kind="stable")
+            good = options[order][r[order] > lowest]
+            found[slot] = [self.candidates[int(i)] for i in good if i != chosen[slot]]
+        return found
 
     def montage(self, chosen: Indices) -> NodeMontage:
         """Return some nodes as a montage."""

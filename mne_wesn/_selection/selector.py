@@ -16,6 +16,7 @@ from .._network.candidates import MAX_CANDIDATES
 from .._network.montage import NodeMontage
 from .._network.node import Node
 from .._signal.backward import Moments
+from .._signal.threads import limit_threads
 from .._typing import Array, Indices, Verbose
 from .search import Search, find_inputs
 
@@ -173,7 +174,7 @@ class NodeSelector(Estimator):
         self : NodeSelector
             The fitted selector.
         """
-        with log_level(verbose):
+        with log_level(verbose), limit_threads(1):
             training = read_training(inst, target, self._pick, self.tmin, self.tmax)
             (moments,) = training.folds
             _warn_of_flat(training.names, moments)
@@ -205,7 +206,8 @@ class NodeSelector(Estimator):
             The chosen nodes.
         """
         self._check_fitted()
-        return self._search.montage(self._search.choose(n_nodes))
+        with limit_threads(1):
+            return self._search.montage(self._search.choose(n_nodes))
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "montage_"):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from .._typing import Indices, Mask
+from .._typing import Array, Indices, Mask
 from .pool import Pool
 from .utility import first_lowest
 
@@ -59,6 +59,19 @@ def take_disjoint(ranking: Indices, sites: Mask, count: int) -> Indices:
     )
 
 
+def try_exchanges(
+    pool: Pool, chosen: Indices, slot: int, sites: Mask | None
+) -> tuple[Indices, Array]:
+    """Return the nodes that may fill one slot, and what each adds to the other slots."""
+    others = np.delete(chosen, slot)
+    free = np.ones(len(pool), bool)
+    if sites is not None:
+        free &= ~sites[:, sites[others].any(0)].any(1)
+    free[others] = False
+    options = np.flatnonzero(free)
+    return options, pool.given(others).gains(options)
+
+
 def swap(pool: Pool, chosen: Indices, keep: Mask, sites: Mask | None) -> Indices:
     """Exchange one node at a time until no exchange lowers the cost.
 
@@ -69,13 +82,9 @@ def swap(pool: Pool, chosen: Indices, keep: Mask, sites: Mask | None) -> Indices
         slot, settled = (slot - 1) % len(chosen), settled + 1
         if keep[chosen[slot]]:
             continue
-        others = np.delete(chosen, slot)
-        free = np.ones(len(pool), bool)
-        if sites is not None:
-            free &= ~sites[:, sites[others].any(0)].any(1)
-        free[others] = False
-        options, trial = np.flatnonzero(free), chosen.copy()
-        trial[slot] = options[first_lowest(-pool.given(others).gains(options))]
+        options, gains = try_exchanges(pool, chosen, slot, sites)
+        trial = chosen.copy()
+        trial[slot] = options[first_lowest(-gains)]
         if trial[slot] != chosen[slot] and (lower := pool.cost(trial)) < cost - 1e-10:
             chosen, cost, settled = trial, lower, 1
     return chosen

@@ -85,14 +85,18 @@ class Elimination:
         (redundancy,), (axes,) = self._redundancy(nodes)
         (rows,) = self.pool.across(self._identity, nodes)
         self.remaining[node] = False
-        self._laplacian -= rows.T @ rows
-        if (unique := redundancy <= _MIN_REDUNDANCY).any():
-            self._rank -= unique.sum()
-            if 0 < 2 * self._rank <= self._refitted_rank:  # sheds the updates' round-off
-                return self._refit()
-            lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
-            self._laplacian += lost @ lost.T
-            self._constrain(lost)
+        self._laplacian -= rows.T.dot(rows)
+        if not (unique := redundancy <= _MIN_REDUNDANCY).any():
+            change = axes @ rows @ self._inverse  # Woodbury's identity
+            self._inverse += (change.T / redundancy).dot(change)
+            return
+        self._rank -= unique.sum()
+        if 0 < 2 * self._rank <= self._refitted_rank:  # sheds the updates' round-off
+            self._refit()
+            return
+        lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
+        self._laplacian += lost @ lost.T
+        self._constrain(lost)
         self._inverse = np.linalg.inv(self._laplacian)
 
     def _constrain(self, lost: Array) -> None:

@@ -1,15 +1,18 @@
 from ._attention import Accuracy, decide_attention
 from ._envelopes import speech_envelope
 from ._preprocessing import preprocess
+from ._recommendation import Recommendation, recommend_nodes
 from ._result import CrossValidation
 from ._statistics import PairedTests, chance_level, paired_tests
 from ._switch_duration import SwitchDuration, switch_duration
+from ._tracking import track_attention
 from ._validation import cross_validate, cross_validate_path
 
 __all__ = [
     "Accuracy",
     "CrossValidation",
     "PairedTests",
+    "Recommendation",
     "SwitchDuration",
     "chance_level",
     "cross_validate",
@@ -17,6 +20,8 @@ __all__ = [
     "decide_attention",
     "paired_tests",
     "preprocess",
+    "recommend_nodes",
     "speech_envelope",
     "switch_duration",
+    "track_attention",
 ]

@@ -15,6 +15,7 @@ from .._io.recording import Recording
 from .._io.targets import Continuous, Target, as_target, data_shape
 from .._io.trials import check_rate, check_times, padded_chunks, read_training
 from .._signal.backward import Moments, add_up, choose_ridge, reconstruct, solve
+from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._attention import correlate
 
@@ -119,7 +120,7 @@ class EnvelopeDecoder(Estimator):
         self : EnvelopeDecoder
             The fitted decoder.
         """
-        with log_level(verbose):
+        with log_level(verbose), limit_threads(1):
             training = read_training(
                 inst, target, self._pick, self.tmin, self.tmax, self._n_folds
             )

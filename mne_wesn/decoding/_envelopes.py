@@ -100,6 +100,13 @@ def _read_wav(path: Path) -> tuple[Array, float]:
             rate, stored = wavfile.read(path)
     except (ValueError, EOFError, struct.error, wavfile.WavFileWarning) as error:
         raise ValueError(f"Cannot read {path} as a WAV file: {error}") from None
+    except (ArithmeticError, MemoryError, TypeError, UnboundLocalError):
+        stored = np.empty(0)  # SciPy trusts the header's sizes and counts
+    if not stored.size or not rate:
+        raise ValueError(
+            f"Cannot read {path} as a WAV file: it is empty, or its header is damaged or "
+            "was never finished. Export the audio again."
+        )
     samples = stored.astype(float)
     if stored.dtype.kind != "f":
         samples = samples / 2 ** (8 * stored.itemsize - 1) - (stored.dtype.kind == "u")

@@ -110,7 +110,9 @@ def preprocess(
         results = []
         for target, start, stop in zip(targets, edges, edges[1:], strict=False):
             values = out.get_data(np.arange(start, stop))
-            plain = isinstance(target, str | Continuous) or np.ndim(target) == len(shape)
+            plain = isinstance(target, str | Continuous) or (
+                np.shape(target) in (shape, (*shape, 1))
+            )
             results.append(values[..., 0, :] if plain and stop - start == 1 else values)
         out.pick(np.arange(len(names)))
     return out, *results

@@ -1,6 +1,8 @@
 """What cross-validation found."""
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from .._checks import check_positive
 from .._network.montage import NodeMontage
 from .._typing import Array, Indices
 from ._attention import Accuracy, correlate, decide_attention
-from ._statistics import chance_level
+from ._statistics import ALPHA, chance_level, shift_test, shifted_correlations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +31,10 @@ class CrossValidation:
         The nodes that each trial was decoded from; empty if there was no selector.
     sfreq : float
         The sampling rate.
+    splits : ndarray of int, shape (n_tested,) | None
+        The index of the split that tested each trial; None if each had its own.
+    all_channels : CrossValidation | None
+        With a selector, the result without it, from all electrodes of its candidates.
     """
 
     subjects: Indices
@@ -37,12 +43,64 @@ class CrossValidation:
     envelopes: list[Array]
     montages: list[NodeMontage]
     sfreq: float
+    splits: Indices | None = None
+    all_channels: "CrossValidation | None" = None
 
     def __repr__(self) -> str:
         return (
             f"<CrossValidation | {len(self.trials)} trials of {len(self.scores)} "
-            f"subject(s), mean r {self.scores.mean():.3f}>"
+            f"subject(s), mean r {self.scores.mean():.3f}, {self._verdict()}>"
         )
+
+    def _verdict(self) -> str:
+        p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.2g}"
+        return f"the target {'can' if self.decodable else 'cannot'} be decoded ({p})"
+
+    @cached_property
+    def _tests(self) -> tuple[Indices, Indices]:
+        """The entry of each trial's first test, and its split."""
+        keys = np.column_stack([self.subjects, self.trials])
+        first = np.unique(keys, axis=0, return_index=True)[1]
+        return first, (self.trials if self.splits is None else self.splits)[first]
+
+    @cached_property
+    def _pvalues(self) -> Array:
+        """Of all subjects together, and then of each."""
+        if self.all_channels is not None:
+            return self.all_channels._pvalues
+        first, splits = self._tests
+        pairs = ((self.reconstructions[i], self.envelopes[i][0]) for i in first)
+        shifted = np.array([shifted_correlations(*pair) for pair in pairs])
+        each = [self.subjects[first] == subject for subject in np.unique(self.subjects)]
+        return np.array([shift_test(shifted[i], splits[i]) for i in (..., *each)])
+
+    @property
+    def pvalue(self) -> float:
+        """How often an unrelated target would be decoded as well, from shifted targets.
+
+        It is always that of all channels. The folds agree on nodes that fit the target
+        by chance, so a test of the chosen nodes would pass noise too often.
+        """
+        return float(self._pvalues[0])
+
+    @property
+    def pvalues(self) -> Array:
+        """The :attr:`pvalue` of each subject alone, of shape (n_subjects,)."""
+        return self._pvalues[1:].copy()
+
+    @property
+    def decodable(self) -> bool:
+        """Whether :attr:`pvalue` is below 0.01. If not, any chosen nodes are arbitrary."""
+        return self.pvalue < ALPHA
+
+    @property
+    def standard_error(self) -> float:
+        """Of the mean r, across splits, or across trials if there is one split."""
+        first, splits = self._tests
+        r = self.correlations[first, 0]
+        if np.ptp(splits):
+            r = np.array([r[splits == split].mean() for split in np.unique(splits)])
+        return float(r.std(ddof=1) / np.sqrt(len(r))) if len(r) > 1 else np.nan
 
     @property
     def correlations(self) -> Array:
@@ -68,26 +126,29 @@ class CrossValidation:
         -------
         accuracy : Accuracy
             The accuracy and its chance level. Windows in which
-            :func:`decide_attention` makes no decision are not counted.
+            :func:`decide_attention` makes no decision are not counted, and those of a
+            trial that several splits test count once, with their mean.
         """
         n_talkers = len(self.envelopes[0])
         if n_talkers < 2:
             raise ValueError("An accuracy needs competitors; give them to cross_validate.")
         size = 0 if window is None else round(check_positive("window", window) * self.sfreq)
         right, made = np.zeros((2, self.subjects.max() + 1))
-        for subject, signal, talkers in zip(
-            self.subjects, self.reconstructions, self.envelopes, strict=True
+        keys = list(zip(self.subjects, self.trials, strict=True))
+        repeats = Counter(keys)
+        for (subject, trial), signal, talkers in zip(
+            keys, self.reconstructions, self.envelopes, strict=True
         ):
             if size <= len(signal):
                 choices = decide_attention(signal, talkers, sfreq=self.sfreq, window=window)
-                right[subject] += np.sum(choices == 0)
-                made[subject] += np.sum(choices >= 0)
+                right[subject] += np.sum(choices == 0) / repeats[subject, trial]
+                made[subject] += np.sum(choices >= 0) / repeats[subject, trial]
         if not made.all():
             raise ValueError(
                 f"No decision for subject {made.argmin()}: window={window} is longer than "
                 "the good data of its trials, or a competitor equals the target."
             )
-        count = int(made.sum())
+        count = max(round(made.sum()), 1)
         threshold = chance_level(count, n_talkers=n_talkers)
-        mean = float(right.sum() / count)
+        mean = float(right.sum() / made.sum())
         return Accuracy(mean, right / made, count, 1 / n_talkers, threshold)

@@ -1,4 +1,4 @@
-"""Whether an accuracy beats guessing, and whether two sets of scores differ."""
+"""Whether a correlation or an accuracy beats chance, and whether two scores differ."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,14 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._checks import check_int, check_positive
+from .._typing import Array, Indices
+
+# The p-value below which a target is decodable: strict, since hardware is built on it.
+ALPHA = 0.01
+# Each fold trains the decoders that test the others, so what two folds share by chance
+# counts twice. For a linear decoder that doubles the variance of the mean correlation.
+_FOLD_DEPENDENCE = 2
+_N_SHIFTS = 1024
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,28 @@ def paired_tests(first: ArrayLike, second: ArrayLike) -> PairedTests:
     t_pvalue = float(stats.ttest_rel(first, second).pvalue) if spread else 0.0
     wilcoxon_pvalue = float(stats.wilcoxon(first, second).pvalue)
     return PairedTests(float(differences.mean()), t_pvalue, wilcoxon_pvalue)
+
+
+def shifted_correlations(reconstruction: Array, target: Array) -> Array:
+    """Correlate with the target at evenly spaced circular shifts, starting at none."""
+    valid = np.isfinite(reconstruction) & np.isfinite(target)
+    pair = np.array([reconstruction, target])[:, valid]
+    pair -= pair.mean(1, keepdims=True)
+    first, second = np.fft.rfft(pair)
+    products = np.fft.irfft(first * second.conj(), valid.sum())
+    shifts = np.arange(_N_SHIFTS) * len(products) // _N_SHIFTS
+    return products[shifts] / (np.linalg.norm(pair, axis=1).prod() or 1)
+
+
+def shift_test(shifted: Array, splits: Indices) -> float:
+    """Return the one-sided p-value of a mean held-out correlation.
+
+    ``shifted`` has the `shifted_correlations` of each trial, which give the spread of
+    the mean by chance. Trials of one split shift together, as they may share a stimulus.
+    """
+    sums = np.array([shifted[splits == split].sum(0) for split in np.unique(splits)])
+    spread = np.sqrt(_FOLD_DEPENDENCE * np.mean(sums**2, axis=1).sum())
+    return float(stats.norm.sf(sums[:, 0].sum() / spread)) if spread else 1.0
 
 
 def chance_level(n_decisions: int, *, n_talkers: int = 2, alpha: float = 0.05) -> float:

@@ -1,21 +1,28 @@
 """One subject's trials, and the ways to split them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 
 from .._checks import check_int
 from .._io.recording import Recording
 from .._io.spans import Span
-from .._io.targets import Target, as_signals, as_target, data_shape
+from .._io.targets import Target, as_signals, as_target
 from .._io.trials import measure_span, padded_chunks
 from .._signal.backward import Moments, add_up, reconstruct
 from .._typing import Array, Indices
 
 MAX_BYTES = 2**33
+# With cv="time", this many parts of every recording are held out in turn.
+N_TIME_FOLDS = 5
+# A last block under this share of the others is left out, as its r would be too noisy.
+_MIN_REST = 0.25
+# Targets whose changes from sample to sample correlate above this are one stimulus.
+_SAME_STIMULUS_R = 0.9
 
 
 class Trial(NamedTuple):
@@ -34,32 +41,76 @@ class Trial(NamedTuple):
         return out
 
 
-def cut_trials(recording: Recording, duration: float) -> list[Span]:
-    """Return the epochs, or Raw in equal parts of about ``duration`` seconds."""
-    *_, n_times = data_shape(recording.inst)
-    if isinstance(recording.inst, mne.BaseEpochs):
-        return [Span(epoch, 0, n_times) for epoch in range(len(recording.inst))]
-    count = max(1, round(n_times / recording.samples(duration)))
-    edges = np.linspace(0, n_times, count + 1).round().astype(int).tolist()
-    return [Span(0, edges[index], edges[index + 1]) for index in range(count)]
+def cut_trials(
+    shapes: Sequence[tuple[int, ...]], subjects: Indices, size: int
+) -> tuple[list[dict[int, Span]], list[int]]:
+    """Take each epoch as a trial, and cut Raw into equal ones of about ``size`` samples.
+
+    Returns
+    -------
+    spans : list of dict
+        For each recording, its trials by their index within the subject.
+    n_trials : list of int
+        For each subject.
+    """
+    spans, n_trials = [], [0] * (subjects.max() + 1)
+    for subject, (*n_epochs, n_times) in zip(subjects, shapes, strict=True):
+        if n_epochs:
+            found = [Span(epoch, 0, n_times) for epoch in range(*n_epochs)]
+        else:
+            edges = np.linspace(0, n_times, max(1, round(n_times / size)) + 1)
+            found = [Span(0, round(start), round(stop)) for start, stop in pairwise(edges)]
+        spans.append(dict(enumerate(found, n_trials[subject])))
+        n_trials[subject] += len(found)
+    return spans, n_trials
+
+
+def cut_by_time(
+    shapes: Sequence[tuple[int, ...]], subjects: Indices
+) -> tuple[list[dict[int, Span]], list[int]]:
+    """Cut all epochs and Raws at the same times, so that a stimulus stays in one fold.
+
+    The result is that of `cut_trials`. Each of `N_TIME_FOLDS` equal runs of indices is a
+    fold, in every subject, so some indices go unused.
+    """
+    n_epochs = [shape[0] if len(shape) > 1 else 1 for shape in shapes]
+    # A lone recording gets two blocks in each fold, to have enough to resample.
+    per_fold = 1 if np.bincount(subjects, n_epochs).min() > 1 else 2
+    size = np.median([shape[-1] for shape in shapes]) / (per_fold * N_TIME_FOLDS)
+    counts = np.zeros((subjects.max() + 1, N_TIME_FOLDS), int)
+    places: list[dict[tuple[int, int], Span]] = [{} for _ in shapes]
+    for found, subject, count, shape in zip(
+        places, subjects, n_epochs, shapes, strict=True
+    ):
+        n_blocks = max(math.ceil(shape[-1] / size - _MIN_REST), 1)
+        edges = [min(round(size * block), shape[-1]) for block in range(n_blocks + 1)]
+        for epoch in range(count):
+            for block, ends in enumerate(pairwise(edges)):
+                fold = block // per_fold % N_TIME_FOLDS
+                found[fold, int(counts[subject, fold])] = Span(epoch, *ends)
+                counts[subject, fold] += 1
+    run = int(counts.max())
+    spans = [{fold * run + i: span for (fold, i), span in one.items()} for one in places]
+    return spans, [run * N_TIME_FOLDS] * len(counts)
 
 
 def read_trials(
     recording: Recording,
-    spans: Sequence[Span],
+    spans: Mapping[int, Span],
     lags: range,
     target: Target,
     competitors: Target | None,
 ) -> dict[int, Trial]:
     """Read the trials that have good data, by their index."""
     values = as_target(recording, target)
-    if (shortest := min(span.size for span in spans)) <= max(len(lags), -lags[0], lags[-1]):
+    sizes = [span.size for span in spans.values()]
+    if (shortest := min(sizes)) <= max(len(lags), -lags[0], lags[-1]):
         raise ValueError(
             f"Trials of {shortest / recording.sfreq:g} s are too short for the lags. Use a "
             "longer recording, or longer trials."
         )
     n_channels = len(recording.names)
-    needed = 8 * sum(n_channels * (n_channels * len(lags) ** 2 + s.size) for s in spans)
+    needed = 8 * sum(n_channels * (n_channels * len(lags) ** 2 + size) for size in sizes)
     if needed > MAX_BYTES:
         raise ValueError(
             f"{len(spans)} trials of {n_channels} channels and {len(lags)} lags need "
@@ -74,7 +125,7 @@ def read_trials(
         good.setdefault(piece.epoch, []).append(piece)
 
     trials = {}
-    for index, span in enumerate(spans):
+    for index, span in spans.items():
         chunks, parts = [], []
         for piece in (piece.widen(0, span) for piece in good.get(span.epoch, ())):
             if piece.size > 1:
@@ -86,6 +137,26 @@ def read_trials(
             envelopes = talkers[span.epoch, :, span.start : span.stop]
             trials[index] = Trial(span, chunks, parts[0], envelopes)
     return trials
+
+
+def find_repeat(
+    trials: Mapping[int, Trial], splits: Sequence[tuple[Indices, Indices]]
+) -> tuple[int, int] | None:
+    """Find a tested trial and a training trial of its split with the same target."""
+    size = int(np.median([trial.span.size for trial in trials.values()]))
+    changes = np.zeros((max(np.max(np.r_[split]) for split in splits) + 1, size))
+    for index in trials.keys() & range(len(changes)):
+        change = np.diff(
+            np.nan_to_num(trials[index].envelopes[0, :size], posinf=0, neginf=0)
+        )
+        change -= change.mean()
+        changes[index, : len(change)] = change / (np.linalg.norm(change) or 1)
+    for train, test in splits:
+        for first, second in np.argwhere(
+            changes[test] @ changes[train].T > _SAME_STIMULUS_R
+        ):
+            return test[first], train[second]
+    return None
 
 
 def make_splits(cv: Any, groups: Any, n_trials: int) -> list[tuple[Indices, Indices]]:

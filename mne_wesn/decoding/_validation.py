@@ -2,32 +2,27 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_int, check_option, check_positive
-from .._io.log import log_level, logger
-from .._io.recording import Recording
-from .._io.targets import Continuous, Target, is_single, subjects
-from .._io.trials import (
-    check_rate,
-    find_channels,
-    find_lags,
-    shared_channels,
-    warn_of_units,
-)
+from .._io.log import log_level, logger, warn
+from .._io.targets import Continuous, Target, data_shape
+from .._io.trials import warn_of_units
 from .._network.montage import NodeMontage
 from .._selection.search import Search
 from .._selection.selector import NodeSelector
 from .._signal.backward import Moments, add_up, typical
+from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
 from ._result import CrossValidation
-from ._trials import Trial, cut_trials, make_splits, read_trials
+from ._study import Study
+from ._trials import N_TIME_FOLDS, Trial, cut_by_time, cut_trials, find_repeat, make_splits
 
-_SCENARIOS = ("specific", "universal-nodes", "universal")
+_CV = ("trial", "time", "subject")
 
 
 def cross_validate(
@@ -35,6 +30,7 @@ def cross_validate(
     target: Target | Iterable[Target],
     *,
     competitors: Target | Iterable[Target] | None = None,
+    subjects: ArrayLike | None = None,
     selector: NodeSelector | None = None,
     decoder: EnvelopeDecoder | None = None,
     scenario: str = "specific",
@@ -54,6 +50,9 @@ def cross_validate(
     competitors : ndarray | str | Raw | Epochs | iterable of these | None
         The unattended envelope, like ``target``; several go along an axis before the
         last. An accuracy needs at least one.
+    subjects : ndarray, shape (n_recordings,) | None
+        Whose each recording of a list is; by default each is another subject's. The
+        recordings of one subject are its trials, in order, and may differ in length.
     selector : NodeSelector | None
         How to choose nodes in each fold; it is not changed. By default all good EEG
         channels are used.
@@ -63,12 +62,13 @@ def cross_validate(
     scenario : "specific" | "universal-nodes" | "universal"
         What is learnt from the other subjects instead of the tested one: nothing, the
         nodes, or the nodes and the decoder.
-    cv : "trial" | "subject" | int | splitter | iterable of (train, test)
+    cv : "trial" | "time" | "subject" | int | splitter | iterable of (train, test)
         Leave one trial out, or split each subject's trials into this many consecutive
         folds, by a scikit-learn splitter, or by the given indices. Trials with the
         indices that are left out are left out of the other subjects too, since they
         often share a stimulus. ``"subject"``, for the universal scenario, trains on
-        every trial of the other subjects.
+        every trial of the other subjects. ``"time"``, for a stimulus that recurs, cuts
+        every epoch or Raw into fifths, and leaves the same fifth out of all.
     groups : ndarray, shape (n_trials,) | None
         A label for each trial of a subject. It goes to the splitter; with
         ``cv="trial"``, trials with the same label are left out together.
@@ -86,12 +86,10 @@ def cross_validate(
     --------
     cross_validate_path
     """
-    with log_level(verbose):
-        validator = _CrossValidator(
-            inst, target, competitors, selector, decoder, scenario, trial_duration
-        )
+    with log_level(verbose), limit_threads(1):
+        study = Study(inst, target, competitors, subjects, selector, decoder, scenario)
         size = 0 if selector is None else selector.n_nodes
-        return validator.run([size], cv, groups)[size]
+        return CrossValidator(study, cv, groups, trial_duration).run([size])[size]
 
 
 def cross_validate_path(
@@ -101,6 +99,7 @@ def cross_validate_path(
     selector: NodeSelector,
     n_nodes: Iterable[int] | None = None,
     competitors: Target | Iterable[Target] | None = None,
+    subjects: ArrayLike | None = None,
     decoder: EnvelopeDecoder | None = None,
     scenario: str = "specific",
     cv: Any = "trial",
@@ -116,7 +115,7 @@ def cross_validate_path(
         As for :func:`cross_validate`.
     n_nodes : iterable of int | None
         The numbers of nodes; by default every one up to the selector's.
-    competitors, decoder, scenario, cv, groups, trial_duration, verbose
+    competitors, subjects, decoder, scenario, cv, groups, trial_duration, verbose
         As for :func:`cross_validate`.
 
     Returns
@@ -124,31 +123,49 @@ def cross_validate_path(
     results : dict of CrossValidation
         By number of nodes, ready for :func:`mne_wesn.viz.plot_accuracy`.
     """
+    sizes = check_sizes(selector, n_nodes)
+    with log_level(verbose), limit_threads(1):
+        study = Study(inst, target, competitors, subjects, selector, decoder, scenario)
+        return CrossValidator(study, cv, groups, trial_duration).run(sizes)
+
+
+def check_sizes(selector: NodeSelector, n_nodes: Iterable[int] | None) -> list[int]:
+    """Return the numbers of nodes to try, in increasing order."""
     if not isinstance(selector, NodeSelector):
         raise TypeError(f"selector must be a NodeSelector, got {selector!r}.")
     if n_nodes is None:
         n_nodes = range(max(len(selector.keep), 1), selector.n_nodes + 1)
-    sizes = sorted({check_int("n_nodes", size) for size in n_nodes})
-    if not sizes:
+    if not (sizes := sorted({check_int("n_nodes", size) for size in n_nodes})):
         raise ValueError("n_nodes is empty.")
-    with log_level(verbose):
-        validator = _CrossValidator(
-            inst, target, competitors, selector, decoder, scenario, trial_duration
-        )
-        return validator.run(sizes, cv, groups)
+    return sizes
 
 
-# A tested trial: its subject and index, the reconstruction, the envelopes and the nodes.
-_TestTrial: TypeAlias = tuple[int, int, Array, Array, NodeMontage | None]
+class _Test(NamedTuple):
+    """A tested trial."""
+
+    subject: int
+    trial: int
+    split: int
+    reconstruction: Array
+    envelopes: Array
+    montage: NodeMontage | None
 
 
-def _collect(tested: Iterable[_TestTrial], sfreq: float) -> CrossValidation:
+def _collect(
+    tests: Iterable[_Test], sfreq: float, all_channels: CrossValidation | None = None
+) -> CrossValidation:
     """Gather the tested trials, in the order of subject and trial."""
-    rows = sorted(tested, key=lambda one: one[:2])
-    subject, trial, signals, envelopes, montages = map(list, zip(*rows, strict=True))
-    montages = [montage for montage in montages if montage is not None]
+    rows = sorted(tests, key=lambda one: one[:3])
+    subjects, trials, splits = np.transpose([row[:3] for row in rows])
     return CrossValidation(
-        np.array(subject), np.array(trial), signals, envelopes, montages, sfreq
+        subjects,
+        trials,
+        [row.reconstruction for row in rows],
+        [row.envelopes for row in rows],
+        [row.montage for row in rows if row.montage is not None],
+        sfreq,
+        splits,
+        all_channels,
     )
 
 
@@ -173,59 +190,33 @@ class _TrialMoments:
         return [add_up([self.moments[index] for index in part]) for part in parts]
 
 
-class _CrossValidator:
-    """The subjects and the estimators of one cross-validation."""
+class CrossValidator:
+    """A study, and how its trials are cut and split."""
 
-    def __init__(
-        self,
-        inst: Any,
-        target: Any,
-        competitors: Any,
-        selector: NodeSelector | None,
-        decoder: EnvelopeDecoder | None,
-        scenario: str,
-        trial_duration: float,
-    ) -> None:
-        self.selector, self.decoder = selector, _check_decoder(selector, decoder)
-        self.scenario = check_option("scenario", scenario, _SCENARIOS)
-        self.duration = check_positive("trial_duration", trial_duration)
-        inst = inst if is_single(inst) else list(inst)
-        self.subjects = list(subjects(inst, target))
-        self.competitors: list[Target | None] = [None] * len(self.subjects)
-        if competitors is not None:
-            self.competitors = [competitor for _, competitor in subjects(inst, competitors)]
-        if scenario != "specific" and len(self.subjects) < 2:
-            raise ValueError(f"scenario={scenario!r} needs a list of two or more subjects.")
-        if scenario == "universal-nodes" and selector is None:
-            raise ValueError("scenario='universal-nodes' needs a selector.")
+    def __init__(self, study: Study, cv: Any, groups: Any, trial_duration: float) -> None:
+        self.study, self.groups = study, groups
+        self.cv = list(cv) if isinstance(cv, Iterator) else cv  # every subject needs it
+        self.kind = check_option("cv", cv, _CV) if isinstance(cv, str) else None
+        if self.kind == "subject" and (study.scenario != "universal" or groups is not None):
+            raise ValueError("cv='subject' needs scenario='universal', and no groups.")
+        if self.kind == "time" and groups is not None:
+            raise ValueError("cv='time' takes no groups.")
+        duration = check_positive("trial_duration", trial_duration)
+        shapes = [data_shape(one.inst) for one in study.recordings]
+        if self.kind == "time":
+            self.cv = N_TIME_FOLDS
+            self.spans, self.n_trials = cut_by_time(shapes, study.subjects)
+        else:
+            size = max(1, round(duration * study.sfreq))
+            self.spans, self.n_trials = cut_trials(shapes, study.subjects, size)
 
-        self.sfreq = float(self.subjects[0][0].info["sfreq"])
-        pick = self.decoder._pick if selector is None else selector._pick
-        self.channels = []
-        for (one, its_target), others in zip(self.subjects, self.competitors, strict=True):
-            check_rate(one.info["sfreq"], self.sfreq, "the first subject's")
-            self.channels.append(find_channels(pick, one.info, its_target, others))
-        if scenario != "specific":
-            names = list(self.channels[0])
-            for found in self.channels:
-                names = list(shared_channels(names, found))
-            self.channels = [shared_channels(names, found) for found in self.channels]
-
-    def _read(self, subject: int) -> tuple[dict[int, Trial], int]:
-        """Return a subject's usable trials, and the number of all its trials."""
-        inst, target = self.subjects[subject]
-        recording = Recording(inst, list(self.channels[subject].values()))
-        lags = find_lags(self.decoder.tmin, self.decoder.tmax, recording)
-        spans = cut_trials(recording, self.duration)
-        trials = read_trials(recording, spans, lags, target, self.competitors[subject])
-        return trials, len(spans)
-
-    def _pool_subjects(self) -> dict[int, Moments]:
-        """Sum the moments of all subjects, by trial index."""
+    @cached_property
+    def pooled(self) -> dict[int, Moments]:
+        """The moments of all subjects together, by trial index."""
         pooled: dict[int, Moments] = {}
         levels = []
-        for subject in range(len(self.subjects)):
-            trials = self._read(subject)[0]
+        for subject in range(len(self.study)):
+            trials = self.study.read(subject, self.spans)
             for index, (_, _, moments, _) in trials.items():
                 pooled[index] = pooled[index] + moments if index in pooled else moments
             variances = [np.diag(t.moments.gram) / t.moments.count for t in trials.values()]
@@ -233,82 +224,73 @@ class _CrossValidator:
         warn_of_units(levels)
         return pooled
 
-    def run(self, sizes: Sequence[int], cv: Any, groups: Any) -> dict[int, CrossValidation]:
-        """Return the result for each number of nodes; 0 stands for no selection."""
-        if isinstance(cv, str):
-            check_option("cv", cv, ("trial", "subject"))
-            if cv == "subject" and (self.scenario != "universal" or groups is not None):
-                raise ValueError("cv='subject' needs scenario='universal', and no groups.")
-        elif isinstance(cv, Iterator):
-            cv = list(cv)  # every subject needs the splits
-        pooled = {} if self.scenario == "specific" else self._pool_subjects()
-        tested: dict[int, list[_TestTrial]] = {size: [] for size in sizes}
-        for subject in range(len(self.subjects)):
-            logger.info(f"Cross-validating subject {subject + 1} of {len(self.subjects)}.")
-            if not (found := list(self._test(subject, pooled, sizes, cv, groups))):
+    def run(self, sizes: Sequence[int]) -> dict[int, CrossValidation]:
+        """Return the result for each number of nodes; 0 stands for all channels."""
+        tests: dict[int, list[_Test]] = {size: [] for size in (0, *sizes)}
+        for subject in range(len(self.study)):
+            logger.info(f"Cross-validating subject {subject + 1} of {len(self.study)}.")
+            if not (found := list(self._test(subject, list(tests)))):
                 raise ValueError(f"No split tests good data of subject {subject}.")
             for size, one in found:
-                tested[size].append(one)
-        if len({len(envelopes) for *_, envelopes, _ in tested[sizes[0]]}) > 1:
-            raise ValueError("Every subject needs the same number of competitors.")
-        return {size: _collect(found, self.sfreq) for size, found in tested.items()}
+                tests[size].append(one)
+        if len({len(one.envelopes) for one in tests[0]}) > 1:
+            raise ValueError("Every recording needs the same number of competitors.")
+        cap = _collect(tests[0], self.study.sfreq)
+        return {n: _collect(tests[n], cap.sfreq, cap) if n else cap for n in sizes}
 
-    def _test(
-        self,
-        subject: int,
-        pooled: Mapping[int, Moments],
-        sizes: Sequence[int],
-        cv: Any,
-        groups: Any,
-    ) -> Iterator[tuple[int, _TestTrial]]:
-        trials, n_trials = self._read(subject)
+    def _split(
+        self, subject: int, trials: Mapping[int, Trial]
+    ) -> list[tuple[set[int], set[int]]]:
+        """Return the indices that each split leaves out, and the good ones it tests."""
+        if self.kind == "subject":
+            return [(set(), set(trials))]
+        if (count := self.n_trials[subject]) == 1 and len(self.study) > 1:
+            raise ValueError(
+                f"Subject {subject} has one trial, too few to split. Each recording of a "
+                "list is taken to be another subject's; for trials of one, pass "
+                f"subjects=[0] * {len(self.spans)}."
+            )
+        splits = make_splits(self.cv, self.groups, count)
+        if repeat := find_repeat(trials, splits):
+            warn(
+                f"Trial {repeat[0]} of subject {subject} is tested with the same target as "
+                f"trial {repeat[1]} in training, so even noise may seem decodable. Give "
+                "each presentation as its own epoch or recording, and hold them out "
+                "together, by groups or cv='time'."
+            )
+        return [
+            (set(range(count)) - set(train.tolist()), trials.keys() & test.tolist())
+            for train, test in splits
+        ]
+
+    def _test(self, subject: int, sizes: Sequence[int]) -> Iterator[tuple[int, _Test]]:
+        study, scenario = self.study, self.study.scenario
+        pooled = {} if scenario == "specific" else self.pooled
+        trials = study.read(subject, self.spans)
         own = {index: trial.moments for index, trial in trials.items()}
         others = {i: both - own[i] if i in own else both for i, both in pooled.items()}
         others = {index: moments for index, moments in others.items() if moments.count}
-        for_nodes = _TrialMoments(own if self.scenario == "specific" else others)
-        for_weights = _TrialMoments(others if self.scenario == "universal" else own)
-        splits: list[tuple[set[int], Iterable[int]]] = [(set(), range(n_trials))]
-        if not (isinstance(cv, str) and cv == "subject"):
-            splits = [
-                (set(range(n_trials)).difference(train.tolist()), test.tolist())
-                for train, test in make_splits(cv, groups, n_trials)
-            ]
-        for left_out, test in splits:
-            folds = for_weights.folds(left_out, self.decoder._n_folds)
+        for_nodes = _TrialMoments(own if scenario == "specific" else others)
+        for_weights = _TrialMoments(others if scenario == "universal" else own)
+        for split, (left_out, test) in enumerate(self._split(subject, trials)):
+            folds = for_weights.folds(left_out, study.decoder._n_folds)
             search = None
-            if self.selector is not None:
+            if study.selector is not None:
                 (moments,) = for_nodes.folds(left_out, 1)
-                search = self.selector._start(list(self.channels[subject]), moments)
+                search = study.selector._start(study.names[subject], moments)
             for size in sizes:
                 weights, montage = self._train(folds, search, size)
-                for index in trials.keys() & set(test):
-                    signal = trials[index].decode(weights)
-                    yield size, (subject, index, signal, trials[index].envelopes, montage)
+                for index in test:
+                    signal, talkers = trials[index].decode(weights), trials[index].envelopes
+                    yield size, _Test(subject, index, split, signal, talkers, montage)
 
     def _train(
         self, folds: list[Moments], search: Search | None, size: int
     ) -> tuple[Array, NodeMontage | None]:
         """Return the weights on the recording's channels, and the nodes if any."""
-        if search is None:
-            return self.decoder._solve(folds)[0], None
+        if search is None or not size:
+            return self.study.decoder._solve(folds)[0], None
         chosen = search.choose(size)
         matrix = search.matrix(chosen)
-        weights = self.decoder._solve([fold.mix(matrix) for fold in folds])[0]
+        weights = self.study.decoder._solve([fold.mix(matrix) for fold in folds])[0]
         return weights @ matrix, search.montage(chosen)
-
-
-def _check_decoder(selector: Any, decoder: Any) -> EnvelopeDecoder:
-    """Return the decoder to use, which must have the selector's lags."""
-    if not isinstance(selector, NodeSelector | None):
-        raise TypeError(f"selector must be a NodeSelector or None, got {selector!r}.")
-    if not isinstance(decoder, EnvelopeDecoder | None):
-        raise TypeError(f"decoder must be an EnvelopeDecoder or None, got {decoder!r}.")
-    if selector is None:
-        return decoder or EnvelopeDecoder()
-    decoder = decoder or EnvelopeDecoder(tmin=selector.tmin, tmax=selector.tmax)
-    if (decoder.tmin, decoder.tmax) != (selector.tmin, selector.tmax):
-        raise ValueError(
-            f"The selector's lags are {selector.tmin:g} to {selector.tmax:g} s and the "
-            f"decoder's {decoder.tmin:g} to {decoder.tmax:g} s. Make them the same."
-        )
-    return decoder

@@ -28,7 +28,8 @@ def plot_accuracy(
     ----------
     results : dict
         From :func:`mne_wesn.decoding.cross_validate_path`, or several of those by
-        label. Without competitors, the correlation with the target is drawn instead.
+        label. Without competitors, the correlation with the target is drawn instead,
+        and for one subject its standard error.
     window : float | None
         The seconds for each decision; by default a whole trial.
     axes : Axes | None
@@ -59,6 +60,10 @@ def plot_accuracy(
         (ax,) = get_axes(axes, 1, (5.5, 3.8))
         for (label, curve), color in zip(curves.items(), cycle(PALETTE)):
             _draw(ax, list(curve), [one.scores for one in curve.values()], label, color)
+            for size, one in curve.items():
+                if len(one.scores) == 1:
+                    ends = one.scores[0] + np.array([-1, 1]) * one.standard_error
+                    ax.vlines(size, *ends, color=color, linewidth=1)
         ax.axhline(0, color="0.5", linestyle=":")
         _style(ax, "Held-out correlation, r")
     ax.set_xlabel("Nodes")

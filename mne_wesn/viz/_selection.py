@@ -1,22 +1,29 @@
 """Where on the head the useful nodes are."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from .._network.montage import NodeMontage
+from .._network.node import Node
 from .._selection.selector import NodeSelector
 from .._typing import Array
-from ._figure import finish, get_axes, plain
+from ..decoding._recommendation import Recommendation, node_name
+from ._figure import BEFORE, PALETTE, finish, get_axes, plain
 from ._head import draw_head
 from ._network import flat_positions
 from ._topomaps import HEAD_RADIUS
+
+_DRAWN_ALTERNATIVES = 5
 
 
 def plot_utility(
@@ -66,12 +73,85 @@ def plot_utility(
     field, (left, right, bottom, top) = image.get_array(), image.get_extent()
     pixels = np.meshgrid(np.linspace(left, right, 256), np.linspace(bottom, top, 256))
     tree = KDTree(points)
-    spacing = np.median(tree.query(points, 2)[0][:, 1])
+    spacing = np.median(tree.query(points, min(4, len(points)))[0][:, -1])
     image.set_data(np.ma.masked_where(tree.query(np.stack(pixels, -1))[0] > spacing, field))
     ax.figure.colorbar(
         image, ax=ax, shrink=0.6, label="Utility (% of the target's variance)"
     )
     return finish(ax, show)
+
+
+def plot_stability(
+    recommendation: Recommendation, *, axes: Axes | None = None, show: bool = True
+) -> Figure:
+    """Show how often each node was chosen again, and which sites would serve as well.
+
+    Parameters
+    ----------
+    recommendation : Recommendation
+        From :func:`mne_wesn.decoding.recommend_nodes`.
+    axes : Axes | None
+        Where to draw; by default a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : Figure
+        The figure. Each node has a colour, and its five best alternatives are dashed.
+        The grey is darker where more resamples put a node.
+    """
+    if not isinstance(recommendation, Recommendation):
+        raise TypeError(f"Expected a Recommendation, got {type(recommendation).__name__}.")
+    flat = flat_positions(recommendation.selector.candidates_)
+    (ax,) = get_axes(axes, 1, (5.5, 6))
+    points = np.array(list(flat.values()))
+    draw_head(ax, points)
+    ax.plot(*points.T, ".", color="0.7", ms=2, zorder=1)
+
+    def draw(node: Node, **style: Any) -> Line2D:
+        names = [node.electrodes[0]]
+        for name in node.electrodes[1:] or [node.reference]:
+            names += [node.reference, name]
+        return ax.plot(*np.transpose([flat[name] for name in names]), **style)[0]
+
+    resamples = recommendation.resamples
+    for node, count in Counter(node for one in resamples for node in one).items():
+        alpha = 0.06 + 0.6 * count / len(resamples)
+        draw(node, color="0.2", alpha=alpha, lw=11, solid_capstyle="round", zorder=2)
+    key = []
+    for (node, share, others), color in zip(recommendation._rows(), cycle(PALETTE)):
+        for other in others[:_DRAWN_ALTERNATIVES]:
+            draw(other, color=color, ls="--", lw=1.2, marker="o", ms=3, zorder=3)
+        label = f"{plain(node_name(node))}: {share:.0%}"
+        key.append(
+            draw(node, color=color, lw=3, marker="o", mec="w", zorder=4, label=label)
+        )
+    key.append(Line2D([], [], color="0.3", ls="--", lw=1.2, label="Would serve as well"))
+    key.append(Line2D([], [], color="0.8", lw=8, label="Chosen in a resample"))
+    ax.legend(
+        handles=key,
+        title=f"Chosen again in {len(resamples)} resamples of the trials",
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0.04),
+        ncols=2,
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+    )
+    _label(ax, {name: flat[name] for name in recommendation.montage.electrodes})
+    if not recommendation.decodable:
+        ax.set_title(
+            "The target cannot be decoded:\nthese nodes are arbitrary", color=BEFORE
+        )
+    return finish(ax, show)
+
+
+def _label(ax: Axes, places: Mapping[str, Array]) -> None:
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for name, (x, y) in places.items():
+        label = ax.annotate(plain(name), (x, y), (0, 7), textcoords="offset points")
+        label.set(ha="center", va="bottom", fontsize=7, path_effects=halo, zorder=5)
 
 
 def plot_electrode_counts(
@@ -125,12 +205,7 @@ def plot_electrode_counts(
     x, y = np.transpose([flat[name] for name in electrodes])
     dots = ax.scatter(x, y, 20 + 1.6 * shares, shares, cmap="viridis_r", vmin=0, vmax=100)
     dots.set(edgecolor="white", zorder=3)
-    halo = [withStroke(linewidth=2, foreground="white")]
-    for name in electrodes:
-        label = ax.annotate(
-            plain(name), tuple(flat[name]), (0, 7), textcoords="offset points"
-        )
-        label.set(ha="center", va="bottom", fontsize=7, path_effects=halo, zorder=4)
+    _label(ax, {name: flat[name] for name in electrodes})
     ax.figure.colorbar(
         dots, ax=ax, shrink=0.6, label=f"Chosen (% of {len(montages)} selections)"
     )

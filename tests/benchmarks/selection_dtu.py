@@ -13,10 +13,16 @@ import mne
 import numpy as np
 
 import mne_wesn as wesn
-from mne_wesn.decoding import cross_validate, cross_validate_path, paired_tests
+from mne_wesn.decoding import (
+    cross_validate,
+    cross_validate_path,
+    paired_tests,
+    preprocess,
+    recommend_nodes,
+)
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from listening import dtu_blocks, random_nodes
+from listening import dtu_blocks, random_nodes, read_dtu
 
 SIZES = (2, 4, 8)
 
@@ -66,6 +72,9 @@ def main():
             f"{window:2} s: four nodes {ours.mean:.0%}, all channels {full.mean:.0%}, "
             f"p = 0.05 at {ours.threshold:.0%}"
         )
+    selector = wesn.NodeSelector(short, max(SIZES))
+    for listener in read_dtu(Path(os.environ["MNE_WESN_DATA"])):
+        print(recommend_nodes(*preprocess(*listener), selector=selector))
     for other in ("Utility", "Decoder magnitude"):
         for n in SIZES:
             tests = paired_tests(default[n].scores, found[other][n].scores)

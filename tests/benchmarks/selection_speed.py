@@ -1,7 +1,9 @@
 """Time node selection and leave-one-trial-out decoding against their baselines.
 
-Run as ``python tests/benchmarks/selection_speed.py``, with one BLAS thread. The data
-is simulated. Times are CPU seconds, the best of three, and only their ratios count.
+Run as ``python tests/benchmarks/selection_speed.py``, on a quiet machine and without
+OMP_NUM_THREADS or OPENBLAS_NUM_THREADS. Everything is timed with the default BLAS threads
+and with one. The data is simulated. Times are seconds on the clock, the best of three,
+and only their ratios count.
 """
 
 import resource
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_wesn as wesn
 from mne_wesn.simulation import make_listener
@@ -24,9 +27,9 @@ from listening import biosemi, centred, design, plain_greedy
 def timed(function):
     seconds = []
     for _ in range(3):
-        start = time.process_time()
+        start = time.perf_counter()
         result = function()
-        seconds.append(time.process_time() - start)
+        seconds.append(time.perf_counter() - start)
     return min(seconds), result
 
 
@@ -48,7 +51,6 @@ def peak_memory():
 
 
 def selection():
-    megabytes = float(subprocess.check_output([sys.executable, __file__, "--memory"]))
     epochs, target = listener(20)
     short = wesn.make_candidates(epochs.info)
     every = wesn.make_candidates(epochs.info, max_distance=None)
@@ -59,14 +61,13 @@ def selection():
     ridge = 1e-5 * np.median(np.diag(covariance))
     slow, plain = timed(partial(plain_greedy, covariance, cross, 5, 8, ridge))
     print(f"8 of {len(short)}, a fresh inverse at each step: {slow:.2f} s")
-    for pool, goal in ((short, 20), (every, 2)):
+    for pool, goal in ((short, 25), (every, 2)):
         fast, selector = timed(partial(fit, epochs, target, pool))
         print(
             f"8 of {len(pool)}, whole fit: {fast:.3f} s, {slow / fast:.1f}x (goal {goal}x)"
         )
         if pool is short:
             print(f"  same nodes before swaps: {set(selector.ranking_[:8]) == set(plain)}")
-    print(f"  peak resident memory: {megabytes:.0f} MB (goal: under 500)")
 
 
 def decoding():
@@ -98,5 +99,12 @@ if __name__ == "__main__":
     if "--memory" in sys.argv:
         peak_memory()
     else:
-        selection()
-        decoding()
+        megabytes = float(subprocess.check_output([sys.executable, __file__, "--memory"]))
+        print(f"Peak resident memory for 8 of 2016: {megabytes:.0f} MB (goal: under 500)")
+        for limit in (None, 1):
+            with threadpool_limits(limit):
+                print(
+                    f"{max(pool['num_threads'] for pool in threadpool_info())} thread(s):"
+                )
+                selection()
+                decoding()

@@ -1,5 +1,8 @@
 """The select command, and the figures of selection and decoding."""
 
+import math
+import re
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -39,14 +42,22 @@ def select(*args):
     return main(["select", "in_raw.fif", *args, "--nodes", "2", "--near", "T7", "T8"])
 
 
+@pytest.fixture
+def no_figure(monkeypatch):
+    """Drawing takes most of the command's time."""
+    monkeypatch.setattr("mne_wesn._cli.select._write_figure", lambda *_: None)
+
+
 @pytest.mark.parametrize("target", ["Audio", "target.npy", "speech.wav"])
-def test_select_writes_the_montage_and_the_figure(folder, capsys, target):
+def test_select_writes_the_montage_and_the_figure(folder, capsys, request, target):
+    if target != "Audio":
+        request.getfixturevalue("no_figure")
     assert select(target, "-o", "my nodes.json", "--disjoint") == 0
     raw, values = decoding.preprocess(mne.io.read_raw("in_raw.fif"), "Audio")
     candidates = wesn.make_candidates(raw.info, near=["T7", "T8"])
     expected = wesn.NodeSelector(candidates, 2, disjoint=True).fit(raw, values).montage_
     assert set(wesn.read_montage("my nodes.json")) == set(expected)
-    assert plt.imread("my nodes.png").std() > 0.05
+    assert target != "Audio" or plt.imread("my nodes.png").std() > 0.05
     assert float(capsys.readouterr().out.split("Held-out r: ")[1][:5]) > 0.3
 
 
@@ -66,6 +77,47 @@ def test_select_names_the_cause_and_writes_nothing(folder, capsys):
         assert select(*args) == 1
         assert message in capsys.readouterr().err
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_select_takes_a_study_with_two_talkers(listener, folder, capsys):
+    for trial, size in enumerate((600, 520, 560)):
+        data = listener.epochs.get_data()[trial, :, :size]
+        mne.io.RawArray(data, listener.epochs.info).save(f"{trial}_raw.fif")
+        talkers = np.c_[listener.attended[trial], listener.unattended[trial]][:size]
+        np.savetxt(f"{trial}.csv", talkers, delimiter=",", header="a,b", comments="")
+    files, targets, rivals = (
+        [f"{trial}{end}" for trial in range(3)] for end in ("_raw.fif", ".csv:a", ".csv:b")
+    )
+    options = ["-o", "out.json", "--near", "T7", "--min-distance", "0.03", "--fewest"]
+    assert main(["select", *files, *targets, "--competitor", *rivals, *options]) == 0
+    out, montage = capsys.readouterr().out, wesn.read_montage("out.json")
+    assert "from 42.0 s in 3 recordings of one subject" in out
+    assert f"Recommended: {len(montage)} node" in out
+    assert int(re.search(r"(\d+)% at 2 s", out)[1]) > 75
+    assert "switch duration" in out
+    for node in montage:
+        ends = [montage.positions[name] for name in (node.reference, *node.electrodes)]
+        assert math.dist(*ends) >= 0.03
+
+    options.append("--overwrite")
+    for args, message in (
+        (targets[:2], "3 recording(s) and 2 targets"),
+        (targets[::-1], "0_raw.fif: The target has shape (560,)"),
+        ([*targets, "--subjects", "a", "b"], "2 subject labels"),
+        ([*targets, "--competitor", "0.csv:c"], "no single column 'c'"),
+    ):
+        assert main(["select", *files, *args, *options]) == 1
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("no_figure")
+def test_select_says_that_noise_cannot_be_decoded(folder, capsys):
+    np.save("noise.npy", np.random.default_rng(0).normal(size=(1800, 1)))
+    assert select("noise.npy", "-o", "out.json") == 0
+    out, err = capsys.readouterr()
+    assert "warning: The target cannot be decoded" in err
+    assert "These nodes are arbitrary" in out
+    assert "Recommended" not in out
 
 
 def test_utility_map_peaks_over_the_useful_node(listener):

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import mne
 import numpy as np
 import pytest
@@ -286,6 +288,22 @@ def test_speech_envelope_follows_the_compressed_modulation(tmp_path):
         decoding.speech_envelope(audio, sfreq=64)
     with pytest.raises(ValueError, match="must have shape"):
         decoding.speech_envelope([audio, audio], audio_sfreq=22050, sfreq=64)
+
+
+def test_a_damaged_wav_header_is_read_or_refused(tmp_path):
+    path = tmp_path / "a.wav"
+    wavfile.write(path, 2000, np.random.default_rng(0).integers(-99, 99, 200, np.int16))
+    good = path.read_bytes()
+    path.write_bytes(good[:4] + bytes(4) + good[8:40] + bytes(4) + good[44:])
+    with pytest.raises(ValueError, match=r"a\.wav as a WAV file.*never finished"):
+        decoding.speech_envelope(path, sfreq=64)
+    for start in range(0, 44, 2):
+        for fill in (b"\0\0", b"\xff\xff"):
+            path.write_bytes(good[:start] + fill + good[start + 2 :])
+            with suppress(ValueError):
+                assert np.isfinite(
+                    decoding.speech_envelope(path, sfreq=64, n_bands=1)
+                ).all()
 
 
 def test_preprocess_treats_eeg_and_targets_alike():

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from listening import biosemi
+from scipy.spatial.distance import pdist
 
 import mne_wesn as wesn
 
@@ -84,3 +85,19 @@ def test_positions_are_needed_only_for_distances():
     with pytest.raises(ValueError, match="No position for 'left', 'right'"):
         wesn.make_candidates(info)
     assert len(wesn.make_candidates(info, max_distance=None)) == 3
+
+
+@pytest.mark.parametrize("n_electrodes", [2, 3])
+def test_no_two_electrodes_of_a_node_are_too_close(info, n_electrodes):
+    options = {"n_electrodes": n_electrodes, "angles": (30, 120)}
+    every = wesn.make_candidates(info, **options)
+    xyz = every.positions
+    expected = [
+        node
+        for node in every
+        if pdist([xyz[name] for name in (node.reference, *node.electrodes)]).min() >= 0.034
+    ]
+    assert list(wesn.make_candidates(info, min_distance=0.034, **options)) == expected
+    assert len(expected) < len(every)
+    with pytest.raises(ValueError, match=r"pool is empty.*min_distance=0\.06"):
+        wesn.make_candidates(info, min_distance=0.06, **options)

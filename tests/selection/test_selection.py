@@ -13,7 +13,7 @@ import mne_wesn as wesn
 from mne_wesn import Node, NodeMontage, NodeSelector
 from mne_wesn._selection.lasso import group_lasso
 from mne_wesn._selection.utility import Elimination
-from mne_wesn.decoding import cross_validate, cross_validate_path, preprocess
+from mne_wesn.decoding import cross_validate_path, preprocess
 from mne_wesn.simulation import make_listener
 
 NAMES = ["C3", "C1", "Cz", "C2", "CP3", "CP1", "CPz", "CP2", "FC1", "FCz"]
@@ -360,6 +360,7 @@ def test_bad_input():
 def test_utility_wins_on_real_speech(data_dir):
     data, rng = dtu_blocks(data_dir, 4), np.random.default_rng(0)
     candidates = wesn.make_candidates(data["inst"][0].info)
+    data["decoder"] = wesn.EnvelopeDecoder(reg=0.01)
     utility, magnitude = (
         cross_validate_path(
             **data, selector=NodeSelector(candidates, 8, method=method), n_nodes=(2, 4, 8)
@@ -371,7 +372,7 @@ def test_utility_wins_on_real_speech(data_dir):
         assert (
             result.scores.mean() > random_nodes(data, candidates, size, rng).scores.mean()
         )
-    assert utility[4].scores.mean() > 0.8 * cross_validate(**data).scores.mean()
+    assert utility[4].scores.mean() > 0.8 * utility[4].all_channels.scores.mean()
 
 
 @pytest.mark.parametrize("form", [list, tuple, iter, NodeMontage])

@@ -1,0 +1,69 @@
+"""The targets that ``mne-wesn select`` is given: channels, speech, arrays and tables."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._io.names import find_names
+from .._io.target_table import read_target_table
+from .._io.targets import Target
+from .._typing import Array
+from ..decoding import speech_envelope
+
+_TABLES = (".txt", ".csv", ".tsv")
+_SUFFIXES = (".wav", ".npy", *_TABLES)
+# Seconds by which speech may be longer or shorter than the recording.
+_MAX_MISMATCH = 0.1
+
+
+def target_file(name: str) -> tuple[Path, str | None]:
+    """Split ``table.csv:column`` into the file and the column, if it names one."""
+    file, _, column = name.rpartition(":")
+    if file.lower().endswith(_TABLES):
+        return Path(file).expanduser(), column
+    return Path(name).expanduser(), None
+
+
+def sort_arguments(names: list[str]) -> tuple[list[Path], list[str]]:
+    """Tell recordings from targets. The first is a recording, and the last a target."""
+    files, targets = [Path(names[0]).expanduser()], []
+    for name in names[1:-1]:
+        path = target_file(name)[0]
+        if path.suffix.lower() not in _SUFFIXES and (path.suffix or path.exists()):
+            files.append(path)
+        else:
+            targets.append(name)
+    return files, [*targets, names[-1]]
+
+
+def read_target(name: str, raw: mne.io.BaseRaw) -> Target:
+    """Return a channel's name, or the values in a file."""
+    if find_names([name], raw.ch_names):
+        return name
+    path, column = target_file(name)
+    if not path.is_file():
+        raise ValueError(f"The target {name!r} is neither a file nor a channel of IN.")
+    if (suffix := path.suffix.lower()) == ".wav":
+        return _read_speech(path, raw)
+    if suffix in _TABLES:
+        return read_target_table(path, column)
+    if suffix != ".npy":
+        raise ValueError(
+            f"Cannot read {path} as a target: it must end in one of {', '.join(_SUFFIXES)}."
+        )
+    try:
+        return np.squeeze(np.load(path, mmap_mode="r", allow_pickle=False))
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"Cannot read {path} as a list of numbers: {error}") from None
+
+
+def _read_speech(path: Path, raw: mne.io.BaseRaw) -> Array:
+    sfreq = raw.info["sfreq"]
+    envelope = speech_envelope(path, sfreq=sfreq)
+    if abs(len(envelope) - raw.n_times) > _MAX_MISMATCH * sfreq:
+        raise ValueError(
+            f"{path} lasts {len(envelope) / sfreq:.2f} s and the recording "
+            f"{raw.n_times / sfreq:.2f} s. Crop them to start and end together."
+        )
+    return np.pad(envelope, (0, raw.n_times), "edge")[: raw.n_times]
