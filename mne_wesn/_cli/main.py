@@ -24,8 +24,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say("warning", message)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command."""
     parser = _Parser(prog="mne-wesn", description="Clean EEG, and place wireless sensors.")
     parser.add_argument("--version", action="version", version=f"mne-wesn {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -36,7 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             action="store_true",
             help="log each step, and show tracebacks",
         )
-    args = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    args = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name may be in any script
         sys.stdout.reconfigure(errors="backslashreplace")
 
