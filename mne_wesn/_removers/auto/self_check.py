@@ -61,8 +61,10 @@ def self_check(
         solver.count_values(2 * count * (solver.sizes > 0))
         remaining = np.sum(np.abs(whole - gone) > MAX_LEFT * np.abs(whole))
         if remaining >= max(MIN_REMAINING, MIN_SHARE_REMAINING * count):
-            advice = _advice(candidate)
-            yield f"{remaining} of {count} blink-like events will remain. {advice}"
+            text = f"{remaining} of {count} blink-like events will remain"
+            if candidate is not best and best.is_blinks:
+                text += f", which are unlike the {len(best.cluster.peaks)} main blinks"
+            yield f"{text}. {_advice(candidate)}"
             return
 
 
