@@ -212,9 +212,8 @@ def _write(
         return
     if not job.options.node_channels:
         copy_positions(job.input, job.derivative, job.options.overwrite)
-    write(
-        make_sidecars=partial(make_sidecars, job.input, job.output, clean, json.loads(text))
-    )
+    make = partial(make_sidecars, job.input, job.output, source, clean, json.loads(text))
+    write(make_sidecars=make)
 
 
 def describe(remover: Remover) -> list[str]:

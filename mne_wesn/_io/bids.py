@@ -108,7 +108,18 @@ def sidecar_fingerprint(recording: Path, info: mne.Info) -> str:
     return digest(rows.encode(), *(file.read_bytes() for file in all_sidecars(recording)))
 
 
-def read_with_sidecars(recording: Path) -> mne.io.BaseRaw:
+def read_events(recording: Path) -> list[tuple[float, float, str]] | None:
+    """Return each onset, duration and name in a recording's events.tsv, if it has one."""
+    import mne_bids
+
+    if not (tables := find_sidecars(recording, "events.tsv")):
+        return None
+    with warnings.catch_warnings(action="ignore"):  # `read_with_sidecars` gives them
+        found = mne_bids.events_file_to_annotation_kwargs(tables[-1])
+    return list(zip(found["onset"], found["duration"], found["description"], strict=True))
+
+
+def read_with_sidecars(recording: Path, **options: str) -> mne.io.BaseRaw:
     """Open a recording with its channel types, bad channels, positions and events."""
     import mne_bids
 
@@ -116,6 +127,6 @@ def read_with_sidecars(recording: Path) -> mne.io.BaseRaw:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _HARMLESS)
         try:
-            return mne_bids.read_raw_bids(path)
+            return mne_bids.read_raw_bids(path, extra_params=options)
         except RuntimeError as error:  # less its advice on arguments of Python functions
             raise RuntimeError(str(error).partition("Either align")[0]) from error

@@ -104,12 +104,13 @@ def header_losses(raw: mne.io.BaseRaw, back: mne.io.BaseRaw, kind: str) -> Itera
 
 def _metadata(raw: mne.io.BaseRaw) -> dict[str, object]:
     info, date = raw.info, raw.info["meas_date"]
+    subject = info["subject_info"] or {}  # in which EDF has X for what is unknown
     return {
         "sensor positions": any(np.nan_to_num(ch["loc"][:3]).any() for ch in info["chs"]),
         "the list of bad channels": len(info["bads"]),
         "projectors": len(info["projs"]),
         "the date": date and date.date(),
-        "the subject's details": any((info["subject_info"] or {}).values()),
+        "the subject's details": any(value and value != "X" for value in subject.values()),
         "the channels of annotations": any(map(len, raw.annotations.ch_names)),
         "the extras of annotations": any(raw.annotations.extras),
     }

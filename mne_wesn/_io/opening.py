@@ -8,7 +8,9 @@ import mne
 from .._typing import FileName
 from . import bids
 from .brainvision.reading import VhdrFile
+from .edf.annotations import Event
 from .edf.file import EdfFile
+from .edf.info import read_info
 from .edf.reading import RawEdf
 from .fif import NAMING_ADVICE
 from .log import log_level
@@ -78,15 +80,18 @@ def open_recording(path: Path, sidecars: bool = False) -> mne.io.BaseRaw:
     suffix = path.suffix.lower()
     if suffix in (".edf", ".bdf"):
         file = EdfFile(path)  # first, since it names the damage in a header
-        if sidecars:
-            listed = bids.find_sidecars(path, "events.tsv")
-            return RawEdf(file, bids.read_with_sidecars(path), own_events=not listed)
+        if not sidecars:
+            return RawEdf(file, read_info(file))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _OUTSIDE)
-            return RawEdf(file, mne.io.read_raw(path, encoding="latin1"), own_events=True)
+            info = bids.read_with_sidecars(path, encoding="latin1").info
+        listed = bids.read_events(path)
+        return RawEdf(file, info, None if listed is None else [Event(*e) for e in listed])
     if has_wearable_suffix(path):
         return read_wearable(path)
-    raw = bids.read_with_sidecars(path) if sidecars else mne.io.read_raw(path)
     if suffix == ".vhdr":
-        VhdrFile(path).correct_units(raw)
-    return raw
+        vhdr = VhdrFile(path)
+        raw = bids.read_with_sidecars(path) if sidecars else vhdr.open()
+        vhdr.correct_units(raw)
+        return raw
+    return bids.read_with_sidecars(path) if sidecars else mne.io.read_raw(path)

@@ -12,7 +12,8 @@ from typing import Any, TypeAlias
 import mne
 
 from .bids import entities, find_root, find_sidecars
-from .edf.reading import channel_rates
+from .edf.annotations import Event
+from .edf.reading import RawEdf, channel_rates
 from .files import absolute, read_text
 from .units import file_units, in_volts, is_blank
 
@@ -76,7 +77,12 @@ def stored_record(output: Path) -> Fields | None:
 
 
 def make_sidecars(
-    source: Path, output: Path, clean: mne.io.BaseRaw, record: Fields, back: mne.io.BaseRaw
+    source: Path,
+    output: Path,
+    raw: mne.io.BaseRaw,
+    clean: mne.io.BaseRaw,
+    record: Fields,
+    back: mne.io.BaseRaw,
 ) -> dict[str, str | None]:
     """Return the text of each sidecar by its name, or None if it is not needed.
 
@@ -84,8 +90,8 @@ def make_sidecars(
     ----------
     source, output : Path
         The recording in its dataset, and the file for the cleaned one.
-    clean : Raw
-        The cleaned recording.
+    raw, clean : Raw
+        The recording as it was read, and cleaned.
     record : dict
         How it was cleaned.
     back : Raw
@@ -103,7 +109,9 @@ def make_sidecars(
     if legend := read_json(*given["channels.json"]):
         texts["channels.json"] = json_text(legend)
     events, legend = read_tsv(*given["events.tsv"]), read_json(*given["events.json"])
-    _add_annotations(events, legend, clean)
+    if not isinstance(back, RawEdf):
+        _close_pauses(events, raw)
+    _add_annotations(events, legend, clean, back)
     _rename_stimuli(events, legend)
     if events:
         texts["events.tsv"] = tsv_text(events)
@@ -147,14 +155,31 @@ def _describe(given: Fields, source: Path, channels: Rows, back: mne.io.BaseRaw)
     return fields
 
 
-def _onset(row: dict[str, str]) -> float:
+def _seconds(row: dict[str, str], column: str = "onset") -> float:
     try:
-        return float(row["onset"])
+        return float(row.get(column, NA))
     except ValueError:
         return math.inf
 
 
-def _add_annotations(events: Rows, legend: Fields, clean: mne.io.BaseRaw) -> None:
+def _close_pauses(events: Rows, raw: mne.io.BaseRaw) -> None:
+    """Time the events of a paused recording by its samples, for a format without pauses."""
+    if not (isinstance(raw, RawEdf) and len(raw.samples.file.clock.pauses)):
+        return
+    file = raw.samples.file
+    for row in events:
+        onset, duration = _seconds(row) + file.start, _seconds(row, "duration")
+        if math.isfinite(onset):
+            lasts = math.isfinite(duration)
+            event = file.clock.to_samples(Event(onset, duration if lasts else 0, ""))
+            row["onset"] = f"{event.onset:.6f}"
+            if lasts:
+                row["duration"] = f"{event.duration:.6f}"
+
+
+def _add_annotations(
+    events: Rows, legend: Fields, clean: mne.io.BaseRaw, back: mne.io.BaseRaw
+) -> None:
     """Add the ``BAD`` spans that a table lacks, or to an empty one all annotations."""
     # Without a trial_type, MNE-BIDS names events by one of the other two columns.
     named = (
@@ -165,19 +190,21 @@ def _add_annotations(events: Rows, legend: Fields, clean: mne.io.BaseRaw) -> Non
     column = next(named, "")
     listed: dict[str, list[float]] = {}
     for row in events:
-        listed.setdefault(row.get(column, "").split("/")[0], []).append(_onset(row))
+        listed.setdefault(row.get(column, "").split("/")[0], []).append(_seconds(row))
     added = []
     for mark in clean.annotations:
-        onset, text = (
-            mark["onset"] - clean.first_time,
-            " ".join(mark["description"].split()),
-        )
+        onset, duration = mark["onset"] - clean.first_time, mark["duration"]
+        if isinstance(back, RawEdf):  # which may pause
+            file = back.samples.file
+            onset, duration, _ = file.clock.to_day(Event(onset, duration, ""))
+            onset -= file.start
+        text = " ".join(mark["description"].split())
         twins = listed.get(text.split("/")[0], ())
         if not events or (
             text.casefold().startswith("bad")
             and not any(abs(onset - twin) * clean.info["sfreq"] < 0.5 for twin in twins)
         ):
-            times = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
+            times = {"onset": f"{onset:.6f}", "duration": f"{duration:.6f}"}
             added.append(times | {"trial_type": text})
             if names := mark.get("ch_names"):
                 added[-1]["channel"] = ",".join(names)
@@ -191,7 +218,7 @@ def _add_annotations(events: Rows, legend: Fields, clean: mne.io.BaseRaw) -> Non
         for row in added:
             levels.setdefault(row["trial_type"], "A span that is not fit for analysis.")
     events += added
-    events.sort(key=_onset)
+    events.sort(key=_seconds)
 
 
 def _rename_stimuli(events: Rows, legend: Fields) -> None:

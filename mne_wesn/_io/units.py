@@ -34,6 +34,9 @@ _FIF_UNITS = {
     FIFF.FIFF_UNIT_CEL: Unit("°C"),
     FIFF.FIFF_UNIT_T: Unit("T"),
     FIFF.FIFF_UNIT_T_M: Unit("T/m"),
+    FIFF.FIFF_UNIT_MOL: Unit("M"),
+    FIFF.FIFF_UNIT_RAD: Unit("rad"),
+    FIFF.FIFF_UNIT_PX: Unit("px"),
 }
 
 

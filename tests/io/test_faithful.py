@@ -1,6 +1,7 @@
 """Whatever was not cleaned comes out as it went in, or a warning names it."""
 
 import os
+import re
 from functools import partialmethod
 from pathlib import Path
 
@@ -178,6 +179,108 @@ def test_pauses_are_joins_and_the_start_is_exact(tmp_path):
         *[(9, 2, "across"), (10, 0, "within"), (15, 1, "after")],
         *[(10, 0, "BAD boundary"), (10, 0, "EDGE boundary")],
     }
+
+
+@pytest.mark.parametrize(
+    ("kind", "times", "onset", "n_joins"),
+    [
+        ("+D", 1.003 * np.arange(SECONDS), 28 * 1.003, 0),  # a slow clock
+        ("+C", np.r_[:10, 60:80], 78, 1),  # a pause that the header denies
+        ("+C", 2 * np.arange(SECONDS), 28, 0),  # miscounted records
+        ("+C", np.zeros(SECONDS), 28, 0),
+    ],
+)
+def test_events_follow_the_times_of_records(tmp_path, kind, times, onset, n_joins):
+    given = cap()
+    given.events, given.by_clock = [(onset, 0, "tone")], times.__getitem__
+    path = clinical.write(given, tmp_path / "x.edf")
+    path.write_bytes(path.read_bytes().replace(b"EDF+C", f"EDF{kind}".encode()))
+    marks = wesn.read_raw(path).annotations
+    assert_allclose(marks.onset[marks.description == "tone"], [28])
+    assert len(marks) == 1 + 2 * n_joins
+
+
+@pytest.mark.parametrize(("output", "join", "late"), [("vhdr", 10, 28), ("edf", 60, 78)])
+def test_bids_events_after_a_pause(clean, output, join, late):
+    given, folder = cap(), Path("in/sub-1/eeg")
+    given.pauses, given.events = {10: 50}, [(3, 0, "geöffnet")]
+    folder.mkdir(parents=True)
+    clinical.write(given, folder / "sub-1_task-a_eeg.edf", encoding="latin-1")
+    Path("in/dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.9.0"}')
+    table = "onset\tduration\ttrial_type\n78\tn/a\ttone\n"
+    (folder / "sub-1_task-a_events.tsv").write_text(table)
+    assert main(["bids", "in", "out", "participant", "--format", output]) == 0
+    stem = "out/sub-1/eeg/sub-1_task-a_desc-clean"
+    assert list(np.loadtxt(f"{stem}_events.tsv", skiprows=1, usecols=0)) == [join, late]
+    assert wesn.read_raw(f"{stem}_eeg.{output}").annotations.onset[-1] == 28
+
+
+@pytest.mark.parametrize(("suffix", "top"), [("edf", 2**15 - 1), ("bdf", 2**23 - 1)])
+def test_a_trigger_holds_codes_or_is_analog(tmp_path, suffix, top):
+    ramp = np.linspace(-5000, 5000, SECONDS * RATE)
+    codes = np.repeat(7 * np.arange(SECONDS) - 1, RATE)
+    for values, unit, kind in ((ramp, 1e-3, "misc"), (codes, 1, "stim")):
+        trigger = coded("Trigger", "mV", RATE, values, -5000, 5000, top)
+        raw = wesn.read_raw(clinical.write(cap(trigger), tmp_path / f"x.{suffix}"))
+        assert raw.get_channel_types()[-1] == kind
+        expected = codes if kind == "stim" else unit * trigger.values
+        assert_allclose(raw.get_data()[-1], expected, rtol=0, atol=1e-12)
+
+
+def test_a_marker_in_microvolts_does_not_ring(tmp_path):
+    pulses = coded("E9", "uV", RATE, np.arange(SECONDS * RATE) % 50 == 0, 0, 255, 127)
+    fast = coded("ECG", "uV", 2 * RATE, blinking(2 * RATE)[0], -1, 1, 127)
+    raw = wesn.read_raw(clinical.write(cap(pulses, fast), tmp_path / "x.edf"))
+    assert_allclose(1e6 * raw.get_data("E9")[0], np.repeat(pulses.values, 2), atol=1e-9)
+
+
+def test_harmless_flaws_in_a_header_are_copied(clean):
+    given = cap(coded("Pulse\0\0", "bpm", 1, 8 * np.arange(SECONDS), 0, 255, 127))
+    given.channels[-1].fields |= {"physical_max": 128, "digital_max": 0}  # overstepped
+    content = bytearray(clinical.write(given, Path("in.edf")).read_bytes())
+    content[8:88] = b"P-01 F X X a=b=c".ljust(80)
+    content[176:184], content[244:252], content[2815:2816] = (
+        b"22:15:07",
+        b"1,0     ",
+        b"\xe4",
+    )
+    Path("in.edf").write_bytes(content)
+    assert not clean("in.edf", "out.edf")
+    assert Path("out.edf").read_bytes()[:2816] == content[:2816]
+    raw = wesn.read_raw("out.edf")
+    assert f"{raw.info['meas_date']:%X}" == "22:15:07"
+    assert_allclose(raw.get_data("Pulse")[0, ::RATE], 8 * np.arange(SECONDS))
+    Path("in.edf").write_bytes(content[:-1])
+    assert "promises 30 s, but the file holds 29 s" in clean("in.edf", "short.edf")
+
+
+@pytest.mark.parametrize("kind", ["ansi", "ascii", "unmarked", "renamed"])
+def test_brainvision_of_other_kinds_keeps_its_texts(clean, kind):
+    given = cap(coded("Skin", "°C", RATE, np.full(SECONDS * RATE, 33), 0, 255, 127))
+    given.events = [(2, 0, "Comment/geöffnet")] * (kind != "unmarked")
+    source, markers = clinical.write(given, Path("in.vhdr")), Path("in.vmrk")
+    header = source.read_text("utf-8")
+    if kind == "ansi":
+        for file in (source, markers):
+            text = file.read_text("utf-8").replace("Codepage=UTF-8\n", "")
+            file.write_text(text, "cp1252")
+    elif kind == "ascii":
+        np.savetxt("in.eeg", np.fromfile("in.eeg", "<i2").reshape(-1, 9), "%d")
+        header = re.sub(r"Binary Infos.*\n.*", "ASCII Infos]\nSkipLines=0", header)
+        source.write_text(header.replace("BINARY", "ASCII"), "utf-8")
+    elif kind == "unmarked":
+        markers.unlink()
+        source.write_text(header.replace("MarkerFile=in.vmrk\n", ""), "utf-8")
+    else:
+        source, *_ = [
+            Path(f"in.{end}").rename(f"NEW.{end.upper()}")
+            for end in ("vhdr", "vmrk", "eeg")
+        ]
+    assert not clean(source, "out.vhdr")
+    found = clinical.read(Path("out.vhdr"))
+    assert (found.events, found["Skin"].unit) == (given.events, "°C")
+    assert_allclose(found["Skin"].values, given["Skin"].values)
+    assert "The gel was renewed." in Path("out.vhdr").read_text("utf-8")
 
 
 def test_eeg_is_interpolated_beside_a_faster_channel(tmp_path):

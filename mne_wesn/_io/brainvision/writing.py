@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..channel_stats import ChannelStats
-from .reading import VhdrFile, entries, read_lines
+from .reading import VhdrFile, entries, find_section, read_lines, set_entries, write_texts
 
 
 def marker(description: str) -> tuple[str, str]:
@@ -33,11 +33,7 @@ def marker(description: str) -> tuple[str, str]:
 def can_copy(source: VhdrFile, raw: mne.io.BaseRaw) -> bool:
     """Tell whether a file's header and markers will do for a recording made from it."""
     names = [text.split(",")[0] for _, _, text in entries(source.header, "Channel Infos")]
-    return (
-        source.settings.get("dataformat") == "BINARY"
-        and any(entries(source.markers, "Marker Infos"))
-        and names == [name.replace(",", r"\1") for name in raw.ch_names]
-    )
+    return names == [name.replace(",", r"\1") for name in raw.ch_names]
 
 
 def write_brainvision(
@@ -47,14 +43,19 @@ def write_brainvision(
     raw = stats.raw
     whole = source is not None and raw.orig_format == "int"  # which floats cannot hold
     if source:
-        header, markers = _copy_texts(source, path, "INT_32" if whole else "IEEE_FLOAT_32")
+        header, markers = source.texts(path, path.with_suffix(".eeg").name)
+        set_entries(
+            header, "Common Infos", DataFormat="BINARY", DataOrientation="MULTIPLEXED"
+        )
+        set_entries(
+            header, "Binary Infos", BinaryFormat="INT_32" if whole else "IEEE_FLOAT_32"
+        )
         scales = 1 / np.array([ch["cal"] * ch["range"] for ch in raw.info["chs"]])
     else:
         header, markers = _new_texts(stats, path)
         scales = np.array([unit.scale for unit in stats.units])
     _add_markers(markers, raw)
-    for file, lines in ((path, header), (path.with_suffix(".vmrk"), markers)):
-        file.write_text("\n".join(lines) + "\n", "utf-8")
+    write_texts(path, header, markers)
     with path.with_suffix(".eeg").open("wb") as stream:
         for data in stats.chunks():
             values = data.T * scales
@@ -85,29 +86,11 @@ def _new_texts(stats: ChannelStats, path: Path) -> tuple[list[str], list[str]]:
     return read_lines(path), markers
 
 
-def _copy_texts(source: VhdrFile, path: Path, binary: str) -> tuple[list[str], list[str]]:
-    header, markers = list(source.header), list(source.markers)
-    common = {"Codepage": "UTF-8", "DataFile": path.with_suffix(".eeg").name}
-    _set(markers, "Common Infos", common)
-    common["MarkerFile"] = path.with_suffix(".vmrk").name
-    _set(header, "Common Infos", common | {"DataOrientation": "MULTIPLEXED"})
-    _set(header, "Binary Infos", {"BinaryFormat": binary})
-    return header, markers
-
-
-def _set(lines: list[str], section: str, values: dict[str, str]) -> None:
-    for name, value in values.items():
-        if places := {key: index for index, key, _ in entries(lines, section)}:
-            if name.casefold() not in places:
-                lines.insert(min(places.values()), "")
-            lines[places.get(name.casefold(), min(places.values()))] = f"{name}={value}"
-
-
 def _add_markers(lines: list[str], raw: mne.io.BaseRaw) -> None:
     """Add the annotations of a recording that are not among the markers yet."""
     found, sfreq = list(entries(lines, "Marker Infos")), raw.info["sfreq"]
     rows = [text.split(",") for _, _, text in found]
-    if rows[0][0] == "New Segment":  # which holds the date, and is no annotation
+    if rows and rows[0][0] == "New Segment":  # which holds the date, and is no annotation
         del rows[0]
     present = Counter((f"{kind}/{text}", max(int(n), 1)) for kind, text, n, *_ in rows)
     added = []
@@ -121,7 +104,8 @@ def _add_markers(lines: list[str], raw: mne.io.BaseRaw) -> None:
         if present[key] < 0:
             channels = [raw.ch_names.index(name) + 1 for name in mark.get("ch_names", ())]
             added += [f"{kind},{text},{start},{size},{n}" for n in channels or [0]]
-    last, number = found[-1][0], max(int(key[2:]) for _, key, _ in found)
+    last = found[-1][0] if found else find_section(lines, "Marker Infos")
+    number = max((int(key[2:]) for _, key, _ in found), default=0)
     lines[last + 1 : last + 1] = [
         f"Mk{n}={text}" for n, text in enumerate(added, number + 1)
     ]

@@ -118,21 +118,22 @@ class Clock:
             )
         self.pauses = gaps[gaps > tolerance]
         self.runs = np.append(0, np.flatnonzero(gaps > tolerance) + 1)
-        self._by_day, self._in_samples = times[self.runs], self.runs * duration
+        self._by_day, self._in_samples = times, np.arange(len(times)) * duration
+        self._ends = np.append(self._in_samples[1:], np.inf)
 
     def to_samples(self, event: Event) -> Event:
         """Time an event in the samples. What lies in a pause comes to lie on its join."""
         times = np.cumsum(event[:2])
-        run = np.maximum(self._by_day.searchsorted(times, "right") - 1, 0)
-        times += (self._in_samples - self._by_day)[run]
-        start, stop = np.minimum(times, np.append(self._in_samples[1:], np.inf)[run])
-        return event._replace(onset=start, duration=round(stop - start, 9))
+        record = np.maximum(self._by_day.searchsorted(times, "right") - 1, 0)
+        times += self._in_samples[record] - self._by_day[record]
+        start, stop = np.minimum(times, self._ends[record])
+        return event._replace(onset=start, duration=max(round(stop - start, 9), 0))
 
     def to_day(self, event: Event) -> Event:
         """Time an event as the file does."""
         times = np.cumsum(event[:2])
         # An event that ends on a join ends before the pause.
         inside = times + np.array([1e-7, -1e-7 if event.duration else 1e-7])
-        run = np.maximum(self._in_samples.searchsorted(inside) - 1, 0)
-        start, stop = times + (self._by_day - self._in_samples)[run]
+        record = np.maximum(self._in_samples.searchsorted(inside) - 1, 0)
+        start, stop = times + self._by_day[record] - self._in_samples[record]
         return event._replace(onset=start, duration=max(stop - start, 0))

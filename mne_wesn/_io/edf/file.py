@@ -1,13 +1,14 @@
 """The records of an EDF or BDF file, as they are stored."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._typing import Indices
+from ..._typing import Array, Indices
 from .. import recording
 from .annotations import Clock, decode_events, decode_time
 from .header import KINDS, VERSIONS, number, read_header
@@ -44,7 +45,8 @@ class EdfFile:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.width = path, 3 if path.suffix.lower() == ".bdf" else 2
+        self.path = path.absolute()
+        self.width = 3 if path.suffix.lower() == ".bdf" else 2
         self.header, signals = read_header(path)
         self.signals = [signal for signal in signals if not signal.is_annotations]
         self.text_signal = next((one for one in signals if one.is_annotations), None)
@@ -61,10 +63,19 @@ class EdfFile:
         self.events = [event for text in self.texts for event in decode_events(text)]
         times = np.array([decode_time(text) for text in self.texts] or [np.nan])
         self.start = float(np.nan_to_num(times[0]))
-        if self.header.reserved[3:5] != "+D":
-            times = np.array([self.start])
+        self.clock = self._make_clock(times)
+
+    def _make_clock(self, times: Array) -> Clock:
         step = self.duration / max(signal.size for signal in self.signals)
-        self.clock = Clock(times, self.duration, max(step / 2, _TIME_RESOLUTION))
+        tolerance = max(step / 2, _TIME_RESOLUTION)
+        if self.header.reserved[3:5] == "+D":
+            return Clock(times, self.duration, tolerance)
+        # Some files pause without saying so, while others only miscount their records.
+        with suppress(ValueError):
+            clock = Clock(times, self.duration, tolerance)
+            if 0 < len(clock.pauses) < self.n_records // 2:
+                return clock
+        return Clock(np.array([self.start]), self.duration, tolerance)
 
     def _count_records(self) -> int:
         n_bytes, other = self.path.stat().st_size - self._first_byte, 5 - self.width

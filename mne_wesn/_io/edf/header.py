@@ -50,9 +50,14 @@ class Signal(NamedTuple):
         return int(number(self.samples_per_record))
 
     @property
+    def name(self) -> str:
+        """The label, which some devices end with NUL."""
+        return self.label.partition("\0")[0].strip()
+
+    @property
     def is_annotations(self) -> bool:
         """Whether the signal holds text."""
-        return self.label.strip() in ("EDF Annotations", "BDF Annotations")
+        return self.name in ("EDF Annotations", "BDF Annotations")
 
     @property
     def calibration(self) -> tuple[float, float]:

@@ -1,17 +1,18 @@
 """An EDF or BDF file as a Raw, in which every channel and event is as the file has it.
 
-MNE's reader supplies the Info. Its samples and annotations are not used, since it scales
-only some spellings of a voltage, lets slow channels ring, and ignores pauses.
+MNE's reader scales only some spellings of a voltage, lets slow channels ring, and ignores
+pauses.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ..._checks import listing
 from ..._signal.interpolation import INTERPOLATION_CONTEXT, hold, interpolate
@@ -35,10 +36,10 @@ class RawEdf(mne.io.BaseRaw):
     ----------
     file : EdfFile
         The file.
-    model : Raw
-        The same file, as MNE opens it.
-    own_events : bool
-        Whether to take the events from the file, and not from the model.
+    info : Info
+        Its channels, as MNE has them.
+    events : list of Event | None
+        Events to have in place of the file's, timed by the clock from the first sample.
 
     Attributes
     ----------
@@ -48,20 +49,20 @@ class RawEdf(mne.io.BaseRaw):
         The file's events and joins, timed from the first sample.
     """
 
-    def __init__(self, file: EdfFile, model: mne.io.BaseRaw, own_events: bool) -> None:
-        info, eeg = model.info.copy(), _find_eeg(file, model.info)
-        types = zip(info.ch_names, info.get_channel_types(), eeg, strict=True)
-        others = {name: "misc" for name, kind, yes in types if kind == "eeg" and not yes}
-        info.set_channel_types(others, on_unit_change="ignore")
+    def __init__(
+        self, file: EdfFile, info: mne.Info, events: list[Event] | None = None
+    ) -> None:
+        info = info.copy()
+        _correct_types(file, info)
         if (date := info["meas_date"]) and not date.microsecond:
             info.set_meas_date(date + timedelta(seconds=file.start))
         self.samples = Samples(file, info)
         super().__init__(
             info,
             last_samps=[file.n_records * self.samples.size - 1],
-            filenames=[model.filenames[0]],
+            filenames=[file.path],
             raw_extras=[{"samples": self.samples}],
-            orig_format=model.orig_format,
+            orig_format="int",
             verbose="error",
         )
         units = [signal.unit.strip("\0 ") for signal in file.signals]
@@ -69,9 +70,11 @@ class RawEdf(mne.io.BaseRaw):
 
         self._n_outside = self._annotate(file.events)
         self.own_events = to_events(self, self.ch_names)
-        if not own_events:
-            given = to_events(model, model.ch_names)
-            self._annotate([one._replace(onset=one.onset + file.start) for one in given])
+        if events is not None:
+            self._n_outside = self._annotate(
+                [event._replace(onset=event.onset + file.start) for event in events]
+                + [event for event in file.events if event.text == "BAD_ACQ_SKIP"]
+            )
 
     def _annotate(self, given: list[Event]) -> int:
         """Set events and joins as annotations, and count those outside the samples."""
@@ -107,7 +110,7 @@ class RawEdf(mne.io.BaseRaw):
                     f"{kind} keeps the triggers in {names[index]!r} (the lowest {bits} "
                     "bits), but not the amplifier's state above them. Write .bdf for that."
                 )
-        pauses, source = file.clock.pauses, f"{KINDS[file.width]}+D"
+        pauses, source = file.clock.pauses, file.header.reserved[:5] or KINDS[file.width]
         paused = f"{len(pauses)} pause(s) of {pauses.sum():g} s in all"
         if kind in KINDS.values():
             if len(pauses):
@@ -123,13 +126,18 @@ class RawEdf(mne.io.BaseRaw):
                 f"({source}). Each is a join, marked as a boundary; events stay on their "
                 "samples, and are that much earlier by the clock."
             )
-        for size in sorted({signal.size for signal in file.signals} - {self.samples.size}):
-            alike = np.array([signal.size == size for signal in file.signals])
-            how = "interpolated" if self.samples.smooth[alike].any() else "held"
+        resampled = defaultdict(list)
+        for name, signal, smooth in zip(
+            names, file.signals, self.samples.smooth, strict=True
+        ):
+            if signal.size < self.samples.size:
+                resampled[signal.size, "interpolated" if smooth else "held"].append(name)
+            elif signal.size > self.samples.size:
+                resampled[signal.size, "thinned out"].append(name)
+        for (size, how), alike in sorted(resampled.items()):
             yield (
                 f"{kind} has one sampling rate, {sfreq:g} Hz: the values of "
-                f"{listing(compress(names, alike), 3)}, at {size / file.duration:g} Hz, "
-                f"were {how if size < self.samples.size else 'thinned out'}. Write "
+                f"{listing(alike, 3)}, at {size / file.duration:g} Hz, were {how}. Write "
                 f".{KINDS[file.width].lower()} to keep the rate."
             )
         if self._n_outside:
@@ -144,6 +152,35 @@ def channel_rates(raw: mne.io.BaseRaw) -> list[float]:
     if not isinstance(raw, RawEdf):
         return [raw.info["sfreq"]] * len(raw.ch_names)
     return [signal.size / raw.samples.file.duration for signal in raw.samples.file.signals]
+
+
+def _is_stepwise(file: EdfFile, index: int) -> bool:
+    """Tell whether a signal mostly holds its value, as markers do and voltages do not."""
+    (codes,) = file.read(next(file.chunks()), np.array([index]))
+    return bool(2 * np.count_nonzero(np.diff(codes)) < len(codes))
+
+
+def _is_status(file: EdfFile, index: int) -> bool:
+    """Tell whether a signal is BioSemi's Status, whose calibration means nothing."""
+    signal = file.signals[index]
+    bits = signal.calibration[0] == 1 or number(signal.physical_minimum) < 0
+    return file.width == 3 and signal.name.casefold() == "status" and bits
+
+
+def _correct_types(file: EdfFile, info: mne.Info) -> None:
+    """Type as ``misc`` what is not EEG, and a trigger channel that is analog."""
+    eeg = _find_eeg(file, info)
+    for index, kind in enumerate(info.get_channel_types()):
+        signal, ch = file.signals[index], info["chs"][index]
+        analog = (
+            kind == "stim"
+            and signal.calibration[0] != 1
+            and not (_is_status(file, index) or _is_stepwise(file, index))
+        )
+        if analog or (kind == "eeg" and not eeg[index]):
+            info.set_channel_types({ch["ch_name"]: "misc"}, on_unit_change="ignore")
+            if in_volts(signal.unit):
+                ch["unit"] = FIFF.FIFF_UNIT_V
 
 
 def _eeg_sizes(file: EdfFile, names: list[str], candidates: Mask) -> set[int]:
@@ -193,11 +230,15 @@ class Samples:
         scales[self._triggers] = 1
         gains, offsets = np.transpose([signal.calibration for signal in file.signals])
         self.gains, self._offsets = gains * scales, offsets * scales
-        signed = [number(signal.physical_minimum) < 0 for signal in file.signals]
-        self.status: Mask = self._triggers & (file.width == 3) & ((gains == 1) | signed)
+        self.status: Mask = self._triggers & [
+            _is_status(file, i) for i in range(len(types))
+        ]
         self.gains[self.status], self._offsets[self.status] = 1, 0
         self.smooth: Mask = (types == "eeg") & [is_scalp(name) for name in info.ch_names]
         sizes = np.array([signal.size for signal in file.signals])
+        unknown = np.isnan(standard_positions(info.ch_names)[:, 0])
+        for index in np.flatnonzero(self.smooth & unknown & (sizes < self.size)):
+            self.smooth[index] = not _is_stepwise(file, int(index))
         slow = sizes[self.smooth & (sizes < self.size)]
         self._margin = -(-INTERPOLATION_CONTEXT // slow.min()) if len(slow) else 0
 

@@ -40,7 +40,7 @@ def write_edf(
     channels = _Channels(stats, size, width, source)
     signals, gains, offsets, steps = zip(*channels.plan(), strict=True)
     n_records = math.ceil(raw.n_times / size)
-    labels = [signal.label.strip() for signal in signals]
+    labels = [signal.name for signal in signals]
     texts = _annotations(raw, labels, n_records, seconds, source)
     header = _header(raw.info, width, seconds, bool(texts), source)
     header = header._replace(number_of_records=str(n_records))
@@ -87,6 +87,7 @@ class _Channels:
             for row, name in enumerate(stats.raw.ch_names)
             if name in known
         }
+        self._changed: set[int] = set()  # those of them that differ from it
 
     def chunks(self) -> Iterator[list[Array]]:
         """Yield whole records of every channel, each at its own rate."""
@@ -110,6 +111,8 @@ class _Channels:
             self._origins, indices, before, stored, strict=True
         ):
             change = (rows[row] - old) / samples.gains[index]
+            if np.abs(change).max() >= 0.5:
+                self._changed.add(row)
             if len(codes) != n_times:
                 times = np.arange(len(codes)) * n_times / len(codes)
                 change = np.interp(times, np.arange(n_times), change)
@@ -133,9 +136,13 @@ class _Channels:
                 continue
             index, samples = self._origins[row], self._source.samples
             signal, status = samples.file.signals[index], samples.status[index]
-            first, last = sorted(map(number, signal[5:7]))
+            first, last = sorted(
+                map(number, (signal.digital_minimum, signal.digital_maximum))
+            )
             allowed = first - 0.5 <= limits[0] and limits[1] <= last + 0.5
-            if (allowed or status) and -top - 1 <= first and last <= top:
+            allowed |= row not in self._changed  # some devices overstep their own range
+            fits = self._width == samples.file.width or (-top - 1 <= first and last <= top)
+            if allowed and fits and -top - 1.5 < limits[0] and limits[1] < top + 0.5:
                 yield signal, 1, 0, 0
                 continue
             gain, offset = (1, 0) if status else signal.calibration
