@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-from .._signal.autoregression import changes, fit_whitening, whiten
+from .._signal.autoregression import fit_whitening, whiten
 from .._signal.covariance import (
     background_level,
     quantile,
@@ -22,7 +22,7 @@ from .._signal.covariance import (
     typical_level,
 )
 from .._signal.filtering import dilate
-from .._signal.linalg import generalized_eigh
+from .._signal.linalg import generalized_eigh, whitener
 from .._typing import Array, Indices, Mask
 from .blinks import MIN_BLINKS, find_pulses
 from .plausibility import CORE, plausibility
@@ -139,8 +139,7 @@ def _match(
     The scores are in background standard deviations, and peak where the mean's window has
     its sample ``top``.
     """
-    steps = changes(source)
-    steps[sample.cuts] = 0
+    steps = sample.steps(source)
     steps -= quantile(steps, 0.5)
     taps = fit_whitening(sample.spaced(steps), sample.spaced(quiet), sample.sfreq)
     white = sample.apart(partial(whiten, taps), steps)
@@ -187,10 +186,12 @@ def _grow(sample: Sample, band: _Band, peaks: Indices, free: Mask) -> Cluster | 
         weights = _event_weights(windows / levels, sample.smoothness[peaks])
         mean = weights @ windows
         noise = band.noise if quiet is None else sample.noise(data, quiet, loading)
-        spatial = generalized_eigh(mean @ mean.T, noise)[1][:, 0]
+        white = whitener(noise)
+        scaled = white.T @ mean  # its times are fewer than many channels
+        spatial = white @ scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
         quiet = _quiet(sample, spatial @ data, band.loud, peaks)
         top = int(np.abs(spatial @ mean).argmax())
-        spatial *= np.sign(spatial @ mean[:, top])
+        spatial *= np.sign(spatial @ mean[:, top]) / np.sqrt(spatial @ noise @ spatial)
 
         scores = free * _match(sample, spatial @ sample.data, peaks, weights, quiet, top)
         typical = _typical(scores[index].max(1)[weights > 0.25 * weights.max()])

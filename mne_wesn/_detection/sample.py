@@ -10,6 +10,7 @@ import numpy as np
 
 from .._io.reader import FilteredReader
 from .._io.spans import Span
+from .._signal.autoregression import changes
 from .._signal.covariance import (
     LOWER_THIRD,
     loaded,
@@ -81,9 +82,7 @@ class Sample:
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
         sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
         # Signals with no noise, as in a test, get a little, since all is measured by it.
-        sizes = np.quantile(
-            np.abs(sample.change(sample.data, CHANGE_SECONDS)), 0.95, axis=1
-        )
+        sizes = np.array([quantile(row, 0.95) for row in sample._sizes])
         if typical_level(sample.levels) < NOISE_FREE * typical_level(sizes):
             noise = np.random.default_rng(0).normal(size=sample.data.shape)
             sample = sample.with_data(sample.data + ADDED_NOISE * sizes.max() * noise)
@@ -143,6 +142,12 @@ class Sample:
             return function(data)
         return function(self.spaced(data)).take(self._spaced_index, axis=-1)
 
+    def steps(self, data: Array) -> Array:
+        """Return the `changes` within each segment."""
+        steps = changes(data)
+        steps[..., self.cuts] = 0
+        return steps
+
     def change(self, data: Array, seconds: float) -> Array:
         """Return how far each row moves within so many seconds around each sample."""
         return self.each(lambda part: change(part, self.sfreq, seconds), data)
@@ -156,14 +161,15 @@ class Sample:
         return self.apart(lambda x: smooth(x**2, self.samples(seconds)), data)
 
     @cached_property
+    def _sizes(self) -> Array:
+        return np.abs(self.change(self.data, CHANGE_SECONDS))
+
+    @cached_property
     def levels(self) -> Array:
         """Each channel's usual change within `CHANGE_SECONDS`, as a standard deviation."""
-        sizes = np.abs(self.change(self.data, CHANGE_SECONDS))
         # Unlike `background_level`, this stands overflows of a million times the EEG.
-        return (
-            np.array([quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in sizes])
-            / LOWER_THIRD
-        )
+        thirds = [quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in self._sizes]
+        return np.array(thirds) / LOWER_THIRD
 
     @cached_property
     def fast(self) -> Array:
@@ -204,8 +210,7 @@ class Sample:
         weights = weights * self.background
         n_independent = weights.sum() * INDEPENDENT_RATE / self.sfreq
         loading += min(0.2 * (len(data) / n_independent) ** 2, 1.0)
-        # Below `TOP`, every other sample holds all that there is.
-        return loaded(weighted_covariance(data[:, ::2], weights[::2]), loading)
+        return loaded(weighted_covariance(data, weights), loading)
 
     def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:
         """Return the samples around each peak, and which of them lie in its segment."""

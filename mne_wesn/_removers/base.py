@@ -427,7 +427,9 @@ class Remover(Estimator, ABC):
                 block.span,
             )
             # Short gaps are bridged, since every stretch has its overhead.
-            for start, stop in stretches(dilate(np.asarray(sources.any(0)), recording.samples(0.1))):
+            for start, stop in stretches(
+                dilate(np.asarray(sources.any(0)), recording.samples(0.1))
+            ):
                 part = Span(span.epoch, span.start + start, span.start + stop)
                 yield part, sources[:, start:stop].copy()
 

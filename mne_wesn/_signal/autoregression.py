@@ -42,7 +42,9 @@ def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
         errors = taps @ lagged
         level = background_level(errors[calm])
         outlying = np.abs(errors) > MAX_ERROR * level
-        kept = weights * (1e-6 + (np.convolve(outlying, np.ones(order))[: len(steps)] == 0))
+        tainted = np.zeros(len(steps) + order, bool)  # predicted from such an error
+        tainted[np.flatnonzero(outlying)[:, None] + np.arange(order)] = True
+        kept = weights * (1e-6 + ~tainted[: len(steps)])
     return taps / np.sqrt(level**2 + floor * taps @ taps)
 
 

@@ -151,6 +151,12 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
+def touching(mask: Mask, marks: Mask) -> Mask:
+    """Return those stretches of a mask that hold any of the marks."""
+    labels = np.cumsum(~mask)
+    return mask & np.isin(labels, labels[mask & marks], kind="table")
+
+
 def remove_drift(sources: Array, sfreq: float, seconds: float, lag: float = 0.5) -> Array:
     """Take out the median slope in a running window, which steps and pulses do not move.
 

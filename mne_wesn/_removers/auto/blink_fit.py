@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..._detection.clusters import Cluster
 from ..._detection.sample import INDEPENDENT_RATE, Sample
 from ..._network.solver import Solver
-from ..._signal.autoregression import changes, fit_whitening, whiten
+from ..._signal.autoregression import fit_whitening, whiten
 from ..._signal.covariance import background_level, weighted_covariance
 from ..._signal.filtering import smooth
 from ..._signal.linalg import regression
@@ -167,7 +167,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> Blink
     decorrelation = np.linalg.cholesky(
         np.linalg.inv(noise + 1e-9 * np.diag(np.diag(noise)))
     ).T
-    steps = sources.with_data(decorrelation @ sources.each(changes, sources.data))
+    steps = sources.with_data(decorrelation @ sources.steps(sources.data))
     whitening = np.array(
         [
             fit_whitening(sources.spaced(row), sources.spaced(quiet), sfreq)
@@ -191,9 +191,12 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> Blink
     )
     model = BlinkModel(templates, np.ones(len(means)), variations, decorrelation, whitening)
     flat = model.whiten(variations).reshape(len(variations), -1)
-    variances, axes = np.linalg.eigh(flat.T @ flat)
+    # The smaller of the two Gram matrices gives the same principal waveforms.
+    wide = len(flat) < flat.shape[1]
+    variances, axes = np.linalg.eigh(flat @ flat.T if wide else flat.T @ flat)
     count = int(np.clip(np.sum(variances > MIN_VARIANCE), 1, MAX_WAVEFORMS))
-    mixtures = flat @ axes[:, -count:] / np.sqrt(variances[-count:])
+    axes, variances = axes[:, -count:], variances[-count:]
+    mixtures = axes if wide else flat @ axes / np.sqrt(variances)
     model.waveforms = np.tensordot(mixtures.T, variations, 1)
     matches = sources.apart(lambda x: model.match(x, sfreq), white)[
         :, quiet >= np.quantile(quiet, 0.8)

@@ -118,11 +118,9 @@ class ChannelCheck:
 
     def contradicted(self, events: Mask, artifact: Array) -> Mask:
         """Mark the stretches of ``events`` in which a whole estimate does not fit."""
-        steps, unfit = change(artifact, self._sfreq, CHANGE_SECONDS), np.zeros_like(events)
+        unfit = np.zeros_like(events)
         for start, stop in stretches(events):
-            estimated = self._patterns @ steps[:, start:stop]
-            left = self._rest[:, start:stop] - estimated
-            unfit[start:stop] = not self._explains(estimated, left)
+            unfit[start:stop] = not self.fits(slice(start, stop), artifact[:, start:stop])
         return unfit
 
     def accept(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:

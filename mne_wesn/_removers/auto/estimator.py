@@ -38,7 +38,7 @@ MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
 # The eyes are first learned from so many seconds, in all and for each channel, and from
 # this share of the recording. If that holds so many clear blinks, more would add little.
 FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
-ENOUGH_BLINKS = 20
+ENOUGH_BLINKS = 15
 
 
 @dataclass(eq=False)
@@ -249,19 +249,24 @@ class AutoRemover(NetworkedRemover):
         self, reader: FilteredReader, solver: Solver, warn: Warn
     ) -> tuple[Sample, OcularFit | None]:
         """Learn from a part of the recording, and from more if that has few blinks."""
-        first = max(
+        seconds = max(
             FIRST_SECONDS,
             FIRST_SECONDS_PER_CHANNEL * reader.n_channels,
             FIRST_SHARE * reader.seconds,
         )
-        most = min(reader.seconds, MAX_SECONDS)
-        for seconds in (first, MAX_SECONDS) if first < most * 2 / 3 else (MAX_SECONDS,):
-            sample, said = Sample.read(reader, seconds), list[str]()
+        while True:
+            last = seconds > min(reader.seconds, MAX_SECONDS) * 2 / 3
+            sample, said = (
+                Sample.read(reader, MAX_SECONDS if last else seconds),
+                list[str](),
+            )
             fit = fit_ocular(
                 sample, solver, self.n_components, len(self.eog_names_), said.append
             )
-            if fit and fit.n_blinks >= ENOUGH_BLINKS and fit.evidence >= CLEAR_EVIDENCE:
+            count = fit.n_blinks if fit and fit.evidence >= CLEAR_EVIDENCE else 0
+            if last or count >= ENOUGH_BLINKS:
                 break
+            seconds *= 1.5 * ENOUGH_BLINKS / max(count, 1)
         for text in said:
             warn(text)
         return sample, fit

@@ -49,10 +49,14 @@ def sparse_unmixing(sources: Array) -> Array:
     """
     gain = 1 / np.sqrt(np.mean(sources**2, axis=1))
     data, unmixing = gain[:, None] * sources, np.eye(len(sources))
-    products = (data[:, None] * data).reshape(-1, data.shape[1]) / data.shape[1]
+    pairs = np.triu_indices(len(data))
+    products = data[pairs[0]] * data[pairs[1]] / data.shape[1]
+    weighted = np.empty(3 * [len(data)])
     for _ in range(25):
         weights = 3 / (1 + (unmixing @ data) ** 2)
-        weighted = (weights @ products.T).reshape(3 * [len(data)])
+        weighted[:, *pairs] = weighted[:, *pairs[::-1]] = np.vecdot(
+            weights[:, None], products
+        )
         for index, (row, moments) in enumerate(zip(unmixing, weighted, strict=True)):
             new = np.linalg.inv(unmixing @ moments)[:, index]
             row[:] = new / np.sqrt(new @ moments @ new)

@@ -8,13 +8,13 @@ from typing import Annotated
 import numpy as np
 
 from ..._checks import check_int
-from ..._signal.filtering import dilate, smooth, stretches
+from ..._signal.filtering import dilate, smooth, stretches, touching
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
 from .blinks import Blink, BlinkModel, estimate_blinks, impose_blink
 from .checks import ChannelCheck, ChannelLimits
 from .events import TAPER_SECONDS, Event, Removal, add_up
-from .tracking import combine_bands, detect, track
+from .tracking import combine_bands, detect, surroundings, track
 
 # Seconds by which the removal of an eye movement outlasts it, and over which it fades.
 MARGIN, FADE = 0.3, 0.1
@@ -59,21 +59,18 @@ def _follow_gaze(
 ) -> Array:
     """Return what the tracker finds and the channels bear out."""
     sure = detect(sources, sfreq, model.background, model.min_change, unrest)
-    fade, refused = round(FADE * sfreq), np.zeros(len(sure), bool)
-
-    def refuse(gaze: Array) -> Mask:
-        events = dilate((sure > MIN_CHECKED) & ~refused, fade)
-        refused[check.contradicted(events, gaze)] = True
-        return refused
-
-    refuse(gaze := track(sources, sfreq, model.background, sure, refuse))
-    sure, accepted = sure * ~refused, np.logical_not(dilate(refused, fade))
+    fade, gaze = round(FADE * sfreq), track(sources, sfreq, model.background, sure)
+    refused = check.contradicted(dilate(sure > MIN_CHECKED, fade), gaze)
+    if refused.any():  # such an event distorts those around it, so they are tracked anew
+        again = touching(surroundings(sure > 0, sfreq), refused)
+        sure[refused] = 0
+        gaze = np.where(again, track(sources, sfreq, model.background, sure * again), gaze)
+        refused |= check.contradicted(dilate(sure * again > MIN_CHECKED, fade), gaze)
+        sure[refused] = 0
     deviations = np.sqrt(np.diag(model.background[2]))[:, None]
     held = dilate(np.any(np.abs(gaze) > MIN_HELD * deviations, axis=0), fade)
-    active = accepted & (held | dilate(sure > MIN_SURE, round(MARGIN * sfreq)))
-    for start, stop in stretches(active):
-        active[start:stop] = sure[start:stop].max() > MIN_SURE
-    return gaze * _fade(active, sfreq)
+    active = (held | dilate(sure > MIN_SURE, round(MARGIN * sfreq))) > dilate(refused, fade)
+    return gaze * _fade(touching(active, sure > MIN_SURE), sfreq)
 
 
 def listed_span(size: Array) -> tuple[int, int]:

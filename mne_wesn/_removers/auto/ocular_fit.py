@@ -262,5 +262,8 @@ def _removed(sample: Sample, fit: OcularFit, with_gaze: bool) -> Array:
         )
         return add_up(found, *sources.shape)
 
-    artifact = sample.each(estimate, sample.data)
+    if sample.origins[-1].epoch:
+        artifact = sample.each(estimate, sample.data)
+    else:  # pieces of a continuous recording are joined up, which is quicker
+        artifact = estimate(sample.steps(sample.data).cumsum(1))
     return fit.patterns @ sample.with_data(artifact).fast

@@ -6,8 +6,6 @@ near zero unless there is evidence for a held gaze. With Gaussian priors whose v
 follows the artifact itself, the most probable s solves a banded linear system.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._detection.sample import SPLIT, Sample
@@ -30,10 +28,9 @@ _SLOPE_TIME = 0.05  # seconds for which the artifact's slope is correlated
 _LEVEL_TIME = 0.2  # and its level
 _WANDER = 0.02  # variance per second of a held gaze, as a share of its square
 _HOLD_TIME = 1.5  # seconds around a movement in which the gaze may at first be held
-_SOLVED = (
-    2.5  # seconds around an event beyond which the artifact is zero, and not solved for
-)
+_SURROUNDINGS = 2.5  # seconds from an event beyond which nothing is solved for
 _PASSES = 3
+_BATCH = 2000  # samples whose system stays in the processor's cache
 # Seconds over which drift is measured. Over less than a line takes, reading looks like it.
 DRIFT_LAG = 8.0
 # If the eyes move for more of the time than this, as in reading, no weights keep them out
@@ -138,21 +135,12 @@ def squared_speed(sources: Array, sfreq: float, background: Array, sure: Array) 
     return _blur(speed * near, 0.02, sfreq)
 
 
-def _first_guess(
-    sources: Array, sfreq: float, background: Array, sure: Array
-) -> tuple[Array, Array]:
-    """Return the squares of the artifact's speed and level, before it is estimated."""
-    speed = squared_speed(sources, sfreq, background, sure)
-    return speed, _blur(dilate(speed * 0.1**2, round(_HOLD_TIME * sfreq)), 0.2, sfreq)
+def surroundings(events: Mask, sfreq: float) -> Mask:
+    """Mark the times at which some events can leave an artifact."""
+    return dilate(events, round(_SURROUNDINGS * sfreq))
 
 
-def track(
-    sources: Array,
-    sfreq: float,
-    background: Array,
-    sure: Array,
-    refuse: Callable[[Array], Mask] | None = None,
-) -> Array:
+def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
     """Return the artifact in the sources.
 
     Parameters
@@ -165,14 +153,21 @@ def track(
         From `measure_background`.
     sure : ndarray, shape (n_times,)
         From `detect`.
-    refuse : callable | None
-        Given a first estimate, marks the events that are not the eyes after all. They
-        would distort those around them.
     """
     artifact, steps = np.zeros_like(sources), changes(sources)
-    if not sure.any():
-        return artifact
-    speed, level = _first_guess(sources, sfreq, background, sure)
+    times = np.flatnonzero(surroundings(sure > 0, sfreq))
+    # Stretches are independent, and are joined up in batches.
+    starts = np.flatnonzero(np.diff(times, prepend=-2) > 1)
+    firsts = starts[np.diff(starts // _BATCH, prepend=-1) > 0]
+    for near in np.split(times, firsts)[1:]:
+        joined = steps.take(near, 1).cumsum(1)
+        artifact[:, near] = _track(joined, sfreq, background, sure[near])
+    return artifact
+
+
+def _track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
+    speed = squared_speed(sources, sfreq, background, sure)
+    level = _blur(dilate(speed * 0.1**2, round(_HOLD_TIME * sfreq)), 0.2, sfreq)
     # The artifact starts from zero, unless the segment starts within an event.
     start = speed[:, : round(0.05 * sfreq) + 1].max(1) * 0.1**2
 
@@ -180,22 +175,17 @@ def track(
     white = 0.75 * background[-2] * _WHITE * sfreq
     walk = 3 * background[-1] / (_WALK * sfreq)
     least_move, least_hold = 1e-4 * np.diag(walk), 1e-3 * np.diag(background[-2])
-    for index in range(_PASSES):
-        if index:
-            speed = _blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03, sfreq)
-            level = _blur(artifact**2, 0.1, sfreq)
-        if index == 1 and refuse and (refused := refuse(artifact)).any():
-            sure, around = sure * ~refused, dilate(refused, round(_SOLVED * sfreq))
-            guesses = _first_guess(sources, sfreq, background, sure)
-            for power, guess in zip((speed, level), guesses, strict=True):
-                np.minimum(power, guess, out=power, where=around)
+
+    def solve(speed: Array, level: Array) -> Array:
         moves = (speed * _SLOPE_TIME + _WANDER * level) / sfreq + least_move[:, None]
         holds = (level + least_hold[:, None]) * _LEVEL_TIME * sfreq
         holds[:, 0] = np.minimum(holds[:, 0], start + least_hold)
-        artifact = np.zeros_like(sources)
-        if (near := np.flatnonzero(dilate(sure > 0, round(_SOLVED * sfreq)))).size:
-            joined, moves, holds = (x.take(near, 1) for x in (steps, moves, holds))
-            artifact[:, near] = most_probable(joined.cumsum(1), white, walk, moves, holds)
+        return most_probable(sources, white, walk, moves, holds)
+
+    artifact = solve(speed, level)
+    for _ in range(_PASSES - 1):
+        speed = _blur((np.gradient(artifact, axis=1) * sfreq) ** 2, 0.03, sfreq)
+        artifact = solve(speed, _blur(artifact**2, 0.1, sfreq))
     return artifact
 
 
