@@ -24,13 +24,14 @@ def plot_convergence(
     (ax,) = get_axes(axes, 1, (5, 3.3))
     rounds = np.arange(1, len(history) + 1)
     for index, (change, color) in enumerate(zip(history.T, cycle(PALETTE))):
+        label = names[index] + (" (removed)" if index in exclude else "")
         ax.semilogy(
             rounds,
             np.maximum(change, np.finfo(float).eps),
             color=color,
             marker="." if len(rounds) < 40 else "",
             linewidth=2 if index in exclude else 1,
-            label=names[index] + (" (removed)" if index in exclude else ""),
+            label=label if len(names) <= len(PALETTE) else None,  # or colours would repeat
         )
     ax.axhline(tol, color="0.5", linestyle=":", label="Tolerance")
     ax.set(xlabel="Round (one update at every node)", ylabel="Change in source, 1 − |r|")
