@@ -1,6 +1,6 @@
 """Repeat the main experiment of each paper, with real EEG as the background.
 
-    MNE_WESN_DATA=folder python tests/benchmarks/papers.py [somers zeng zhao shen]
+    MNE_WESN_DATA=folder python tests/benchmarks/papers.py [PAPER ...]
 
 It prints the tables of doc/papers.rst.
 """
@@ -9,6 +9,7 @@ import argparse
 import time
 
 import mne
+import papers_narayanan
 import papers_shen
 import papers_somers
 import papers_zeng
@@ -19,6 +20,7 @@ PAPERS = {
     "zeng": papers_zeng,
     "zhao": papers_zhao,
     "shen": papers_shen,
+    "narayanan": papers_narayanan,
 }
 
 

@@ -17,13 +17,20 @@ from helpers import mne_name
 BACKGROUNDS = ["S001R02", "S002R02", "S079R02"]
 
 
+def find(name):
+    """A file at any depth under MNE_WESN_DATA."""
+    folder = os.environ.get("MNE_WESN_DATA")
+    path = next(Path(folder).rglob(name), None) if folder else None
+    if path is None:
+        raise SystemExit(f"Set MNE_WESN_DATA to a folder with {name} in it.")
+    return path
+
+
 def read(run, sfreq=None):
     """The first minute of an eegbci run, which ends before its flat tail, less the mean."""
-    folder = os.environ.get("MNE_WESN_DATA")
-    path = next(Path(folder).rglob(f"{run}.edf"), None) if folder else None
-    if path is None:
-        raise SystemExit(f"Set MNE_WESN_DATA to a folder with eegbci's {run}.edf in it.")
-    raw = mne.io.read_raw_edf(path).crop(0, 60, include_tmax=False).load_data()
+    raw = (
+        mne.io.read_raw_edf(find(f"{run}.edf")).crop(0, 60, include_tmax=False).load_data()
+    )
     mne.datasets.eegbci.standardize(raw)
     raw.set_montage(mne_name("colin27_1005")).set_annotations(None)
     raw.apply_function(lambda x: x - x.mean())

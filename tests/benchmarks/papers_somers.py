@@ -5,10 +5,12 @@ from itertools import product
 import mne
 import numpy as np
 from papers_common import BACKGROUNDS, informed, median, median_range, read, table
-from scipy import signal
+from scipy import linalg, signal
 
 import mne_wesn as wesn
 from helpers import mne_name
+from mne_wesn._io.reader import FIT_BAND
+from mne_wesn._signal.filtering import bandpass
 
 SFREQ = 200
 BLINKING = ["S001R01", "S001R03", "S001R04", "S002R01", "S026R01", "S026R03"]
@@ -102,6 +104,18 @@ def lag_sweep(sets):
     )
 
 
+def plain_cca(raw, lag=0.015):
+    """A remover with the first filter of plain CCA, which is not symmetrised."""
+    data, shift = bandpass(raw.get_data(), SFREQ, *FIT_BAND), round(lag * SFREQ)
+    present, past = data[:, shift:], data[:, :-shift]
+    bases = [linalg.orth(x.T, 1e-6) for x in (present, past)]
+    source = bases[0] @ linalg.svd(bases[0].T @ bases[1])[0][:, 0]
+    remover = wesn.CCA(lag=lag, n_components=1, select="first").fit(raw)
+    remover.filters_ = linalg.lstsq(present.T, source, 1e-6)[0][None]
+    remover.patterns_ = present @ source[:, None]
+    return remover
+
+
 def methods(network, sets):
     def entries(raw, truth):
         ica = mne.preprocessing.ICA(method="infomax", **{mne_name("rng"): 0})
@@ -113,13 +127,14 @@ def methods(network, sets):
         return {
             "MWF, full rank": wesn.MWF(annotations="blink", rank="full"),
             "MWF, default rank": wesn.MWF(annotations="blink"),
-            "DANSE": wesn.DANSE(network, annotations="blink"),
+            "DANSE, classic": wesn.DANSE(network, annotations="blink", form="lmmse"),
+            "DANSE, rank one": wesn.DANSE(network, annotations="blink"),
             "ICA, MNE's picker": ica,
             "ICA, informed": informed(ica, raw, guide),
             "ICA, slow part kept": wesn.WaveletICA(denoise=False),
+            "Plain CCA, first": plain_cca(raw),
             "CCA, first": wesn.CCA(select="first"),
             "DCCA, first": wesn.DCCA(network, n_components=1, select="first"),
-            "CCA, auto": wesn.CCA(),
             "DCCA, auto": wesn.DCCA(network),
         }
 
@@ -138,21 +153,27 @@ def methods(network, sets):
                 for label, scores in results.items()
             ],
         )
-        gap = max(
-            np.abs(
-                np.subtract(results["CCA, first"][key], results["DCCA, first"][key])
-            ).max()
-            for key in ("ser", "arr")
-        )
-        print(f"CCA and DCCA (first) differ by at most {gap:.3f} dB on these.\n")
+        for other in (
+            "CCA, first",
+            "Plain CCA, first",
+            "DANSE, classic",
+            "DANSE, rank one",
+        ):
+            for key in ("ser", "arr"):
+                lead = np.subtract(results["DCCA, first"][key], results[other][key])
+                print(
+                    f"DCCA, first less {other}: {key.upper()} {lead.min():.3f} to "
+                    f"{lead.max():.3f} dB, higher in {np.sum(lead > 0)} of {len(lead)}"
+                )
+        print()
 
 
 def snr_sweep(network, backgrounds, blinks):
     removers = {
         "DCCA, first": wesn.DCCA(network, n_components=1, select="first"),
         "DCCA, auto": wesn.DCCA(network),
-        "DANSE": wesn.DANSE(network, annotations="blink"),
-        "DANSE, own detector": wesn.DANSE(network),
+        "DANSE, classic": wesn.DANSE(network, annotations="blink", form="lmmse"),
+        "DANSE, rank one": wesn.DANSE(network, annotations="blink"),
     }
     rows = []
     for gain in GAINS:

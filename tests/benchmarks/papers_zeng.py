@@ -35,7 +35,7 @@ def run():
         "ICA": mne.preprocessing.ICA(method="infomax", **{mne_name("rng"): 0}),
         "wICA": wesn.WaveletICA(),
         "SSA": wesn.SSAEMD(denoise=False),
-        "SSA-EMD": wesn.SSAEMD(threshold=None),  # the paper's: it cleans everywhere
+        "SSA-EMD": wesn.SSAEMD(first_imf=4, threshold=None),  # as in the paper
         "SSA-EMD, default": wesn.SSAEMD(),
     }
     results, counts = defaultdict(list), defaultdict(list)

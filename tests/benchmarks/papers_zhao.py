@@ -3,8 +3,10 @@
 from collections import defaultdict
 from itertools import product
 
+import mne
 import numpy as np
-from papers_common import few_channels, informed, table
+from papers_common import few_channels, find, informed, table
+from scipy import signal
 
 import mne_wesn as wesn
 
@@ -21,6 +23,7 @@ SPREAD = {
 }
 STEPS = [-1, -0.5, 0, 0.5, 1]  # the five weights, in those deviations from the mean
 STARTS = [10, 25, 40]
+AS_PUBLISHED = {"eog": "VEOG", "virtual_eog": False, "select": "first"}
 # Tables II and III: r, then SAR, each anterior, central, posterior and all.
 PAPER = {
     "Uncorrected": ((0.411, 0.615, 0.986, 0.606), (-8.15, -4.22, 16.71, -0.95)),
@@ -68,10 +71,11 @@ def clean(raw, eog):
     wica, wcca = wesn.WaveletICA().fit(raw), wesn.WaveletCCA().fit(raw)
     yield ("wICA", "auto"), wica.apply(raw)
     yield ("wICA", "true EOG"), informed(wica, raw, eog).apply(raw)
-    yield ("wCCA", "first"), wesn.WaveletCCA(select="first").fit(raw).apply(raw)
-    yield ("wCCA", "auto"), wcca.apply(raw)
-    yield ("wCCA", "auto, zeroed"), zeroed(wcca, raw)
-    yield ("wCCA", "auto, no VEOG"), wesn.WaveletCCA(eog=None).fit(raw).apply(raw)
+    published = wesn.WaveletCCA(**AS_PUBLISHED).fit(raw)
+    yield ("wCCA", "paper's setting"), published.apply(raw)
+    yield ("wCCA", "default"), wcca.apply(raw)
+    yield ("wCCA", "default, zeroed"), zeroed(wcca, raw)
+    yield ("wCCA", "default, no VEOG"), wesn.WaveletCCA(eog=None).fit(raw).apply(raw)
 
 
 def experiment(epochs, gaze):
@@ -103,6 +107,35 @@ def experiment(epochs, gaze):
     )
 
 
+def real_eog():
+    """The EEGLAB sample, whose EOG1 lies below the eye, against the cap's reference."""
+    raw = mne.io.read_raw(find("eeglab_data.set"), preload=True).drop_channels("EOG2")
+    raw.rename_channels({"EOG1": "VEOG"}).set_channel_types({"VEOG": "eog"})
+    above = raw.get_data("FPz")[0]
+    bipolar = raw.copy().apply_function(lambda below: above - below, "VEOG")
+    veog = bipolar.copy().filter(1, 10, "VEOG", method="iir").get_data("VEOG")[0]
+    sfreq = raw.info["sfreq"]
+    peaks = signal.find_peaks(veog, height=150e-6, distance=0.3 * sfreq)[0]
+    marks = mne.Annotations(peaks / sfreq - 0.25, 0.6, "blink")
+    entries = {
+        "Paper's setting": wesn.WaveletCCA(**AS_PUBLISHED),
+        "Default": wesn.WaveletCCA(),
+        "Default, no VEOG": wesn.WaveletCCA(eog=None),
+    }
+    results = [
+        wesn.compare_removers(each.set_annotations(marks), entries, annotations="blink")
+        for each in (bipolar, raw)
+    ]
+    table(
+        f"wCCA on {len(peaks)} real blinks with a recorded EOG: SER / ARR in dB",
+        ["Setting", "Above less below the eye", "Below the eye"],
+        [
+            [name, *("{ser:.1f} / {arr:.1f}".format(**x.scores[name]) for x in results)]
+            for name in entries
+        ],
+    )
+
+
 def run():
     epochs = [
         eeg.copy().crop(start, start + 4, include_tmax=False)
@@ -110,3 +143,4 @@ def run():
     ]
     experiment(epochs, gaze=False)
     experiment(epochs, gaze=True)
+    real_eog()
