@@ -1,7 +1,6 @@
 """Whether a scalp map can come from the eyes."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._io.positions import Sensors
 from .._signal.scalp import EYES, scalp_field
@@ -69,7 +68,7 @@ class OcularMapTest:
         )
         self._front = y >= foremost - FRONT * max(extent, 0)
         self._sides = np.sign(x) * (np.abs(x) > MIDLINE)
-        distance = cdist(points, EYES).min(1)
+        distance = np.linalg.norm(points[:, None] - EYES, axis=-1).min(1)
         self._reaches_eyes = bool(distance.min(initial=np.inf) < MAX_EYE_DISTANCE)
         self._beyond = distance - distance.min(initial=np.inf)
 

@@ -6,16 +6,13 @@ from typing import Any, Self
 
 import mne
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from .._signal.threads import limit_threads
 from .._typing import Array
 from . import recording
 from .log import quiet
 from .spans import Span
-
-# The chunks that `remembered` keeps: for the default remover, an hour and a half.
-_N_REMEMBERED = 8
 
 
 def chunk_size(raw: mne.io.BaseRaw) -> int:
@@ -138,7 +135,7 @@ def remembered(
 ) -> Callable[[Span], Iterator[tuple[Span, Array]]]:
     """Make a function that finds signals in a span work on whole chunks, and keep some."""
 
-    @lru_cache(_N_REMEMBERED)
+    @lru_cache(max(2, recording.CHUNK_VALUES // size))
     def chunk(start: int) -> list[tuple[Span, Array]]:
         return list(estimate(Span(0, start, start + size)))
 
@@ -167,7 +164,8 @@ def remix_lazily(
             if not heirs.any():
                 orphans.append(index)
     annotations.delete(orphans)
-    matrix = csr_array(weights)  # so that a NaN stays in the channels made from it
+    # Sparse, so that a NaN stays in the channels made from it.
+    matrix = scipy.sparse.csr_array(weights)
     return LazyRaw(
         raw, lambda span: matrix @ read(raw, span), mixed.info, annotations, cache=False
     )

@@ -18,8 +18,9 @@ from .spans import Piece, Span, find_pieces
 
 # Values (channels times samples) to hold at once. No result depends on it.
 CHUNK_VALUES = 2**21
-# Work on downsampled blocks takes the memory of this many channels, however few they have.
-_MIN_ROWS = 64
+# Work on a downsampled block takes the memory of this many channels, however few it has,
+# and ends in about this many sources at the full rate.
+_MIN_ROWS, _SOURCES = 64, 4
 
 
 def as_slice(picks: Indices) -> Indices | slice:
@@ -128,8 +129,12 @@ class Recording:
 
         ``factor`` is that by which they are downsampled as they are read, if they are.
         """
-        n_rows = len(self.names) if factor is None else max(len(self.names), _MIN_ROWS)
-        return max((factor or 1) * CHUNK_VALUES // n_rows, 2 * context, 1)
+        size = CHUNK_VALUES // len(self.names)
+        if factor is not None:
+            size = min(
+                factor * min(size, CHUNK_VALUES // _MIN_ROWS), CHUNK_VALUES // _SOURCES
+            )
+        return max(size, 2 * context, 1)
 
     def get(self, span: Span) -> Array:
         """Return a copy of the samples, with no repair or derivation."""

@@ -5,7 +5,7 @@ from itertools import islice
 
 import mne
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from .._checks import check_int, check_positive, listing
 from .._io.channels import check_info, scalp_names
@@ -111,7 +111,7 @@ def make_candidates(
             )
         names, positions = [names[i] for i in np.flatnonzero(usable)], positions[usable]
 
-        distances = cdist(positions, positions)
+        distances = scipy.spatial.distance.cdist(positions, positions)
         np.fill_diagonal(distances, np.inf)
         apart = ~np.eye(len(names), dtype=bool)
         if min_distance is not None:
@@ -162,7 +162,9 @@ def _within(info: mne.Info, sites: Sequence[str], positions: Array, radius: floa
             f"No position for the site(s) {listing(lost)}. Name channels of the "
             "recording, or sites of the 10-05 system."
         )
-    return np.any(cdist(positions, centres) <= radius + _METRES, axis=1)
+    return np.any(
+        scipy.spatial.distance.cdist(positions, centres) <= radius + _METRES, axis=1
+    )
 
 
 def _find_reference(reference: str, names: list[str]) -> Mask:

@@ -1,8 +1,7 @@
 """Balanced, compact and mirror-symmetric clustering of electrode positions."""
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.spatial.distance import cdist
+import scipy
 
 from .._typing import Array, Indices
 
@@ -59,9 +58,11 @@ def partition(positions: Array, n_clusters: int) -> Indices:
 
 def find_mirror_pairs(positions: Array) -> Indices | None:
     """Return each point's mirror image (itself on the midline), if all have one."""
-    distance = cdist(positions, positions * _MIRROR)
-    points, mirror = optimize.linear_sum_assignment(distance**2)
-    spacing = np.median(np.sort(cdist(positions, positions), axis=1)[:, 1])
+    distance = scipy.spatial.distance.cdist(positions, positions * _MIRROR)
+    points, mirror = scipy.optimize.linear_sum_assignment(distance**2)
+    spacing = np.median(
+        np.sort(scipy.spatial.distance.cdist(positions, positions), axis=1)[:, 1]
+    )
     if (mirror[mirror] == points).all() and distance[points, mirror].max() < 0.75 * spacing:
         return mirror
     return None
@@ -84,11 +85,11 @@ def _scatter(positions: Array, labels: Indices) -> float:
 
 def _assign(positions: Array, centres: Array) -> Indices:
     """Give points to centres at the least cost, with sizes that differ by at most one."""
-    cost = cdist(positions, centres, "sqeuclidean")
+    cost = scipy.spatial.distance.cdist(positions, centres, "sqeuclidean")
     size = len(positions) // len(centres)
     # Each centre has `size` columns, and one more whose cost makes it the last used.
     slots = np.hstack([np.tile(cost, size), cost + len(positions) * cost.max()])
-    return optimize.linear_sum_assignment(slots)[1] % len(centres)
+    return scipy.optimize.linear_sum_assignment(slots)[1] % len(centres)
 
 
 def _best_lloyd(positions: Array, partner: Indices, *, mirrored: bool) -> Indices:
@@ -127,19 +128,21 @@ def _make_symmetric(
     paired = mirror[firsts] != firsts
     # One unknown for each mirror pair and cluster: is its first point in that cluster?
     allowed = paired[:, None] | (partner == np.arange(n_clusters))
-    one_each = sparse.kron(sparse.eye(len(firsts)), np.ones((1, n_clusters)))
+    one_each = scipy.sparse.kron(scipy.sparse.eye(len(firsts)), np.ones((1, n_clusters)))
     identity = np.eye(n_clusters)
     sizes = np.hstack([identity + pair * identity[partner] for pair in paired])
     for _ in range(2):
         centres = symmetrize(_centres(positions, labels), partner)
-        cost = cdist(positions[firsts], centres, "sqeuclidean") * (1 + paired[:, None])
-        result = optimize.milp(
+        cost = scipy.spatial.distance.cdist(positions[firsts], centres, "sqeuclidean") * (
+            1 + paired[:, None]
+        )
+        result = scipy.optimize.milp(
             cost.ravel() / cost.mean(),
             integrality=1,
-            bounds=optimize.Bounds(0, allowed.ravel()),
+            bounds=scipy.optimize.Bounds(0, allowed.ravel()),
             constraints=[
-                optimize.LinearConstraint(one_each, 1, 1),
-                optimize.LinearConstraint(sizes, low, high),
+                scipy.optimize.LinearConstraint(one_each, 1, 1),
+                scipy.optimize.LinearConstraint(sizes, low, high),
             ],
             options={"node_limit": 200},
         )

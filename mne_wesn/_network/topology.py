@@ -3,8 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial.distance import cdist
+import scipy
 
 from .._checks import check_option
 from .montage import NodeMontage
@@ -27,5 +26,6 @@ def find_links(network: NodeMontage, topology: str) -> list[tuple[int, int]]:
         return [(index, index + 1) for index in range(len(network) - 1)]
     centres = [np.mean(xyz, axis=0) for xyz in points]
     # A length of zero would read as "no link"; a constant changes no spanning tree.
-    tree = minimum_spanning_tree(np.triu(1 + cdist(centres, centres).round(6), 1))
+    distances = scipy.spatial.distance.cdist(centres, centres)
+    tree = scipy.sparse.csgraph.minimum_spanning_tree(np.triu(1 + distances.round(6), 1))
     return [(int(a), int(b)) for a, b in zip(*tree.nonzero(), strict=True)]

@@ -455,8 +455,11 @@ class Remover(Estimator, ABC):
         channels = self._map_channels(raw)
         recording = channels.open(raw)
         find, factor = partial(self._estimates, recording, channels), self._decimation()
+        context = recording.samples(self._context())
         # Downsampled blocks are longer than any span that is read at once.
-        estimate = remembered(find, recording.chunk_size(0, factor)) if factor else find
+        estimate = (
+            remembered(find, recording.chunk_size(context, factor)) if factor else find
+        )
         return subtract_lazily(
             raw,
             channels.names,

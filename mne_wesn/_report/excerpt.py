@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import mne
 import numpy as np
-from scipy import signal
+import scipy
 
 from .._detection.blinks import BLINK_BAND
 from .._io.channels import Instance
@@ -124,7 +124,9 @@ class Excerpt:
             both, span = np.stack([old, new]), self.locate(part)
             squares += np.sum(both**2, axis=-1)
             if span.size >= window:
-                spectra += span.size * signal.welch(both, self.sfreq, nperseg=window)[1]
+                spectra += (
+                    span.size * scipy.signal.welch(both, self.sfreq, nperseg=window)[1]
+                )
                 weight += span.size
             steps = np.arange(0, span.size, self.recording.samples(_STEP))
             removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)

@@ -6,7 +6,7 @@ All times are in seconds on one axis.
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from .._typing import Array, Mask
 
@@ -56,7 +56,7 @@ def following(
             covered = np.diff(_time_in_bins(onsets + start, windows)) / np.diff(windows)
             expected = covered.sum()
             if count > _MIN_EXCESS * expected:
-                p = stats.binom.sf(count - 1, len(peaks), expected / len(peaks))
+                p = scipy.stats.binom.sf(count - 1, len(peaks), expected / len(peaks))
                 found.append(
                     (p * len(groups) * len(_BIN_STARTS), name, start, count, expected)
                 )
@@ -79,7 +79,7 @@ def differing(conditions: Mapping[str, Array], peaks: Array) -> Iterator[str]:
     blinked = [has_blink(onsets, peaks, *TRIAL) for onsets in conditions.values()]
     table = np.array([[trials.sum(), (~trials).sum()] for trials in blinked])
     pairs = [np.array([row, table.sum(0) - row]) for row in table]
-    p_values = [stats.fisher_exact(pair).pvalue for pair in pairs]
+    p_values = [scipy.stats.fisher_exact(pair).pvalue for pair in pairs]
     least = 0 if len(pairs) == 2 else int(np.argmin(p_values))
     if (p := p_values[least] * (1 if len(pairs) == 2 else len(pairs))) < ALPHA:
         name = list(conditions)[least]

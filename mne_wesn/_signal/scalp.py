@@ -1,7 +1,6 @@
 """Scalp fields from channel values."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._typing import Array
 
@@ -45,7 +44,7 @@ def scalp_field(values: Array, electrodes: Array, references: Array) -> tuple[Ar
     points, index = np.unique(ends, axis=0, return_inverse=True)
     plus, minus = np.eye(len(points))[index.reshape(2, -1)]
     difference = plus - minus
-    distance = cdist(points, points) / _SMOOTHNESS
+    distance = np.linalg.norm(points[:, None] - points, axis=-1) / _SMOOTHNESS
     cross = ((1 + distance) * np.exp(-distance)) @ difference.T
     field = cross @ np.linalg.lstsq(difference @ cross, values[known], 1e-10)[0]
     return points, field - np.median(field, axis=0)
