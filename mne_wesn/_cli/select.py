@@ -231,9 +231,9 @@ def _write_figure(fname: Path, result: Recommendation, overwrite: bool) -> None:
         viz.plot_stability(result, axes=nodes, show=False)
         viz.plot_utility(result.selector, axes=utility, show=False)
         cap = np.median(result.all_channels.scores)
-        curve.axhline(cap, color="0.5", linestyle="--", label="All channels")
+        curve.axhline(cap, color="0.5", linestyle="--", label="All candidate electrodes")
         if result.n_nodes:
-            curve.axvline(result.n_nodes, color="0.85", linewidth=8, label="Recommended")
+            curve.axvline(result.n_nodes, color="0.85", lw=8, zorder=0, label="Recommended")
         # The recommendation goes by r, which is drawn when there are no competitors.
         alone = {
             size: replace(one, envelopes=[talkers[:1] for talkers in one.envelopes])

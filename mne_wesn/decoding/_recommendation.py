@@ -79,7 +79,8 @@ class Recommendation:
             verdict += " These nodes are arbitrary."
         score = (
             f"Held-out r: {nodes.scores.mean():.3f} (standard error "
-            f"{nodes.standard_error:.3f}); with all channels, {cap.scores.mean():.3f}."
+            f"{nodes.standard_error:.3f}); with all candidate electrodes, "
+            f"{cap.scores.mean():.3f}."
         )
         return "\n".join([verdict, *self._table(), score, *self._advice()])
 

@@ -107,7 +107,7 @@ def read_trials(
     if (shortest := min(sizes)) <= max(len(lags), -lags[0], lags[-1]):
         raise ValueError(
             f"Trials of {shortest / recording.sfreq:g} s are too short for the lags. Use a "
-            "longer recording, or longer trials."
+            "longer recording, or longer trials (cv='time' cuts each in five)."
         )
     n_channels = len(recording.names)
     needed = 8 * sum(n_channels * (n_channels * len(lags) ** 2 + size) for size in sizes)

@@ -255,8 +255,8 @@ class CrossValidator:
             warn(
                 f"Trial {repeat[0]} of subject {subject} is tested with the same target as "
                 f"trial {repeat[1]} in training, so even noise may seem decodable. Give "
-                "each presentation as its own epoch or recording, and hold them out "
-                "together, by groups or cv='time'."
+                "each presentation as its own recording or epoch; in Python, also pass "
+                "groups or cv='time'."
             )
         return [
             (set(range(count)) - set(train.tolist()), trials.keys() & test.tolist())
