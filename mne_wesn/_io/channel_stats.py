@@ -42,7 +42,7 @@ class ChannelStats:
         self.gaps: Mask = np.zeros(count, bool)
         self.units = channel_units(raw)
         self.volts: Mask = np.array([unit == MICROVOLTS for unit in self.units])
-        self.whole: Mask = np.ones(count, bool)
+        self.whole: Mask = self.volts | [unit.scale == 1 for unit in self.units]
         self._scales = np.array([[unit.scale] for unit in self.units])
         self._spreads: list[Array] = []
         self._levels: list[Array] = []

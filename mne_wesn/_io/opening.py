@@ -13,11 +13,11 @@ from .edf.file import EdfFile
 from .edf.info import read_info
 from .edf.reading import RawEdf
 from .fif import NAMING_ADVICE
+from .gdf import read_gdf
 from .log import log_level
 from .montages import set_montage
 from .wearables.reader import has_wearable_suffix, read_wearable
 
-_MIXED_RATES = "mixed sampling frequencies"
 # Of MNE's own reading of the annotations of an EDF, which we do not use.
 _OUTSIDE = r"(Omitted|Limited) \d+ annotation"
 
@@ -56,20 +56,11 @@ def read_recording(
             warnings.filterwarnings("ignore", NAMING_ADVICE)
             raw = open_recording(path, sidecars)
             raw.get_data(start=raw.n_times - 1)  # finds a file that was cut short
-            raw.get_data(stop=max(1, min(raw.n_times - 1, 2**14)))  # and GDF's mixed rates
-            if any(_MIXED_RATES in str(warning.message) for warning in caught):
-                raw.load_data()  # MNE resamples the slower channels well only at one go
-                warnings.warn(
-                    f"Slower channels were resampled to {raw.info['sfreq']:g} Hz.",
-                    RuntimeWarning,
-                    stacklevel=1,
-                )
     except Exception as error:  # each reader fails in its own way on a damaged file
         reason = "; ".join([*(str(warning.message) for warning in caught), str(error)])
         raise ValueError(f"Cannot read {path} as a recording: {reason}") from error
     for warning in caught:  # held back, since an error makes them moot
-        if _MIXED_RATES not in str(warning.message):
-            warnings.warn(warning.message, stacklevel=2)
+        warnings.warn(warning.message, stacklevel=2)
     if montage is not None:
         set_montage(raw, montage)
     return raw
@@ -89,9 +80,12 @@ def open_recording(path: Path, sidecars: bool = False) -> mne.io.BaseRaw:
         return RawEdf(file, info, None if listed is None else [Event(*e) for e in listed])
     if has_wearable_suffix(path):
         return read_wearable(path)
+    if suffix == ".gdf":
+        return read_gdf(path)
     if suffix == ".vhdr":
         vhdr = VhdrFile(path)
         raw = bids.read_with_sidecars(path) if sidecars else vhdr.open()
+        vhdr.check_layout(raw)
         vhdr.correct_units(raw)
         return raw
     return bids.read_with_sidecars(path) if sidecars else mne.io.read_raw(path)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import struct
 from functools import partialmethod
 from pathlib import Path
 
@@ -157,11 +158,11 @@ def test_added_marks_lie_on_their_samples(clean, kind):
     if kind != "plain":
         given.pauses, given.events = {10: 50}, [(65, 0, "Stimulus/tone")]
     options = {"plus": False} if kind == "plain" else {}
-    clean(
-        clinical.write(given, Path(f"in.{suffix}"), **options),
-        f"out.{suffix}",
-        "--mark-bad",
-    )
+    source = clinical.write(given, Path(f"in.{suffix}"), **options)
+    full = b"second night".ljust(76, b".") + b"ward"  # no room for EDF+'s subfields
+    source.write_bytes(source.read_bytes().replace(b"second night".ljust(80), full))
+    said = clean(source, f"out.{suffix}", "--mark-bad")
+    assert warned(said, "became EDF+", "ward") == (kind == "plain")
     events = clinical.read(Path(f"out.{suffix}")).events
     assert [text for *_, text in events].count("Stimulus/tone") == (kind != "plain")
     spans = [(onset, onset + length) for onset, length, text in events if "BAD_" in text]
@@ -283,6 +284,37 @@ def test_brainvision_of_other_kinds_keeps_its_texts(clean, kind):
     assert "The gel was renewed." in Path("out.vhdr").read_text("utf-8")
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_gdf_keeps_units_and_slow_values(clean, version):
+    count, oxygen = 10, np.random.default_rng(0).choice([0, 99], SECONDS)
+    size = 256 * (count + 1)
+    fields = [
+        (b"GDF 1.25" if version == 1 else b"GDF 2.20") + b"X X".ljust(66) + bytes(94),
+        struct.pack("<16sq", b"2021030210000000", size)
+        if version == 1
+        else struct.pack("<16xq", count + 1),
+        struct.pack("<44xqIII", SECONDS, 1, 1, count),
+        *(name.encode().ljust(16) for name in [*SITES, "SpO2", "ECG"]),
+        bytes(80 * count),
+        b"".join(unit.ljust(8) for unit in [b"uV"] * 8 + [b"%", b"mV"])
+        if version == 1
+        else bytes(6 * count) + struct.pack("<10H", *[4275] * 8, 544, 4274),
+        np.repeat([-1000.0, 1000], count),
+        np.repeat([-10000, 10000], count).astype("<i8" if version == 1 else "<f8"),
+        bytes(80 * count),
+        np.array([RATE] * 8 + [1, RATE] + [3] * count, "<i4"),  # sizes, and types
+        bytes(32 * count),
+    ]
+    for eeg, value in zip(np.hsplit(blinking(RATE), SECONDS), oxygen, strict=True):
+        fields.append(np.r_[1e7 * eeg.ravel(), 10 * value, [20] * RATE].astype("<i2"))
+    Path("in.gdf").write_bytes(b"".join(map(bytes, fields)) + b"\1" + bytes(7))
+    assert warned(clean("in.gdf", "out.vhdr"), "rate of 'SpO2'", "128 Hz")
+    found = clinical.read(Path("out.vhdr"))
+    assert (found["SpO2"].unit, found["ECG"].unit) == ("%", "µV")
+    assert_allclose(found["SpO2"].values, np.repeat(oxygen, RATE), atol=1e-4)
+    assert_allclose(found["ECG"].values, 2000)
+
+
 def test_eeg_is_interpolated_beside_a_faster_channel(tmp_path):
     def wave(rate):
         return 700 + 100 * np.sin(2 * np.pi * 31 * np.arange(SECONDS * rate) / rate)
@@ -307,10 +339,13 @@ def test_a_cleaned_channel_that_outgrows_its_range_is_not_clipped(clean):
 
 def test_brainvision_keeps_32_bit_counts(clean):
     stamps = clinical.Channel("Clock", "ms", RATE, 2.0**30 + np.arange(SECONDS * RATE), 1)
-    source = clinical.write(cap(stamps), Path("in.vhdr"), binary="INT_32")
+    palm = clinical.Channel("Palm", "S", RATE, np.arange(SECONDS * RATE) % 99, 1)
+    source = clinical.write(cap(stamps, palm), Path("in.vhdr"), binary="INT_32")
     assert not clean(source, "out.vhdr")
     assert_array_equal(clinical.read(Path("out.vhdr"))["Clock"].values, stamps.values)
-    assert warned(clean(source, "out.fif"), "too few bits", "'Clock'")
+    said = clean(source, "out.fif")
+    assert warned(said, "too few bits", "'Clock'")
+    assert "Palm" not in said  # whose millions of µS are no counts
 
 
 FIRST_MINIMUM = 256 + 9 * (16 + 80 + 8)
@@ -339,6 +374,23 @@ def test_damage_is_named(clean, start, stop, damage, cause):
     Path("in.edf").write_bytes(content)
     (line,) = clean("in.edf", "out.edf", status=1).splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("suffix", "old", "new", "status", "cause"),
+    [
+        ("vhdr", "MULTIPLEXED", "VECTORIZED\nDataPoints=4000", 1, "promises 4000 samples"),
+        ("vhdr", "MULTIPLEXED", "MULTIPLEXED\nDataPoints=4000", 0, "file holds 3840"),
+        ("vhdr", "INT_16", "INT_16\nUseBigEndianOrder=YES", 1, "big-endian"),
+        ("vmrk", "Segment,,1,1,0,", "Seg", 1, "marker Mk1 is damaged"),
+    ],
+)
+def test_damage_in_brainvision_is_named(clean, suffix, old, new, status, cause):
+    file = clinical.write(cap(), Path("in.vhdr")).with_suffix(f".{suffix}")
+    file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
+    (line,) = clean("in.vhdr", "out.vhdr", status=status).splitlines()
+    assert cause in line
+    assert status or "DataPoints=3840" in Path("out.vhdr").read_text("utf-8")
 
 
 def test_bdf_under_the_name_of_edf_is_refused(clean):

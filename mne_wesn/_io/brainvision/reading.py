@@ -82,6 +82,9 @@ class VhdrFile:
         self._marker_file = self._find("markerfile", ".vmrk")
         found = self._marker_file.is_file()
         self.markers = read_lines(self._marker_file) if found else list(_NO_MARKERS)
+        for _, key, text in entries(self.markers, "Marker Infos"):
+            if not re.match(r"[^,]*,[^,]*,\s*[+-]?\d+\s*,", text):
+                raise ValueError(f"its marker {key.capitalize()} is damaged: {text!r}")
 
     def _find(self, key: str, suffix: str) -> Path:
         """Return the file that the header names or, if all were renamed, its namesake."""
@@ -109,6 +112,17 @@ class VhdrFile:
             raw = mne.io.read_raw(copy)
         raw._init_kwargs["vhdr_fname"] = self._path.absolute()  # MNE-BIDS opens it again
         return raw
+
+    def check_layout(self, raw: mne.io.BaseRaw) -> None:
+        """Refuse samples that MNE would misread, and warn if some are missing."""
+        binary = {key: text for _, key, text in entries(self.header, "Binary Infos")}
+        if binary.get("usebigendianorder", "").upper() == "YES":
+            raise ValueError("its samples are big-endian, which MNE cannot read")
+        if (promised := int(self.settings.get("datapoints") or 0)) not in (0, raw.n_times):
+            misfit = f"header promises {promised} samples, but the file holds {raw.n_times}"
+            if self.settings.get("dataorientation") == "VECTORIZED":
+                raise ValueError(f"its {misfit}, so the channels cannot be told apart")
+            warn(f"The {misfit}, which were read.")
 
     def correct_units(self, raw: mne.io.BaseRaw) -> None:
         """Scale the voltages whose spelling MNE does not know, and keep the other units."""

@@ -50,6 +50,8 @@ def write_brainvision(
         set_entries(
             header, "Binary Infos", BinaryFormat="INT_32" if whole else "IEEE_FLOAT_32"
         )
+        if "datapoints" in source.settings:
+            set_entries(header, "Common Infos", DataPoints=str(raw.n_times))
         scales = 1 / np.array([ch["cal"] * ch["range"] for ch in raw.info["chs"]])
     else:
         header, markers = _new_texts(stats, path)

@@ -15,7 +15,7 @@ _PER_SIGNAL = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _BLOCK = 256  # bytes of each
 _LIMITS = ("physical_minimum", "physical_maximum", "digital_minimum", "digital_maximum")
 
-LABEL, FIELD = _PER_SIGNAL[0], _PER_SIGNAL[3]
+IDENTIFICATION, LABEL, FIELD = _GENERAL[1], _PER_SIGNAL[0], _PER_SIGNAL[3]
 KINDS = {2: "EDF", 3: "BDF"}  # by the bytes in a sample
 VERSIONS = {2: "0", 3: "\xffBIOSEMI"}
 

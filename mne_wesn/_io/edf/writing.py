@@ -16,9 +16,20 @@ import numpy as np
 from ..._typing import Array
 from ..channel_stats import ChannelStats
 from ..labels import ascii_labels, to_ascii
+from ..log import warn
 from ..units import MICROVOLTS, Unit
 from .annotations import Clock, Event, encode_time, to_events
-from .header import FIELD, KINDS, LABEL, VERSIONS, Header, Signal, largest_code, number
+from .header import (
+    FIELD,
+    IDENTIFICATION,
+    KINDS,
+    LABEL,
+    VERSIONS,
+    Header,
+    Signal,
+    largest_code,
+    number,
+)
 from .reading import TRIGGER_BITS, RawEdf
 
 _VOLTAGES = (Unit("uV", 1e6), Unit("mV", 1e3), Unit("V"))
@@ -241,6 +252,8 @@ def _header(
             recording=f"{_identification(info).recording} {header.recording}",
             reserved=f"{kind}+C",
         )
+        if cut := header.patient[IDENTIFICATION:] + header.recording[IDENTIFICATION:]:
+            warn(f"To hold annotations, the header became {kind}+, and lost {cut!r}.")
     elif width != file.width:
         header = header._replace(reserved="24BIT" * (width == 3))
     return header if width == file.width else header._replace(version=VERSIONS[width])
