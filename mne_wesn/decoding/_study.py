@@ -90,7 +90,8 @@ class Study:
         trials: dict[int, Trial] = {}
         for index in np.flatnonzero(self.subjects == subject).tolist():
             inst, target, competitors = self.recordings[index]
-            channels = shared_channels(self.names[subject], self._channels[index])
+            if list(channels := self._channels[index]) != self.names[subject]:
+                channels = shared_channels(self.names[subject], channels)
             recording = Recording(inst, list(channels.values()))
             lags = find_lags(self.decoder.tmin, self.decoder.tmax, recording)
             trials |= read_trials(recording, spans[index], lags, target, competitors)
