@@ -18,6 +18,8 @@ from .spans import annotated
 
 NAMING_ADVICE = ".*does not conform to MNE naming conventions"
 _SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data
+# Values in a buffer of one to ten seconds. MNE takes half a millisecond for each buffer.
+_BUFFER_VALUES = 2**17
 # What sets a part's name apart from the first file's: ours and MNE's, or BIDS's.
 _PART = re.compile(
     r"((?:_part)*-\d+)(?=\.fif(?:\.gz)?$)|(?<=_split-)(\d+)(?=_.*\.fif(?:\.gz)?$)"
@@ -64,17 +66,18 @@ def write_fif(
 
 
 def _buffer_seconds(raw: mne.io.BaseRaw) -> float:
-    """Return about a second, but not a length that every ``BAD_ACQ_SKIP`` fills evenly.
+    """Return a few seconds, but not a length that every ``BAD_ACQ_SKIP`` fills evenly.
 
     MNE would store zeros for those, also in the channels that they do not concern.
     """
     marks = annotated(raw, raw.ch_names)
     skips = [span for span, text in marks if text.upper().startswith("BAD_ACQ_SKIP")]
     edges = {edge for span in skips for edge in span[1:]} - {0, raw.n_times}
-    size = int(np.ceil(raw.info["sfreq"]))
+    sfreq = raw.info["sfreq"]
+    size = int(np.ceil(np.clip(_BUFFER_VALUES / len(raw.ch_names), sfreq, 10 * sfreq)))
     while edges and not any(edge % size for edge in edges):
         size += 1
-    return float((size - 0.5) / raw.info["sfreq"])  # MNE rounds up
+    return float((size - 0.5) / sfreq)  # MNE rounds up
 
 
 def _free_name(path: Path, keep: Iterable[Path]) -> str:

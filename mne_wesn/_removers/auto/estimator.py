@@ -38,7 +38,7 @@ MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
 # The eyes are first learned from so many seconds, in all and for each channel, and from
 # this share of the recording. If that holds so many clear blinks, more would add little.
 FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
-ENOUGH_BLINKS = 15
+ENOUGH_BLINKS = 20
 
 
 @dataclass(eq=False)
