@@ -1,6 +1,8 @@
 """Parsing the command line, and turning failures into one line."""
 
 import argparse
+import gc
+import importlib
 import io
 import sys
 import warnings
@@ -39,12 +41,24 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _load_libraries() -> None:
+    """Import MNE and SciPy, and keep the garbage collector off all that they make."""
+    gc.disable()
+    try:
+        importlib.import_module(".._io.recording", __package__)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name may be in any script
         sys.stdout.reconfigure(errors="backslashreplace")
 
+    if argv is None:  # the process is ours
+        _load_libraries()
     from .._io.log import log_level
 
     with warnings.catch_warnings(), log_level("info" if args.verbose else "warning"):

@@ -16,10 +16,11 @@ from .._io.derivative import copy_positions
 from .._io.event_table import read_event_table, write_event_table
 from .._io.files import protect_inputs
 from .._io.formats import write_recording
-from .._io.lazy import load_if_short, remix_lazily
+from .._io.lazy import remix_lazily
 from .._io.log import warn
 from .._io.names import scalp_like
 from .._io.opening import read_recording
+from .._io.recording import scanning_once
 from .._io.screening import screened_info
 from .._io.sidecars import make_sidecars
 from .._network.emulation import emulate
@@ -50,8 +51,9 @@ def check_options(job: Job) -> None:
             raise ValueError(f"Cannot write {file}: {name} must end in {suffixes[0]}.")
 
 
+@scanning_once()
 def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outcome:
-    """Clean a recording, in bounded memory.
+    """Clean a recording without loading it.
 
     Parameters
     ----------
@@ -102,7 +104,6 @@ def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outc
     prepare(job, batch, overwrite, replace)
     measured = batch or job.report
     with working("Fitting", measured=False):
-        load_if_short(source)
         if job.remover:
             check_saved(remover, raw)
         else:

@@ -52,10 +52,12 @@ class ChannelStats:
         data = read(self.raw, span)
         if np.iscomplexobj(data):
             raise TypeError("The data are complex, and cannot be written.")
-        finite = np.isfinite(data)
-        self.gaps |= ~finite.all(1)
-        self.low = np.minimum(self.low, data.min(1, initial=np.inf, where=finite))
-        self.high = np.maximum(self.high, data.max(1, initial=-np.inf, where=finite))
+        low, high = data.min(1), data.max(1)
+        if (gaps := ~(np.isfinite(low) & np.isfinite(high))).any():
+            low = data.min(1, initial=np.inf, where=np.isfinite(data))
+            high = data.max(1, initial=-np.inf, where=np.isfinite(data))
+        self.gaps |= gaps
+        self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
         for values in (data[:, :64], data):  # a glance rules out most
             values = np.nan_to_num(values[self.whole] * self._scales[self.whole], False)
             rounding = np.minimum(2e-7 * np.abs(values), 1e-2)  # of a 32-bit float

@@ -14,20 +14,10 @@ from . import recording
 from .log import quiet
 from .spans import Span
 
-# The chunks that a recording may have to be loaded whole: 170 MB.
-_MAX_LOADED = 10
-
 
 def chunk_size(raw: mne.io.BaseRaw) -> int:
     """Return how many samples of all channels to hold at once."""
     return max(1, recording.CHUNK_VALUES // len(raw.ch_names))
-
-
-def load_if_short(raw: mne.io.BaseRaw) -> None:
-    """Load a recording that takes little memory, so that its file is read only once."""
-    if raw.n_times <= _MAX_LOADED * chunk_size(raw):
-        with quiet():
-            raw.load_data()
 
 
 def read(raw: mne.io.BaseRaw, span: Span) -> Array:

@@ -1,6 +1,8 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -21,6 +23,20 @@ CHUNK_VALUES = 2**21
 # Work on a downsampled block takes the memory of this many channels, however few it has,
 # and ends in about this many sources at the full rate.
 _MIN_ROWS, _SOURCES = 64, 4
+
+
+# Within `scanning_once`: by instance and channels, that instance and its dropouts.
+_scans: ContextVar[dict[Hashable, tuple[Instance, list[Span]]]] = ContextVar("scans")
+
+
+@contextmanager
+def scanning_once() -> Iterator[None]:
+    """Search each recording for dropouts only once; no samples may change meanwhile."""
+    token = _scans.set({})
+    try:
+        yield
+    finally:
+        _scans.reset(token)
 
 
 def as_slice(picks: Indices) -> Indices | slice:
@@ -229,6 +245,13 @@ class Recording:
         return remove_mains(repair_glitches(self._derive(data)), self.sfreq, self._mains)
 
     def _find_dropouts(self) -> list[Span]:
+        derivation = None if self.derivation is None else self.derivation.tobytes()
+        scans, key = _scans.get({}), (id(self.inst), *self.names, derivation)
+        if key not in scans:
+            scans[key] = self.inst, self._scan()
+        return scans[key][1]
+
+    def _scan(self) -> list[Span]:
         whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
         few = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
         found: list[Span] = []

@@ -1,8 +1,9 @@
 """Peak memory and CPU time of ``mne-wesn clean`` on 64 channels at 256 Hz.
 
-    python tests/benchmarks/long.py [--hours 1 10] [--cases auto cca ...]
+    MNE_WESN_DATA=folder python tests/benchmarks/long.py [--hours 1 10] [--cases auto ...]
 
-Ten hours need 5 GB in the temporary folder. Runs on Linux and macOS.
+The recording repeats six minutes of real EEG. Ten hours need 5 GB in the temporary folder.
+Runs on Linux and macOS, on one thread.
 """
 
 import argparse
@@ -22,29 +23,29 @@ VARIANTS = {
     "report": ["-o", "out.fif", "--report", "report.html"],
     "muscle": ["-o", "out.fif", "--kinds", "ocular", "muscle"],
 }
-BLOCK = 300  # seconds that are simulated, and then repeated
+BLOCK = 360  # seconds that are repeated
 
 
-def simulate(path, hours):
+def write(path, hours):
     import mne
-
-    import mne_wesn as wesn
+    from speed import recording
 
     mne.set_log_level("error")
-    eeg = wesn.simulation.make_eeg(duration=BLOCK, sfreq=256, rng=0)
-    raw = wesn.simulation.add_blinks(eeg, rng=0).raw
-    raw = wesn.simulation.add_muscle(raw, rng=0).raw
+    raw = recording(BLOCK // 60)
     raw.save(block := path.with_name("block_raw.fif"))
     copies = [mne.io.read_raw(block) for _ in range(max(1, round(hours * 3600 / BLOCK)))]
     mne.concatenate_raws(copies).set_annotations(None).save(path)
 
 
-def measure(source, case):
-    """Return the peak resident memory in MB, and the CPU seconds."""
-    words = VARIANTS.get(case, ["-o", "out.fif", "--method", case])
-    command = [sys.executable, "-m", "mne_wesn", "clean", source, *words]
+def run(words, bytecode=None):
+    """Return the peak resident memory in MB, and the CPU seconds, of a Python process."""
+    env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if bytecode:
+        env |= {"PYTHONPYCACHEPREFIX": str(bytecode), "PYTHONDONTWRITEBYTECODE": ""}
     with TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
-        child = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+        child = subprocess.Popen(
+            [sys.executable, *words], cwd=folder, env=env, stdout=log, stderr=log
+        )
         _, child.returncode, usage = os.wait4(child.pid, 0)
         if child.returncode:
             sys.exit(Path(log.name).read_text())
@@ -64,11 +65,12 @@ def main():
         with TemporaryDirectory() as folder:
             # Apart, since a child's peak memory starts from its parent's.
             source = Path(folder, "long_raw.fif")
-            maker = multiprocessing.Process(target=simulate, args=(source, hours))
+            maker = multiprocessing.Process(target=write, args=(source, hours))
             maker.start()
             maker.join()
             for case in args.cases:
-                peak, seconds = measure(source, case)
+                words = VARIANTS.get(case, ["-o", "out.fif", "--method", case])
+                peak, seconds = run(["-m", "mne_wesn", "clean", source, *words])
                 row = f"{case:8} {hours:5g} {peak:8.0f} {seconds:6.1f}"
                 print(f"{row} {seconds / hours:11.1f}", flush=True)
 

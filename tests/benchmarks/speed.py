@@ -1,41 +1,56 @@
-"""Speed, as ratios within one run.
+"""Speed on real EEG, as ratios of CPU time within one run, on one thread.
 
-    python tests/benchmarks/speed.py [cca] [removers]
+    MNE_WESN_DATA=folder python tests/benchmarks/speed.py [PART ...]
 
-The peers need ``pip install -e ".[benchmark]"``.
+The parts are default, command, cca and removers.
+
+Each recording joins one person's eegbci runs, and repeats them to reach its length. That
+leaves ICA's work in an iteration as it is, and the number of its iterations as for the runs
+themselves. The peers need ``pip install -e ".[benchmark]"``.
 """
 
 import sys
 import time
 import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from papers_common import table
+from long import run
+from papers_common import find, table
 from scipy import signal
+from threadpoolctl import threadpool_limits
 
 import mne_wesn as wesn
 from helpers import mne_name
 from mne_wesn._removers.registry import METHODS
 
 SFREQ = 256
+RUNS = {"S001": ["R01", "R02", "R03", "R04"], "S026": ["R01", "R03"]}
+FOUR = ["Fp1", "Fp2", "T7", "T8"]
 
 
-def recording(minutes, muscle=False):
-    """64 channels with blinks, and muscle if asked; beyond ten minutes it repeats."""
-    raw = wesn.simulation.make_eeg(duration=600, sfreq=SFREQ, rng=0)
-    raw = wesn.simulation.add_blinks(raw, rng=0).raw
-    if muscle:
-        raw = wesn.simulation.add_muscle(raw, interval=20, rng=0).raw
-    return mne.io.RawArray(np.tile(raw.get_data(), minutes // 10), raw.info)
+def recording(minutes, person="S001", sfreq=SFREQ):
+    """64 channels, recorded at 160 Hz: six distinct minutes of S001, or three of S026."""
+    parts = []
+    for name in RUNS[person]:
+        raw = mne.io.read_raw_edf(find(f"{person}{name}.edf"))
+        raw.crop(0, raw.duration // 60 * 60, include_tmax=False)  # before its flat tail
+        data = raw.load_data().resample(sfreq).get_data()
+        parts.append(data - data.mean(1, keepdims=True))
+    mne.datasets.eegbci.standardize(raw)
+    raw.set_montage(mne_name("colin27_1005"))
+    data = np.hstack(parts).take(np.arange(minutes * 60 * sfreq), axis=1, mode="wrap")
+    return mne.io.RawArray(data, raw.info)
 
 
 def seconds(function, *args, repeats=1, **options):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         function(*args, **options)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
@@ -63,16 +78,54 @@ def cca():
         ),
     }
     cells = [[name, f"{value:.1f}", f"{value / ours:.2f}"] for name, value in rows.items()]
-    table("Fit and apply, 64 channels, 1 hour", ["", "Seconds", "Over ``cca``"], cells)
+    table(
+        "Fit and apply, 64 channels, 1 hour", ["Method", "Seconds", "Over ``cca``"], cells
+    )
 
 
 def picard(raw):
-    ica = mne.preprocessing.ICA(30, method="picard", **{mne_name("rng"): 0})
+    n_components = min(30, len(raw.ch_names))
+    ica = mne.preprocessing.ICA(n_components, method="picard", **{mne_name("rng"): 0})
     ica.fit(raw.copy().filter(1.0, None)).apply(raw.copy(), exclude=[0])
 
 
+def default():
+    rows = []
+    for person in RUNS:
+        for sfreq, picks in ((SFREQ, None), (160, None), (SFREQ, FOUR)):
+            raw = recording(10, person, sfreq).pick(picks)
+            ica, ours = (
+                seconds(f, raw, repeats=2) for f in (picard, wesn.remove_artifacts)
+            )
+            name = f"{person}, {len(raw.ch_names)} channels, {sfreq} Hz"
+            rows.append([name, f"{ica:.2f}", f"{ours:.2f}", f"{ica / ours:.1f}"])
+    header = ["Recording", "Picard ICA, s", "Default, s", "Times faster"]
+    table("Fit and apply, 10 minutes", header, rows)
+
+
+def command():
+    copy = "import sys, mne; mne.io.read_raw(sys.argv[1]).save('out_raw.fif')"
+    rows = []
+    for person in RUNS:
+        with TemporaryDirectory() as folder:
+            recording(20, person).save(source := Path(folder, "in_raw.fif"))
+            cache = Path(
+                folder, "bytecode"
+            )  # as after an installation; the first run fills it
+            commands = (
+                ["-c", copy, source],
+                ["-m", "mne_wesn", "clean", source, "-o", "out_raw.fif"],
+            )
+            plain, ours = np.min(
+                [[run(words, cache)[1] for words in commands] for _ in range(5)], 0
+            )
+        rows.append([person, f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.1f}"])
+    header = ["Recording", "Read and save, s", "``mne-wesn clean``, s", "Times as long"]
+    table("Whole processes, 64 channels, 20 minutes", header, rows)
+
+
 def removers():
-    short, long = recording(10, muscle=True), recording(100, muscle=True)
+    short, long = recording(10), recording(100)
     ica = seconds(picard, short)
     rows = [["Picard ICA, 30 components", f"{ica:.1f}", "1.0", "–"]]
     for method in METHODS:
@@ -81,13 +134,14 @@ def removers():
         rows.append(
             [f"``{method}``", f"{brief:.1f}", f"{ica / brief:.1f}", f"{growth:.1f}"]
         )
-    header = ["", "Seconds", "Times faster than ICA", "Growth at 100 minutes"]
+    header = ["Method", "Seconds", "Times faster than ICA", "Growth at 100 minutes"]
     table("Fit and apply, 64 channels, 10 minutes", header, rows)
 
 
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    for part in (cca, removers):
+    threadpool_limits(1)
+    for part in (default, command, cca, removers):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
