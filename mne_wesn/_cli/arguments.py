@@ -1,4 +1,4 @@
-"""The options that ``clean`` and ``bids`` share."""
+"""The options that subcommands share."""
 
 import argparse
 from collections.abc import Sequence
@@ -35,6 +35,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="annotate what could not be cleaned as BAD_, and name dead and noisy channels",
     )
 
+    add_network_options(parser).add_argument(
+        "--node-channels",
+        action="store_true",
+        help="write the node channels instead of the input's channels",
+    )
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> Any:
+    """Add the options that lay out a network, and return their group."""
     network = parser.add_argument_group("sensor network")
     add = network.add_mutually_exclusive_group().add_argument
     add("--nodes", type=int, metavar="K", help="split the cap into K nodes")
@@ -42,11 +51,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     network.add_argument(
         "--topology", choices=("full", "tree"), help="the radio links (default: full)"
     )
-    network.add_argument(
-        "--node-channels",
-        action="store_true",
-        help="write the node channels instead of the input's channels",
-    )
+    return network
 
 
 def add_batch_options(

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any
 
-from .arguments import path
+from .arguments import add_network_options, path
 
 
 def register(subparsers: Any) -> argparse.ArgumentParser:
@@ -41,13 +41,7 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     add("--speed", type=_positive, metavar="X", help="replay X times as fast (default: 1)")
     add("--wait", action="store_true", help="start once a program reads the cleaned stream")
 
-    network = parser.add_argument_group("sensor network")
-    add = network.add_mutually_exclusive_group().add_argument
-    add("--nodes", type=int, metavar="K", help="split the cap into K nodes")
-    add("--network", type=path, metavar="FILE", help="read nodes from JSON")
-    network.add_argument(
-        "--topology", choices=("full", "tree"), help="the radio links (default: full)"
-    )
+    add_network_options(parser)
     parser.set_defaults(run=_run)
     return parser
 
