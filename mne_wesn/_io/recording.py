@@ -255,7 +255,7 @@ class Recording:
         whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
         few = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
         found: list[Span] = []
-        for part in whole.cut(self.chunk_size()):
+        for part in whole.cut(self.chunk_size(4 * least)):
             span = part.widen(least, whole)
             if self.derivation is None:
                 with quiet():

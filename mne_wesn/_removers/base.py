@@ -445,7 +445,7 @@ class Remover(Estimator, ABC):
         if channels.to_recording is not None:
             patterns = channels.to_recording @ patterns
         for span, sources in estimates:
-            for part in span.cut(recording.chunk_size()):
+            for part in span.cut(recording.chunk_size(recording.samples(1.0))):
                 yield part, patterns @ sources[:, part.inside(span)]
 
     def _apply_lazily(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:

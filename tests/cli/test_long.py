@@ -1,12 +1,15 @@
 """The command on recordings that it must not load."""
 
+import subprocess
+import sys
+
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
-from helpers import assert_same
+from helpers import assert_same, needs_mne
 from mne_wesn._cli import progress
 from mne_wesn._cli.main import main
 from mne_wesn._io import recording
@@ -83,3 +86,16 @@ def test_short_work_shows_progress_only_on_a_terminal(monkeypatch, capsys, termi
     with progress.progress_bar("Cleaning", 10, shown=True) as advance:
         advance(1.0)
     assert ("Cleaning" in capsys.readouterr().err) == terminal
+
+
+def test_the_default_loads_no_slow_library(source, tmp_path):
+    needs_mne("1.13", "loads them itself")
+    code = (
+        "import sys; from mne_wesn._cli.main import main; status = main();"
+        "slow = {'scipy.signal', 'scipy.stats', 'scipy.optimize', 'matplotlib'};"
+        "sys.exit(status or ' '.join(slow.intersection(sys.modules)) or 0)"
+    )
+    words = [sys.executable, "-c", code, "clean", source, "-o", tmp_path / "o.fif"]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert "AutoRemover removed" in done.stdout

@@ -8,6 +8,7 @@ from scipy import signal
 
 import mne_wesn as wesn
 from helpers import EYES_CLOSED, EYES_OPEN, band, like, read_eegbci
+from mne_wesn._detection.blinks import find_pulses
 from mne_wesn._io import recording
 
 
@@ -83,3 +84,12 @@ def test_real_runs(data_dir):
         assert covered(found, raw.times).mean() < 0.25
     for run in EYES_CLOSED:
         assert len(wesn.find_blinks(read_eegbci(data_dir, run))) == 0
+
+
+def test_pulses_are_those_of_scipy():
+    source = band(np.random.default_rng(0).normal(size=5000), 50, 1, 10)
+    peaks = signal.find_peaks(source, height=0.3, distance=10)[0]
+    widths, _, *ends = signal.peak_widths(np.r_[0, source.clip(0), 0], peaks + 1)
+    expected = np.array([peaks + 1, *ends])[:, (widths >= 2) & (widths <= 25)] - 1
+    assert expected.shape[1] > 100
+    assert_allclose(find_pulses(source, 50, 0.3), expected)

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage, signal
 
 from mne_wesn._signal.covariance import stacked_gram
-from mne_wesn._signal.filtering import remove_baseline
+from mne_wesn._signal.filtering import bandpass, dilate, remove_baseline, touching
 from mne_wesn._signal.glitches import repair_glitches
 from mne_wesn._signal.linalg import whitener
 from mne_wesn._signal.mains import find_mains, remove_mains
+from mne_wesn._signal.resampling import downsample, upsample
 from mne_wesn._signal.scalp import scalp_field
 from mne_wesn.simulation._blinks import blink_field
 
@@ -84,3 +86,44 @@ def test_scalp_field_joins_floating_nodes(network):
     values = blink_field(electrodes) - blink_field(references)
     points, field = scalp_field(values[:, None], electrodes, references)
     assert np.corrcoef(field[:, 0], blink_field(points))[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("edges", [(1.0, None), (None, 12.0), (1.5, 12.0)])
+@pytest.mark.parametrize("shape", [(701,), (3, 2, 701), (30, 5003)])
+def test_bandpass_is_a_butterworth_run_both_ways(edges, shape):
+    data = np.random.default_rng(0).normal(size=shape) + np.arange(shape[-1]) / 100
+    sections = [
+        signal.butter(2, edge, kind, fs=50, output="sos")
+        for edge, kind in zip(edges, ("highpass", "lowpass"), strict=True)
+        if edge
+    ]
+    expected = signal.sosfiltfilt(np.vstack(sections), data, padtype="even", padlen=700)
+    assert_allclose(bandpass(data, 50, *edges), expected, atol=1e-3)
+    assert_array_equal(bandpass(0 * data + 3, 50, *edges), 0 if edges[0] else 3)
+
+
+@pytest.mark.parametrize(
+    ("factor", "first", "n_times"), [(2, 1, 9), (5, 0, 503), (5, 3, 500)]
+)
+def test_resampling_is_a_polyphase_filter(factor, first, n_times):
+    data = np.random.default_rng(0).normal(size=(3, n_times))
+    kernel = signal.firwin(12 * factor + 1, 0.9 / factor, window=("kaiser", 8.0))
+    padded = np.pad(data - data[:, :1], [(0, 0), (6 * factor, 6 * factor)], "reflect")
+    low = signal.convolve(padded, kernel[None], "valid")[:, first::factor]
+    assert_allclose(downsample(data, factor, first), low, atol=1e-12)
+    high = signal.upfirdn(factor * kernel, np.pad(low, [(0, 0), (6, 6)], "edge"), factor)
+    expected = high[:, 12 * factor - first :][:, :n_times]
+    assert_allclose(upsample(low, factor, first, n_times), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("reach", [0, 1, 6, 100])
+def test_dilate(reach):
+    data = np.random.default_rng(0).normal(size=(2, 40))
+    assert_array_equal(dilate(data, reach), ndimage.maximum_filter1d(data, 2 * reach + 1))
+
+
+def test_touching():
+    mask, marks, kept = (
+        np.array([*x]) == "x" for x in ("xx.xx.x.x", ".xx..x..x", "xx......x")
+    )
+    assert_array_equal(touching(mask, marks), kept)

@@ -22,7 +22,9 @@ from helpers import (
     share_kept,
     suppression,
 )
+from mne_wesn._detection.sample import Sample
 from mne_wesn._io import recording
+from mne_wesn._removers.auto import tracking
 from mne_wesn._removers.auto.gaze_fit import sparse_unmixing
 from mne_wesn._removers.auto.tracking import most_probable
 
@@ -146,14 +148,40 @@ def test_too_little_to_go_on(raw, log):
         assert reason in log.text
 
 
-def test_long_recording_in_chunks(monkeypatch):
-    eeg = wesn.simulation.make_eeg(duration=200, sfreq=100, rng=0).pick(TEN_TWENTY)
+@pytest.mark.parametrize(("kinds", "sfreq"), [(BOTH, 100), ("ocular", 160)])
+def test_long_recording_in_chunks(monkeypatch, kinds, sfreq):
+    eeg = wesn.simulation.make_eeg(duration=200, sfreq=sfreq, rng=0).pick(TEN_TWENTY)
     raw = wesn.simulation.add_muscle(wesn.simulation.add_blinks(eeg, rng=0).raw, rng=0).raw
-    auto = wesn.AutoRemover(kinds=BOTH).fit(raw)
+    auto = wesn.AutoRemover(kinds=kinds).fit(raw)
+    raw.apply_function(lambda x: x * np.where(raw.times > 70, 2, 1) + (raw.times > 99))
     whole, events = auto.apply(raw), auto.get_annotations(raw)
     monkeypatch.setattr(recording, "CHUNK_VALUES", 1)
     assert_same(auto.apply(raw), whole, 1e-4)
+    assert_same(auto._apply_lazily(raw), whole, 1e-4)
     assert auto.get_annotations(raw) == events
+
+
+@pytest.mark.parametrize(("interval", "expected"), [(3, [150]), (40, [150, 600])])
+def test_the_fit_reads_on_until_it_has_enough_blinks(monkeypatch, interval, expected):
+    eeg = wesn.simulation.make_eeg(duration=400, sfreq=64, rng=0).pick(TEN_TWENTY)
+    mixture = wesn.simulation.add_blinks(eeg, interval=interval, rng=0)
+    read, asked = Sample.read, []
+    monkeypatch.setattr(Sample, "read", lambda *args: asked.append(args[1]) or read(*args))
+    clean = wesn.remove_artifacts(mixture.raw)
+    assert asked == expected
+    assert suppression(mixture.raw, clean, mixture.truth) > 12
+
+
+def test_tracking_around_events_gives_what_tracking_throughout_does():
+    rng = np.random.default_rng(0)
+    sources, sure = 0.1 * rng.normal(size=(2, 6000)).cumsum(1), np.zeros(6000)
+    for start in range(100, 5900, 400):
+        sources[:, start : start + 60] += rng.normal(scale=30, size=(2, 1))
+        sure[start - 4 : start + 4] = sure[start + 56 : start + 64] = 1
+    background = np.tile(np.eye(2), (5, 1, 1))
+    expected = tracking._track(sources, 50, background, sure)
+    assert np.abs(expected).max() > 30
+    assert_allclose(tracking.track(sources, 50, background, sure), expected, atol=0.02)
 
 
 @pytest.mark.parametrize("topology", ["full", "tree"])
