@@ -14,6 +14,8 @@ from .._io.files import atomic_write, check_destination, protect_inputs
 from .arguments import path
 
 if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
     from ..decoding import CrossValidation, Recommendation
 
 # The decision windows, in seconds, of the accuracy curve behind the switch duration.
@@ -27,7 +29,12 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
         "select", help=summary, description=summary
     )
     add = parser.add_argument
-    add("input", metavar="IN", help="any file that mne.io.read_raw opens; may be several")
+    add(
+        "input",
+        type=path,
+        metavar="IN",
+        help="any file that mne.io.read_raw opens; may be several",
+    )
     add(
         "target",
         nargs="+",
@@ -113,7 +120,7 @@ def _run(args: argparse.Namespace) -> None:
         max_distance=args.max_distance,
         min_distance=args.min_distance,
         near=args.near,
-        exclude=args.exclude,
+        exclude=[*args.exclude, *_unshared_electrodes(raws)],
     )
     selector = NodeSelector(
         candidates,
@@ -153,11 +160,13 @@ def _read_study(args: argparse.Namespace, figure: Path) -> dict[str, Any]:
     from ..decoding import preprocess
     from .targets import read_target, sort_arguments, target_file
 
-    files, targets = sort_arguments([args.input, *args.target])
+    raws = [read_recording(args.input, args.montage)]
+    others, targets = sort_arguments(args.target, raws[0].ch_names)
+    files = [args.input, *others]
     talkers = [_for_each(files, "target", targets)]
     talkers += [_for_each(files, "competitor", names) for names in args.competitor]
     subjects = _for_each(files, "subject label", args.subjects or ["1"])
-    raws = [read_recording(file, args.montage) for file in files]
+    raws += [read_recording(file, args.montage) for file in others]
     inputs = [*files, args.montage, *(file for raw in raws for file in raw.filenames)]
     inputs += [target_file(name)[0] for names in talkers for name in names]
     _check_outputs(args.output, figure, inputs, args.overwrite)
@@ -177,6 +186,21 @@ def _read_study(args: argparse.Namespace, figure: Path) -> dict[str, Any]:
         else None,
         "subjects": subjects,
     }
+
+
+def _unshared_electrodes(raws: list[BaseRaw]) -> list[str]:
+    """Return the first recording's good electrodes that another lacks or marks as bad."""
+    from .._io.channels import scalp_names
+    from .._io.names import find_names
+
+    first, *others = (scalp_names(raw.info) for raw in raws)
+    found = [find_names(first, names) for names in others]
+    if lost := [name for name in first if any(name not in one for one in found)]:
+        if len(lost) == len(first):
+            raise ValueError("The recordings have no good electrode in common.")
+        message = f"Left out, as missing or bad in some recordings: {listing(lost)}."
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+    return lost
 
 
 def _for_each(files: list[Path], what: str, names: list[str]) -> list[str]:
@@ -199,9 +223,9 @@ def _print_attention(result: CrossValidation) -> None:
         print("No accuracy: the recordings are too short, or a competitor is the target.")
         return
     scores = ", ".join(f"{one.mean:.0%} at {window} s" for window, one in curve.items())
-    print(
-        f"Attended talker recognised: {scores} (chance {1 / len(result.envelopes[0]):.0%})."
-    )
+    luck = ", ".join(f"{one.threshold:.0%}" for one in curve.values())
+    print(f"Attended talker recognised: {scores}.")
+    print(f"Guessing stays at or below {luck} in 19 of 20 studies of this size.")
     if result.decodable and len(result.envelopes[0]) == 2:
         switch = switch_duration(list(curve), [one.mean for one in curve.values()])
         print(f"Expected switch duration: {switch.duration:.0f} s.")

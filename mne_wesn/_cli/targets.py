@@ -25,16 +25,22 @@ def target_file(name: str) -> tuple[Path, str | None]:
     return Path(name).expanduser(), None
 
 
-def sort_arguments(names: list[str]) -> tuple[list[Path], list[str]]:
-    """Tell recordings from targets. The first is a recording, and the last a target."""
-    files, targets = [Path(names[0]).expanduser()], []
-    for name in names[1:-1]:
+def sort_arguments(names: list[str], ch_names: list[str]) -> tuple[list[Path], list[str]]:
+    """Tell further recordings from targets, given the channels of the first recording."""
+    files, targets = [], []
+    for name in names:
         path = target_file(name)[0]
-        if path.suffix.lower() not in _SUFFIXES and (path.suffix or path.exists()):
-            files.append(path)
-        else:
+        is_target = path.suffix.lower() in _SUFFIXES or find_names([name], ch_names)
+        if is_target or not (path.exists() or (path.suffix and name != names[-1])):
             targets.append(name)
-    return files, [*targets, names[-1]]
+        else:
+            files.append(path)
+    if not targets:
+        raise ValueError(
+            f"No target: {names[-1]} is not a channel of IN, and does not end in one of "
+            f"{', '.join(_SUFFIXES)}."
+        )
+    return files, targets
 
 
 def read_target(name: str, raw: mne.io.BaseRaw) -> Target:
@@ -47,7 +53,7 @@ def read_target(name: str, raw: mne.io.BaseRaw) -> Target:
     if (suffix := path.suffix.lower()) == ".wav":
         return _read_speech(path, raw)
     if suffix in _TABLES:
-        return read_target_table(path, column)
+        return read_target_table(path, int(raw.n_times), column)
     if suffix != ".npy":
         raise ValueError(
             f"Cannot read {path} as a target: it must end in one of {', '.join(_SUFFIXES)}."

@@ -16,8 +16,8 @@ from .tables import parse_number, split_rows
 _MAX_BYTES = 2**30
 # The rows at the end that show the layout: more than any footer, and past any title.
 _LAYOUT_ROWS = 200
-# What a spreadsheet shows for a failed formula, such as #DIV/0! or #N/A.
-_FAILED = r"#[A-ZÀ-Þ¡¿][A-ZÀ-Þ/0]+[!?]?(?![\w ])"
+# What a spreadsheet shows for a failed formula, such as #DIV/0! or #N/A, in any language.
+_FAILED = r"#[¡¿]?[^\W\d_a-z](?:[^\W\d_a-z]|[/0])+[!?]?(?![\w ])"
 # Comments, and rows of empty cells.
 _IGNORED = re.compile(rf"(^|[ \t])(?!{_FAILED})#.*|^[,; \t]+$", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"\s*[+−-]?\d+(,\d+)?(e[+-]?\d+)?\s*", re.IGNORECASE)
@@ -27,11 +27,11 @@ _GROUPED = re.compile(r"[+−-]?\d{1,3}([,.' ]\d{3})+([,.]\d+)?")
 Rows: TypeAlias = list[tuple[int, list[str]]]
 
 
-def read_target_table(path: Path, column: str | None = None) -> Array:
+def read_target_table(path: Path, n_times: int, column: str | None = None) -> Array:
     """Read the column of that name, or else the only one that is not a time or a label.
 
-    Titles, a header, comments and empty rows are skipped. ``nan`` is kept, since it
-    may lie within a ``BAD`` span.
+    Titles, a header, comments and empty rows are skipped, and ``n_times`` rows must
+    remain. ``nan`` is kept, since it may lie within a ``BAD`` span.
     """
     text = _IGNORED.sub("", re.sub(r"\r\n?", "\n", read_text(path, _MAX_BYTES)))
     rows = list(split_rows(path, text, _find_delimiter(text)))
@@ -49,24 +49,38 @@ def read_target_table(path: Path, column: str | None = None) -> Array:
     )
     while start > 1 and _numeric_columns(rows[start - 1][1]):  # faulty rows below a header
         start -= 1
-    header, rows = dict(enumerate(rows[start - 1][1] if start else ())), rows[start:]
-    names = {index: header.get(index) or str(index + 1) for index in numeric}
+    line, header = rows[start - 1] if start else (0, [])
+    names = {
+        index: "".join(header[index : index + 1]) or str(index + 1) for index in numeric
+    }
+    values = _choose_column(path, rows[start:], names, column)
+    if len(values) != n_times:
+        below = f" below the header {listing(header)} in line {line}" if header else ""
+        raise ValueError(
+            f"{path} has {len(values)} values{below}, but the recording has {n_times} "
+            "samples. Give one for each, at the recording's sampling rate."
+        )
+    return values
+
+
+def _choose_column(
+    path: Path, rows: Rows, names: dict[int, str], column: str | None
+) -> Array:
     if column is not None:
-        chosen = [index for index in numeric if names[index].lower() == column.lower()]
+        chosen = [index for index in names if names[index].lower() == column.lower()]
         if len(chosen) != 1:
             raise ValueError(
                 f"{path} has no single column {column!r}, but {listing(names.values())}."
             )
         return _read_column(path, rows, chosen[0])
     for line, cells in rows:
-        if (found := _numeric_columns(cells)) and not set(found) <= set(numeric):
+        if (found := _numeric_columns(cells)) and not set(found) <= set(names):
             raise ValueError(f"{path}, line {line}: more numbers than in the other rows.")
-    columns = {index: _read_column(path, rows, index) for index in numeric}
-    signals = [i for i in numeric if np.any(np.diff(columns[i]) < 0)]
+    columns = {index: _read_column(path, rows, index) for index in names}
+    signals = [i for i in names if np.any(np.diff(columns[i]) < 0)]
+    signals = signals or [i for i in names if not np.all(np.diff(columns[i]) > 0)]  # a step
     if not signals:
-        raise ValueError(
-            f"{path} has no target: its numbers only rise or stay, like a time."
-        )
+        raise ValueError(f"{path} has no target: its numbers only rise, like a time.")
     if len(signals) > 1:
         raise ValueError(
             f"{path} has the columns {listing(names[index] for index in signals)}. Name "
@@ -116,7 +130,8 @@ def _read_column(path: Path, rows: Rows, index: int) -> Array:
     cells = [row[index] if index < len(row) else "" for _, row in rows]
     # Beside decimal points, or if 1,234 stands beside 987, a comma may mark thousands.
     thousands = all(_THOUSANDS.fullmatch(cell) for cell in cells if "," in cell)
-    comma = not any("." in cell or (thousands and cell.isdecimal()) for cell in cells)
+    plain = (cell for cell in cells if "," not in cell)
+    comma = not any("." in cell or (thousands and cell.isdecimal()) for cell in plain)
     values = [_parse(cell, comma) for cell in cells]
     if None in values:
         row = values.index(None)

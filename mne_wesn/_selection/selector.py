@@ -21,6 +21,7 @@ from .._typing import Array, Indices, Verbose
 from .search import Search, find_inputs
 
 METHODS = ("utility", "magnitude", "lasso")
+_UNTESTED = "not tested against chance (see decoding.recommend_nodes)"
 
 
 class NodeSelector(Estimator):
@@ -28,6 +29,9 @@ class NodeSelector(Estimator):
 
     This follows Narayanan and Bertrand (2019). The cost is the share of the target's
     variance that a least-squares decoder leaves unexplained in the training data.
+
+    It names nodes for any target, even noise. :func:`mne_wesn.decoding.recommend_nodes`
+    tests them on held-out data, and says if the target cannot be decoded.
 
     Parameters
     ----------
@@ -68,7 +72,7 @@ class NodeSelector(Estimator):
 
     See Also
     --------
-    EnvelopeDecoder, mne_wesn.decoding.cross_validate, mne_wesn.decoding.preprocess
+    EnvelopeDecoder, mne_wesn.decoding.recommend_nodes, mne_wesn.decoding.preprocess
     """
 
     montage_: NodeMontage
@@ -118,7 +122,9 @@ class NodeSelector(Estimator):
             )
 
     def __repr__(self) -> str:
-        state = f"cost {self.cost_:.4f}" if hasattr(self, "cost_") else "not fitted"
+        state = "not fitted"
+        if hasattr(self, "cost_"):
+            state = f"training cost {self.cost_:.4f}, {_UNTESTED}"
         return (
             f"<NodeSelector | {self.n_nodes} of {len(self.candidates)} nodes by "
             f"{self.method}, {state}>"
@@ -188,7 +194,7 @@ class NodeSelector(Estimator):
             self.utilities_[self.ranking_] = np.r_[1, self.costs_[:-1]] - self.costs_
             logger.info(
                 f"Chose {self.n_nodes} of {len(self.candidates_)} usable candidates: "
-                f"{listing(self.montage_.ch_names, 32)}."
+                f"{listing(self.montage_.ch_names, 32)}. They are {_UNTESTED}."
             )
         return self
 

@@ -24,6 +24,8 @@ from ._study import Study
 from ._validation import CrossValidator, check_sizes
 
 _SHOWN_ALTERNATIVES = 3
+# Standard errors by which the nodes' held-out r must exceed zero to pass without a remark.
+_MIN_ERRORS = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +79,8 @@ class Recommendation:
             verdict += f" Tested alone, {count} of {len(cap.pvalues)} subjects pass."
         if not self.decodable:
             verdict += " These nodes are arbitrary."
+        elif nodes.scores.mean() < _MIN_ERRORS * nodes.standard_error:
+            verdict += " That takes all electrodes: these nodes do not clearly decode it."
         score = (
             f"Held-out r: {nodes.scores.mean():.3f} (standard error "
             f"{nodes.standard_error:.3f}); with all candidate electrodes, "

@@ -68,14 +68,18 @@ def paired_tests(first: ArrayLike, second: ArrayLike) -> PairedTests:
 
 
 def shifted_correlations(reconstruction: Array, target: Array) -> Array:
-    """Correlate with the target at evenly spaced circular shifts, starting at none."""
+    """Correlate with the target at evenly spaced circular shifts, starting at none.
+
+    The result is weighted by the number of samples, so that the noisy r of a short
+    trial does not drown the others.
+    """
     valid = np.isfinite(reconstruction) & np.isfinite(target)
     pair = np.array([reconstruction, target])[:, valid]
     pair -= pair.mean(1, keepdims=True)
     first, second = np.fft.rfft(pair)
     products = np.fft.irfft(first * second.conj(), valid.sum())
     shifts = np.arange(_N_SHIFTS) * len(products) // _N_SHIFTS
-    return products[shifts] / (np.linalg.norm(pair, axis=1).prod() or 1)
+    return valid.sum() * products[shifts] / (np.linalg.norm(pair, axis=1).prod() or 1)
 
 
 def shift_test(shifted: Array, splits: Indices) -> float:

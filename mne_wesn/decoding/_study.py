@@ -33,8 +33,10 @@ class Study:
     ----------
     recordings : list
         Each recording with its target and competitors.
+    labels : list
+        What the caller calls each subject.
     subjects : ndarray of int, shape (n_recordings,)
-        The index of each one's subject.
+        The index of each recording's subject.
     names : list of list of str
         For each subject, the channels that are good wherever they are needed.
     """
@@ -56,7 +58,7 @@ class Study:
         if competitors is not None:
             others = [competitor for _, competitor in subjects(inst, competitors)]
         self.recordings = [_Input(*a, b) for a, b in zip(pairs, others, strict=True)]
-        self.subjects = _number_subjects(labels, len(pairs))
+        self.labels, self.subjects = _number_subjects(labels, len(pairs))
         if scenario is None:
             scenario = "universal-nodes" if len(self) > 1 else "specific"
         self.scenario = check_option("scenario", scenario, _SCENARIOS)
@@ -77,7 +79,7 @@ class Study:
             self.names = [self._shared(self.subjects >= 0)] * len(self)
 
     def __len__(self) -> int:
-        return int(self.subjects.max()) + 1
+        return len(self.labels)
 
     def _shared(self, recordings: Mask) -> list[str]:
         first, *rest = (self._channels[index] for index in np.flatnonzero(recordings))
@@ -98,17 +100,17 @@ class Study:
         return trials
 
 
-def _number_subjects(labels: Any, n_recordings: int) -> Indices:
-    """Give the subjects indices, in the order in which they first appear."""
+def _number_subjects(labels: Any, n_recordings: int) -> tuple[list[Any], Indices]:
+    """Return the labels as they first appear, and each recording's index into them."""
     if labels is None:
-        return np.arange(n_recordings)
+        labels = range(n_recordings)
     if np.shape(labels) != (n_recordings,):
         raise ValueError(
             f"subjects needs one label for each of the {n_recordings} recording(s), got "
             f"{labels!r}."
         )
-    numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    distinct = list(dict.fromkeys(labels))
+    return distinct, np.array([distinct.index(label) for label in labels])
 
 
 def _check_decoder(selector: Any, decoder: Any) -> EnvelopeDecoder:

@@ -19,10 +19,12 @@ from .._typing import Array, Indices
 MAX_BYTES = 2**33
 # With cv="time", this many parts of every recording are held out in turn.
 N_TIME_FOLDS = 5
-# A last block under this share of the others is left out, as its r would be too noisy.
-_MIN_REST = 0.25
+# A block with less than this share of the usual length has too noisy an r to be tested.
+MIN_BLOCK = 0.25
 # Targets whose changes from sample to sample correlate above this are one stimulus.
 _SAME_STIMULUS_R = 0.9
+# Over fewer samples than this, unrelated targets could reach that by chance.
+_MIN_COMPARED = 16
 
 
 class Trial(NamedTuple):
@@ -82,7 +84,7 @@ def cut_by_time(
     for found, subject, count, shape in zip(
         places, subjects, n_epochs, shapes, strict=True
     ):
-        n_blocks = max(math.ceil(shape[-1] / size - _MIN_REST), 1)
+        n_blocks = max(math.ceil(shape[-1] / size - MIN_BLOCK), 1)
         edges = [min(round(size * block), shape[-1]) for block in range(n_blocks + 1)]
         for epoch in range(count):
             for block, ends in enumerate(pairwise(edges)):
@@ -142,19 +144,19 @@ def read_trials(
 def find_repeat(
     trials: Mapping[int, Trial], splits: Sequence[tuple[Indices, Indices]]
 ) -> tuple[int, int] | None:
-    """Find a tested trial and a training trial of its split with the same target."""
+    """Find a tested trial and a training trial of its split whose targets begin alike."""
     size = int(np.median([trial.span.size for trial in trials.values()]))
-    changes = np.zeros((max(np.max(np.r_[split]) for split in splits) + 1, size))
-    for index in trials.keys() & range(len(changes)):
-        change = np.diff(
-            np.nan_to_num(trials[index].envelopes[0, :size], posinf=0, neginf=0)
-        )
-        change -= change.mean()
-        changes[index, : len(change)] = change / (np.linalg.norm(change) or 1)
+    n_trials = max(np.max(np.r_[split]) for split in splits) + 1
+    changes, present = np.zeros((2, n_trials, size))
+    for index in trials.keys() & range(n_trials):
+        values = np.nan_to_num(trials[index].envelopes[0, :size], posinf=0, neginf=0)
+        if len(change := np.diff(values)) >= _MIN_COMPARED:
+            changes[index, : len(change)] = change - change.mean()
+            present[index, : len(change)] = 1
+    powers = changes**2 @ present.T  # of each trial, for as long as each other one lasts
+    same = changes @ changes.T > _SAME_STIMULUS_R * np.sqrt(powers * powers.T)
     for train, test in splits:
-        for first, second in np.argwhere(
-            changes[test] @ changes[train].T > _SAME_STIMULUS_R
-        ):
+        for first, second in np.argwhere(same[np.ix_(test, train)]):
             return test[first], train[second]
     return None
 

@@ -20,7 +20,15 @@ from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
 from ._result import CrossValidation
 from ._study import Study
-from ._trials import N_TIME_FOLDS, Trial, cut_by_time, cut_trials, find_repeat, make_splits
+from ._trials import (
+    MIN_BLOCK,
+    N_TIME_FOLDS,
+    Trial,
+    cut_by_time,
+    cut_trials,
+    find_repeat,
+    make_splits,
+)
 
 _CV = ("trial", "time", "subject")
 
@@ -230,7 +238,8 @@ class CrossValidator:
         for subject in range(len(self.study)):
             logger.info(f"Cross-validating subject {subject + 1} of {len(self.study)}.")
             if not (found := list(self._test(subject, list(tests)))):
-                raise ValueError(f"No split tests good data of subject {subject}.")
+                label = self.study.labels[subject]
+                raise ValueError(f"No split tests good data of subject {label}.")
             for size, one in found:
                 tests[size].append(one)
         if len({len(one.envelopes) for one in tests[0]}) > 1:
@@ -250,16 +259,25 @@ class CrossValidator:
                 "list is taken to be another subject's; for trials of one, pass "
                 f"subjects=[0] * {len(self.spans)}."
             )
-        splits = make_splits(self.cv, self.groups, count)
+        splits, tested = make_splits(self.cv, self.groups, count), set(trials)
+        if self.kind == "time":
+            if sum(not tested.isdisjoint(test) for _, test in splits) < 2:
+                raise ValueError(
+                    f"Subject {self.study.labels[subject]} has good data in only one of "
+                    "the five parts that are held out in turn. Leave out recordings that "
+                    "are mostly BAD, or much shorter than the others."
+                )
+            usual = np.median([trial.moments.count for trial in trials.values()])
+            tested = {i for i in trials if trials[i].moments.count >= MIN_BLOCK * usual}
         if repeat := find_repeat(trials, splits):
             warn(
-                f"Trial {repeat[0]} of subject {subject} is tested with the same target as "
-                f"trial {repeat[1]} in training, so even noise may seem decodable. Give "
-                "each presentation as its own recording or epoch; in Python, also pass "
-                "groups or cv='time'."
+                f"Trial {repeat[0]} of subject {self.study.labels[subject]} is tested with "
+                f"the same target as trial {repeat[1]} in training, so even noise may seem "
+                "decodable. Give each presentation as its own recording or epoch; in "
+                "Python, also pass groups or cv='time'."
             )
         return [
-            (set(range(count)) - set(train.tolist()), trials.keys() & test.tolist())
+            (set(range(count)) - set(train.tolist()), tested.intersection(test.tolist()))
             for train, test in splits
         ]
 

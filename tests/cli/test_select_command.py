@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 
 import matplotlib.pyplot as plt
 import mne
@@ -24,6 +25,8 @@ def listener():
 @pytest.fixture
 def folder(listener, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    quick = partial(decoding.recommend_nodes, n_resamples=2)
+    monkeypatch.setattr(decoding, "recommend_nodes", quick)
     target = listener.attended.ravel()
     types = ["eeg"] * 64 + ["misc"]
     info = mne.create_info([*listener.epochs.ch_names, "Audio"], 40, types)
@@ -48,16 +51,14 @@ def no_figure(monkeypatch):
     monkeypatch.setattr("mne_wesn._cli.select._write_figure", lambda *_: None)
 
 
+@pytest.mark.usefixtures("no_figure")
 @pytest.mark.parametrize("target", ["Audio", "target.npy", "speech.wav"])
-def test_select_writes_the_montage_and_the_figure(folder, capsys, request, target):
-    if target != "Audio":
-        request.getfixturevalue("no_figure")
+def test_select_writes_the_montage(folder, capsys, target):
     assert select(target, "-o", "my nodes.json", "--disjoint") == 0
     raw, values = decoding.preprocess(mne.io.read_raw("in_raw.fif"), "Audio")
     candidates = wesn.make_candidates(raw.info, near=["T7", "T8"])
     expected = wesn.NodeSelector(candidates, 2, disjoint=True).fit(raw, values).montage_
     assert set(wesn.read_montage("my nodes.json")) == set(expected)
-    assert target != "Audio" or plt.imread("my nodes.png").std() > 0.05
     assert float(capsys.readouterr().out.split("Held-out r: ")[1][:5]) > 0.3
 
 
@@ -65,10 +66,12 @@ def test_select_names_the_cause_and_writes_nothing(folder, capsys):
     (folder / "empty.npy").touch()
     before = {file: file.read_bytes() for file in folder.iterdir()}
     for args, message in (
-        (["short.csv", "-o", "out.json"], "shape (1799,), but the EEG needs (1800,)"),
+        (["short.csv", "-o", "out.json"], "1799 values, but the recording has 1800"),
         (["short.wav", "-o", "out.json"], "lasts 2.00 s and the recording 45.00 s"),
         (["empty.npy", "-o", "out.json"], "as a list of numbers"),
         (["Sound", "-o", "out.json"], "neither a file nor a channel"),
+        (["in_raw.fif", "-o", "out.json"], "No target: in_raw.fif is not a channel"),
+        (["typo_raw.fif", "Audio", "-o", "out.json"], "typo_raw.fif does not exist"),
         (["Audio", "-o", "out.png"], "would both be"),
         (["Audio", "-o", "short.csv"], "--overwrite"),
         (["target.npy", "-o", "target.npy", "--overwrite"], "never overwritten"),
@@ -95,6 +98,7 @@ def test_select_takes_a_study_with_two_talkers(listener, folder, capsys):
     assert f"Recommended: {len(montage)} node" in out
     assert int(re.search(r"(\d+)% at 2 s", out)[1]) > 75
     assert "switch duration" in out
+    assert plt.imread("out.png").std() > 0.05
     for node in montage:
         ends = [montage.positions[name] for name in (node.reference, *node.electrodes)]
         assert math.dist(*ends) >= 0.03
@@ -102,12 +106,25 @@ def test_select_takes_a_study_with_two_talkers(listener, folder, capsys):
     options.append("--overwrite")
     for args, message in (
         (targets[:2], "3 recording(s) and 2 targets"),
-        (targets[::-1], "0_raw.fif: The target has shape (560,)"),
+        (targets[::-1], "0_raw.fif: 2.csv has 560 values"),
         ([*targets, "--subjects", "a", "b"], "2 subject labels"),
         ([*targets, "--competitor", "0.csv:c"], "no single column 'c'"),
     ):
         assert main(["select", *files, *args, *options]) == 1
         assert message in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("no_figure")
+def test_select_takes_people_with_different_caps(folder, capsys):
+    raw = mne.io.read_raw("in_raw.fif", preload=True).drop_channels("T7").crop(0, 35)
+    raw.info["bads"] = ["T8"]
+    raw.resample(50).save("other_raw.fif")
+    (folder / "Audio").mkdir()  # a channel's name goes before a file's
+    people = ["--subjects", "a", "b"]
+    assert select("other_raw.fif", "Audio", "Audio", *people, "-o", "out.json") == 0
+    out, err = capsys.readouterr()
+    assert "missing or bad in some recordings: 'T7', 'T8'" in err
+    assert "2 of 2 subjects pass" in out
 
 
 @pytest.mark.usefixtures("no_figure")

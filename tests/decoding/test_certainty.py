@@ -116,6 +116,8 @@ def test_a_recurring_stimulus_is_held_out_by_time():
     options = {"subjects": [0] * 3, "decoder": wesn.EnvelopeDecoder(reg=0.1)}
     with pytest.warns(RuntimeWarning, match="same target.*cv='time'"):
         assert cross_validate(raws, targets, **options).decodable
+    with pytest.warns(RuntimeWarning, match="same target"):  # and with a shorter trial
+        cross_validate(raws, [-targets[0], *targets[1:]], **options)
     result = cross_validate(raws, targets, cv="time", **options)
     assert not result.decodable
     assert sum(map(len, result.reconstructions)) == 520
@@ -123,10 +125,45 @@ def test_a_recurring_stimulus_is_held_out_by_time():
         assert_array_equal(envelope[0, :40], target[0, 40 * split :][:40])
 
 
+def test_scraps_of_data_do_not_decide():
+    epochs, target = planted()
+    raws = [mne.io.RawArray(x, INFO) for x in epochs]
+    whole = cross_validate(raws[:3], target[:3], subjects=[0] * 3, decoder=RIDGE)
+    scraps = (
+        [*raws[:3], *(raw.crop(0, 0.15) for raw in raws[3:])],
+        [*target[:3], *target[3:, :4]],
+    )
+    mixed = cross_validate(*scraps, subjects=[0] * 6, decoder=RIDGE)
+    assert_allclose(*stats.norm.isf([mixed.pvalue, whole.pvalue]), rtol=0.1)
+
+    short = [*raws[:2], raws[2].copy().crop(0, 0.95)], [*target[:2], target[2, :20]]
+    with pytest.raises(ValueError, match="Subject b has good data in only one"):
+        cross_validate(*short, subjects=list("aab"), decoder=RIDGE, cv="time")
+    raws[0].annotations.append(0.15, 1.85, "BAD_move")
+    result = cross_validate(
+        raws[:3], target[:3], subjects=[0] * 3, decoder=RIDGE, cv="time"
+    )
+    assert [np.isfinite(one).sum() for one in result.reconstructions] == [40] * 14
+
+
+def test_nodes_that_fail_where_the_cap_decodes_are_called_out():
+    """Each person's target follows another pair, so no layout carries over."""
+    eeg = [noise(seed)[0] for seed in (0, 1)]
+    targets = [
+        np.diff(one.get_data(pair), axis=1)[:, 0]
+        for one, pair in zip(eeg, (NAMES[:2], NAMES[5:7]), strict=True)
+    ]
+    selector = wesn.NodeSelector(POOL, 1, tmax=0)
+    result = recommend_nodes(eeg, targets, selector=selector, decoder=RIDGE, n_resamples=1)
+    assert result.decodable
+    assert "these nodes do not clearly decode it" in repr(result)
+    assert "not tested against chance" in repr(result.selector)
+
+
 def test_the_planted_nodes_are_recommended():
     twin = wesn.Node("TP7", ["C5"])
     selector = wesn.NodeSelector(wesn.NodeMontage([*POOL, twin]), 4, tmax=0)
-    result = recommend_nodes(*planted(), selector=selector)
+    result = recommend_nodes(*planted(), selector=selector, n_resamples=10)
     assert not hasattr(selector, "montage_")
     assert (result.decodable, result.n_nodes) == (True, 2)
     right = result.montage.index(POOL[5])
@@ -134,6 +171,7 @@ def test_the_planted_nodes_are_recommended():
     assert {result.montage[1 - right], *result.alternatives[1 - right]} == {POOL[0], twin}
     assert result.stability[1 - right] < 1
     assert "Recommended: 2 nodes" in repr(result)
+    assert "not clearly" not in repr(result)
     ax = viz.plot_stability(result).axes[0]
     assert "T8-C6: 100%" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert sum(line.get_linestyle() == "--" for line in ax.lines) == 1

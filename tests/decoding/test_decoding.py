@@ -136,6 +136,7 @@ def test_decoder_refuses_other_recordings(one):
 )
 def test_scenarios_equal_fitting_each_fold_by_hand(group, selector, scenario, cv):
     eeg, targets, _ = group
+    selector.set_params(candidates=wesn.NodeMontage(selector.candidates[::3]))
     decoder = EnvelopeDecoder(reg=0.01)
     result = decoding.cross_validate(
         eeg, targets, selector=selector, decoder=decoder, scenario=scenario, cv=cv

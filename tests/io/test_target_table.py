@@ -17,9 +17,9 @@ def rows(form, comma=False):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(lines, column=None, encoding="utf-8", end="\n"):
+    def read(lines, column=None, encoding="utf-8", end="\n", size=5):
         (tmp_path / "a.csv").write_bytes((end.join(lines) + end).encode(encoding))
-        return read_target_table(tmp_path / "a.csv", column)
+        return read_target_table(tmp_path / "a.csv", size, column)
 
     return read
 
@@ -49,9 +49,11 @@ def test_every_form_gives_the_same_values(read, lines):
 
 
 def test_a_comma_between_whole_numbers(read):
-    assert_array_equal(read(["0,5", "1,25", "2,3"]), [5, 25, 3])
-    assert_array_equal(read(["0,5", "2,25", "1,3"]), [0.5, 2.25, 1.3])
-    assert_array_equal(read(["left,right", "0,5", "2,25", "1,3"], "right"), [5, 25, 3])
+    assert_array_equal(read(["0,5", "1,25", "2,3"], size=3), [5, 25, 3])
+    assert_array_equal(read(["0,5", "2,25", "1,3"], size=3), [0.5, 2.25, 1.3])
+    assert_array_equal(
+        read(["left,right", "0,5", "2,25", "1,3"], "right", size=3), [5, 25, 3]
+    )
 
 
 def test_columns_by_name_and_gaps(read):
@@ -61,7 +63,8 @@ def test_columns_by_name_and_gaps(read):
         read(lines)
     with pytest.raises(ValueError, match="no single column 'middle'"):
         read(lines, "middle")
-    assert_array_equal(read(["1", "0", "NaN"]), [1, 0, np.nan])
+    assert_array_equal(read(["1", "0", "NaN"], size=3), [1, 0, np.nan])
+    assert_array_equal(read(list("00111")), [0, 0, 1, 1, 1])
 
 
 @pytest.mark.parametrize(
@@ -69,12 +72,17 @@ def test_columns_by_name_and_gaps(read):
     [
         (["envelope", "", *CELLS, "#DIV/0!", "1"], "line 8: '#DIV/0!'"),
         (["#N/A", *CELLS], "line 1: '#N/A'"),
+        (["envelope", "#DIV/0!", *CELLS[1:]], "line 2: '#DIV/0!'"),
+        (["envelope", "Err:502", *CELLS[1:]], "4 values below .*'Err:502' in line 2"),
+        ([*CELLS, "#ДЕЛ/0!"], "line 6: '#ДЕЛ/0!'"),
+        ([*CELLS, "#¡DIV/0!"], "line 6: '#¡DIV/0!'"),
         ([*rows("{t}\t{x}"), "2\t#NAME?"], r"line 6: '#NAME\?'"),
         ([*rows("{t},{x}"), "2,"], "line 6: an empty cell"),
         ([*rows("{t},{x}"), "2,0,5"], "line 6: more numbers"),
         (["987", "1,234", "12"], "line 2: '1,234'"),
         ([*CELLS, "1e999"], "line 6: '1e999'"),
         (["t;y", "0;1,234.5", "1;-2,000.5", "2;3.5"], "line 2: '1,234.5'"),
+        (["t;y", "0;0,25", "1;-2.000,5", "2;3,5"], "line 3: '-2.000,5'"),
         (["t,y", "0,n/a", *rows("{t},{x}")], "line 2: 'n/a'"),
         (["time,envelope", *rows("{t},")], "like a time"),
         (["envelope"], "no column of numbers"),

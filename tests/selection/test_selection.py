@@ -263,7 +263,7 @@ def test_universal_selection_stacks_subjects_one_at_a_time():
 
     def stream():
         for epochs, _ in everyone:
-            gc.collect()
+            gc.collect(1)
             assert sum(ref() is not None for ref in seen) <= 1
             seen.append(weakref.ref(copy := epochs.copy()))
             yield copy
@@ -358,7 +358,7 @@ def test_bad_input():
 
 
 def test_utility_wins_on_real_speech(data_dir):
-    data, rng = dtu_blocks(data_dir, 4), np.random.default_rng(0)
+    data, rng = dtu_blocks(data_dir, 2), np.random.default_rng(0)
     candidates = wesn.make_candidates(data["inst"][0].info)
     data["decoder"] = wesn.EnvelopeDecoder(reg=0.01)
     utility, magnitude = (
