@@ -104,6 +104,9 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     add("--sfreq", type=float, default=20.0, metavar="HZ", help="resample (default: 20)")
     add("--tmin", type=float, default=0.0, metavar="S", help="first lag (default: 0)")
     add("--tmax", type=float, default=0.2, metavar="S", help="last lag (default: 0.2)")
+    # Abbreviations that scripts may hold, and that newer options would make ambiguous.
+    add("--s", dest="sfreq", type=float, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
+    add("--f", dest="figure", type=path, help=argparse.SUPPRESS)
     parser.set_defaults(run=_run)
     return parser
 

@@ -13,7 +13,7 @@ from scipy.io import wavfile
 
 import mne_wesn as wesn
 from mne_wesn import decoding, viz
-from mne_wesn._cli.main import main
+from mne_wesn._cli.main import build_parser, main
 from mne_wesn.simulation import make_listener
 
 
@@ -189,3 +189,10 @@ def test_accuracy_curves(listener):
     assert_allclose(ax.lines[0].get_ydata(), [one.scores[0] for one in path.values()])
     with pytest.raises(TypeError, match="cross_validate_path"):
         viz.plot_accuracy(path[1])
+
+
+def test_abbreviations_of_released_options_still_work():
+    words = ["select", "a.fif", "b.wav", "-o", "n.json"]
+    args = build_parser().parse_args([*words, "--s", "32", "--f", "x.png"])
+    assert (args.sfreq, args.figure.name) == (32, "x.png")
+    assert build_parser().parse_args(words).sfreq == 20
