@@ -75,9 +75,7 @@ def choose_remover(job: Job, info: mne.Info) -> tuple[Remover, NodeMontage | Non
     method = options.method or "auto"
     cls = remover_class(method)
     asked = options.nodes or options.network or options.topology or options.node_channels
-    separate = _is_distributed(cls) and read_node_legend(
-        info
-    )  # devices with no wire between
+    separate = _is_distributed(cls) and read_node_legend(info)  # with no wire between
     network = _network(options, info) if asked or separate or needs_network(cls) else None
     arguments: dict[str, Any] = {}
     if network and _is_distributed(cls):

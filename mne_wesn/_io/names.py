@@ -3,30 +3,38 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from .._checks import listing
 
-_DECORATION = re.compile(r"^eeg[ _.:-]+|[ _]*-[ _]*(ref|le|re|ar|avg|car|[am][12]|a1a2)$")
-_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_NOT_SCALP = re.compile(
-    r"eog|e[ck]g|emg"
-    r"|^(mark|status|trig|stim|sti[ _]?\d|event|photic|dc[ _]?\d|aux|ergo?|gsr|eda|resp"
-    r"|plet|temp(?!or|le)|spo2|pulse|acc|gyr|counter|timestamp|batt|[lr]oc$)"
-)
 _SITE = (
     r"(?:fp|af[fp]?|ff?[ct]?|f?[ct]{2}|[ct]{1,2}p|[ct]pp|p?poo?|oi?|[ctpin])(?:z|\d\d?h?)"
     r"|[am][12]"
 )
-_REFERENCED = re.compile(rf"({_SITE})[ _:/-]+(.+)")
+_DECORATION = re.compile(
+    rf"^eeg(?:[ _.:-]+|(?={_SITE}|e[12]))|[ _]*-[ _]*(ref|le|re|ar|avg|car|[am][12]|a1a2)$"
+)
+# Sleep laboratories also write C3-M2 as C3:M2, C3_M2 or C3M2.
+_AGAINST_EAR = re.compile(rf"^({_SITE}|e[12]|[lr]oc)[ _:/]?[am][12]$")
+_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_NOT_SCALP = re.compile(
+    r"eog|e[ck]g|emg|(?<![a-z])aux"
+    r"|^(mark|status|trig|stim|sti[ _]?\d|event|photic|dc[ _]?\d|chin|ergo?|gsr|eda|resp"
+    r"|plet|temp(?!or|le)|spo2|pulse|acc|gyr|counter|timestamp|batt|[lr]oc$)"
+)
+_EXTERNAL = re.compile(r"exg|^ex\d")
+_REFERENCED = re.compile(rf"({_SITE})[ _:/.(-]+(.+)")
+_NODE_CHANNEL = re.compile(r".+-node\d+")
 _NUMBERED = re.compile(r"(?:e[ex]g|electrode|[a-z])?[ _-]*(?:ch|chan|channel)?[ _#-]*\d+")
 # A reference is common if this share of the channels that name one have it. The others
 # are bipolar extras.
 _COMMON_SHARE = 0.85
 
 
+@lru_cache(maxsize=2**14)
 def canonical(name: str) -> str:
     """Reduce ``Fp1.``, ``FP1``, ``EEG Fp1-Ref`` and ``Fp1-A1`` to ``fp1``."""
-    bare = _DECORATION.sub("", name.strip().casefold())
+    bare = _AGAINST_EAR.sub(r"\1", _DECORATION.sub("", name.strip().casefold()))
     parts = (part.strip(". ") for part in bare.split("-"))
     return "-".join(_RENAMED.get(part, part) for part in parts)
 
@@ -53,6 +61,11 @@ def is_numbered(name: str) -> bool:
     return _NUMBERED.fullmatch(canonical(name)) is not None
 
 
+def is_node_channel(name: str) -> bool:
+    """Tell whether a name is that of one device's electrode, as ``TP9-node1`` is."""
+    return _NODE_CHANNEL.fullmatch(name) is not None
+
+
 def is_scalp(name: str) -> bool:
     """Tell whether a name, taken alone, can be that of a scalp electrode."""
     return _NOT_SCALP.search(canonical(name)) is None
@@ -62,9 +75,13 @@ def scalp_like(names: Sequence[str]) -> list[str]:
     """Return those of the channels typed as EEG whose names allow scalp electrodes."""
     names = list(filter(is_scalp, names))
     # EXG inputs are extras beside a cap, but on some boards they are all that there is.
-    others = [name for name in names if "exg" not in canonical(name)]
-    cap = any(re.fullmatch(_SITE, site) for site in sites(others))
-    return others if cap or 2 * sum(map(is_numbered, others)) >= len(names) else names
+    others = [name for name in names if not _EXTERNAL.search(canonical(name))]
+    if not any(re.fullmatch(_SITE, site) for site in sites(others)):
+        return others if 2 * sum(map(is_numbered, others)) >= len(names) else names
+    # E1 and E2 are the EOG of a sleep study, unless the numbers go on as on an EGI net.
+    eyes = [name for name in others if re.fullmatch(r"e\d+", canonical(name))]
+    sleep = {*map(canonical, eyes)} <= {"e1", "e2"}
+    return [name for name in others if not (sleep and name in eyes)]
 
 
 def find_names(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str]:

@@ -19,7 +19,7 @@ from .._checks import listing
 from .._typing import Array, Mask
 from .channels import Instance, eeg_names
 from .log import logger, quiet
-from .names import is_numbered, scalp_like
+from .names import canonical, is_node_channel, is_numbered, scalp_like
 from .positions import is_located
 from .spans import Span, find_pieces
 from .units import file_units, in_volts, is_blank
@@ -52,7 +52,7 @@ def screened_info(inst: Instance, keep: Collection[str] = ()) -> mne.Info:
     """Return the info, or a copy in which what is not EEG, nor in ``keep``, is misc."""
     info = inst.info
     names = [name for name in scalp_like(eeg_names(info)) if name not in info["bads"]]
-    located = is_located(info, names)
+    located = is_located(info, names) | np.array([*map(is_node_channel, names)], bool)
     other = _in_other_unit(inst, names)
     aside = np.compress(other, names).tolist()
     names, located = np.compress(~other, names).tolist(), located[~other]
@@ -161,8 +161,12 @@ def find_not_eeg(
     model = located & analogue if (located & analogue).sum() > 1 else expected
     power, slope = (np.abs(x - np.median(x[model])) for x in (power, slope))
     typical = expected & (located | ((power < TYPICAL_POWER) & (slope < TYPICAL_SLOPE)))
-    eeg = typical if typical.any() else expected
-    related &= analogue & (power < MAX_POWER)
+    possible = analogue & (power < MAX_POWER)
+    # If a set shares no signal, as in made-up data, its odd members may hold the blinks.
+    shared = located.any() or np.triu(related[np.ix_(typical, typical)], 1).any()
+    eeg = typical if shared else expected & possible
+    eeg = eeg if eeg.any() else expected
+    related &= possible
     while (new := related[eeg].any(0) & ~eeg).any():
         eeg = eeg | new
     return [name for name, found in zip(names, eeg | located, strict=True) if not found]
@@ -170,9 +174,9 @@ def find_not_eeg(
 
 def _expected(names: Sequence[str], located: Mask) -> Mask:
     """Tell which channels their names and positions make out to be the electrodes."""
-    numbered = np.array([is_numbered(name) for name in names]) & ~located
-    if numbered.sum() > located.sum():
-        return np.asarray(located | numbered)
+    generic = ~located & [is_numbered(x) or canonical(x).startswith("eeg") for x in names]
+    if generic.sum() > located.sum():
+        return np.asarray(located | generic)
     if located.any():
         return located
     stems = [re.sub(r"\d+", "", name) for name in names]

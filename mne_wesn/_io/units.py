@@ -31,12 +31,18 @@ MICROVOLTS = Unit("µV", 1e6)
 _FIF_UNITS = {
     FIFF.FIFF_UNIT_V: MICROVOLTS,
     FIFF.FIFF_UNIT_S: Unit("µS", 1e6),
+    FIFF.FIFF_UNIT_SEC: Unit("s"),
     FIFF.FIFF_UNIT_CEL: Unit("°C"),
     FIFF.FIFF_UNIT_T: Unit("T"),
     FIFF.FIFF_UNIT_T_M: Unit("T/m"),
     FIFF.FIFF_UNIT_MOL: Unit("M"),
     FIFF.FIFF_UNIT_RAD: Unit("rad"),
     FIFF.FIFF_UNIT_PX: Unit("px"),
+}
+# The other units that FIF has a code for, and in which values stay as they are.
+_FIF_CODES = {
+    **dict.fromkeys(("s", "sec"), FIFF.FIFF_UNIT_SEC),
+    **dict.fromkeys(("°C", "degC", "DegC", "deg C"), FIFF.FIFF_UNIT_CEL),
 }
 
 
@@ -72,6 +78,9 @@ def file_units(raw: mne.io.BaseRaw) -> list[str | None]:
 def set_file_units(raw: mne.io.BaseRaw, units: list[str]) -> None:
     """Remember the units of a file, of which MNE keeps only those that it knows."""
     raw._orig_units = dict(zip(raw.ch_names, units, strict=True))
+    for ch, unit in zip(raw.info["chs"], units, strict=True):
+        if ch["unit"] == FIFF.FIFF_UNIT_NONE:
+            ch["unit"] = _FIF_CODES.get(unit, ch["unit"])
 
 
 def channel_units(raw: mne.io.BaseRaw) -> list[Unit]:
@@ -83,6 +92,8 @@ def channel_units(raw: mne.io.BaseRaw) -> list[Unit]:
             unit = Unit("")
         elif given is not None and in_volts(given):
             unit = MICROVOLTS
+        elif given and _FIF_CODES.get(given) == ch["unit"]:
+            unit = Unit(given)
         elif unit is None or (unit == MICROVOLTS and given is not None):
             # MNE takes every channel of some formats for EEG, whatever the file said.
             unit = Unit("" if given is None or is_blank(given) else given)
@@ -93,6 +104,8 @@ def channel_units(raw: mne.io.BaseRaw) -> list[Unit]:
 def is_kept_by_fif(raw: mne.io.BaseRaw) -> list[bool]:
     """Tell for each channel whether FIF will give it the unit that it has."""
     return [
-        ch["kind"] == FIFF.FIFFV_STIM_CH or unit == _FIF_UNITS.get(ch["unit"], Unit(""))
+        ch["kind"] == FIFF.FIFFV_STIM_CH
+        or unit == _FIF_UNITS.get(ch["unit"], Unit(""))
+        or _FIF_CODES.get(unit.name) == ch["unit"]
         for ch, unit in zip(raw.info["chs"], channel_units(raw), strict=True)
     ]

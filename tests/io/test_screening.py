@@ -75,6 +75,8 @@ def test_every_remover_cleans_as_if_they_were_not_there(method, log):
         [f"{bank}{i}" for bank in "ABCD" for i in range(1, 5)],
         [*TEN_TWENTY[:14], "Nose", "SP1", "T1", "ELA", "Temporal R"],
         ["Fp1"],
+        ["EEG", "EEG(sec)"],
+        ["Cz", "E1", "E2", "E4"],
     ],
     ids=lambda names: names[-1],
 )
@@ -88,6 +90,27 @@ def test_numbering_does_not_make_a_channel_eeg():
     extra = {f"Ch{i}": row for i, row in enumerate(list(services().values())[:10], 19)}
     names = [f"Ch{i}" for i in range(19)]
     assert kept(recording(names, extra)) == names
+
+
+@pytest.mark.parametrize("form", ["{}-{}", "{}:{}", "EEG{}_{}", "{}{}"])
+def test_a_sleep_study(form):
+    names = [form.format(site, "M1" if "4" in site else "M2") for site in ("C3", "C4")]
+    related = [form.format("E1", "M2"), form.format("E2", "M2"), "Chin", "Right AUX", "EX1"]
+    noise = np.random.default_rng(0).normal(0, 1e-5, (3, SFREQ * SECONDS))
+    extra = dict(zip([*related, "X1", "X2", "X3"], [*eeg()[:5], *noise], strict=True))
+    assert kept(recording(names, extra)) == names
+
+
+@pytest.mark.parametrize("names", ["012345", "abcdef"])
+def test_made_up_data_are_all_eeg(names):
+    data = np.random.default_rng(0).normal(0, 5e-6, (6, SFREQ * SECONDS))
+    data[:2] += 2e-4 * np.sin(1.3 * np.arange(SFREQ * SECONDS) / SFREQ) ** 100
+    assert kept(recording(list(names), {}, data)) == list(names)
+
+
+def test_nodes_need_share_nothing_with_each_other():
+    names, other = ["Fp1-node1", "Fp2-node1", "F3-node1"], services()["MotionX"]
+    assert kept(recording(names, {"Pz-node2": other})) == [*names, "Pz-node2"]
 
 
 def test_units_picks_and_networks_overrule_the_data():
@@ -128,7 +151,7 @@ def stream(raw, size):
 
 
 def test_a_stream_is_cleaned_as_if_they_were_not_there():
-    raw = recording(TEN_TWENTY[:4])
+    raw = recording(TEN_TWENTY[:4]).crop(0, 20)
     live, clean = stream(raw, 100)
     assert live.removing_
     assert live.ch_names_ == TEN_TWENTY[:4]

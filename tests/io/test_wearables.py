@@ -14,6 +14,7 @@ import mne_wesn as wesn
 from helpers import band, decibels, read_openbci
 from mne_wesn._cli.layout import find_recordings
 from mne_wesn._cli.main import main
+from mne_wesn._io.losses import unit_losses
 from mne_wesn._io.wearables import streams, timing
 
 START = 1_700_000_000.25
@@ -62,6 +63,8 @@ def test_muse_lsl():
     assert raw.info["sfreq"] == 256
     assert raw.info["meas_date"] == datetime(2023, 11, 14, 22, 13, 20, 250000, UTC)
     assert_array_equal(raw.get_data()[0] + START, columns[0])
+    assert raw.info["chs"][0]["unit"] == mne.io.constants.FIFF.FIFF_UNIT_SEC
+    assert not list(unit_losses(raw, "FIF"))
     assert_allclose(raw.get_data()[1:6], 1e-6 * columns[1:6])
     assert events(raw) == [("7", 100, 0)]
     assert mne.find_events(raw, verbose="error").tolist() == [[100, 0, 7]]
@@ -381,18 +384,22 @@ def test_the_command_cleans_streams_as_a_network(mixture, capsys):
         kept = np.delete(np.arange(len(times)), np.s_[1280 : 1280 + 128 * (index == 2)])
         values = dirty[3 * index : 3 * index + 3, kept]
         channels = dict.fromkeys(names, "V")
+        if index == 2:  # typed as EEG, like the rest of its stream
+            channels["Packet"], values = "V", np.vstack([values, kept % 128])
         contents.append((f"dev-{index}", "EEG", 128, channels, times[kept], values, index))
     motion = noise(1, len(times))
     contents.append(("IMU", "Mocap", 128, {"X": "g"}, times, motion, 0))
     Path("a.xdf").write_bytes(xdf(*contents))
     assert main(["clean", "a.xdf", "-o", "a_raw.fif"]) == 0
-    told = capsys.readouterr().out
+    told, warned = capsys.readouterr()
+    assert "not being EEG: 'Packet' of 'dev-2'" in warned
     assert "3 EEG streams as the nodes of a network" in told
     assert "node3 is the stream 'dev-2'" in told
     assert "Steady state over 3 nodes" in told
     clean = mne.io.read_raw("a_raw.fif", verbose="error")
     assert decibels((dirty - truth)[:6], clean.get_data()[:6] - truth[:6]) > 10
     assert_array_equal(clean.get_data("IMU X"), motion)
+    assert_array_equal(clean.get_data("Packet-node3")[0, kept], kept % 128)
     assert events(clean) == [("BAD_ACQ_SKIP", 1280, 128)]
 
 

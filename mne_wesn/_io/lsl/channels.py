@@ -8,21 +8,9 @@ import numpy as np
 
 from ..._checks import listing
 from ..._typing import Array
+from ..units import in_volts
 
-# MNE-LSL writes the power of ten. Case folding turns the micro sign into a Greek mu.
-_VOLTS = {
-    spelling: 10.0**power
-    for power, prefixes in {
-        0: [""],
-        -3: ["m", "milli"],
-        -6: ["u", "μ", "micro"],
-        -9: ["n", "nano"],
-    }.items()
-    for spelling in [
-        str(power),
-        *(prefix + unit for prefix in prefixes for unit in ("v", "volt", "volts")),
-    ]
-}
+_POWERS_OF_TEN = {"0": 1.0, "-3": 1e-3, "-6": 1e-6, "-9": 1e-9}  # as MNE-LSL writes volts
 
 
 class Channel(NamedTuple):
@@ -59,7 +47,7 @@ def make_info(channels: Sequence[Channel], sfreq: float) -> mne.Info:
 
 def volts_per_unit(unit: str) -> float | None:
     """Return the size of a unit of voltage, or None if it is not one."""
-    return _VOLTS.get(unit.casefold())
+    return _POWERS_OF_TEN.get(unit) or in_volts(unit)
 
 
 def scales_to_volts(

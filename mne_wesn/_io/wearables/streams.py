@@ -15,12 +15,12 @@ from ..._signal.filtering import stretches
 from ..._typing import Array, Indices, Mask
 from ..log import warn
 from ..lsl.channels import Channel, volts_per_unit
+from ..names import is_node_channel
+from ..units import MICROVOLTS, set_file_units
 
 MAX_VALUES = 2**28  # 2 GB in memory: 12 hours of a Cyton's 24 columns
 MAX_HOLD = 0.5  # seconds for which a slow sensor's last value stands in for a lost one
 _GAP = "BAD_ACQ_SKIP"
-_SPELLINGS: dict[float | None, str] = {1.0: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
-_NODE = re.compile(r"-node\d+$")
 _LEGEND = re.compile(r"^node\d+ is the stream .*", re.MULTILINE)
 
 
@@ -88,7 +88,7 @@ def read_node_legend(info: mne.Info) -> list[str]:
     """Return `node_legend`'s lines, if a recording still consists of those nodes."""
     eeg = [info.ch_names[i] for i in mne.pick_types(info, eeg=True)]
     found = _LEGEND.findall(info["description"] or "")
-    return found if all(map(_NODE.search, eeg)) else []
+    return found if all(map(is_node_channel, eeg)) else []
 
 
 def code_events(codes: Array, samples: Array | Indices) -> Iterator[Event]:
@@ -140,16 +140,14 @@ def make_raw(
             warn(
                 f"{stream.name!r} lacks EEG in {len(gaps)} place(s), {seconds:.3g} s in "
                 f"all, first at {min(gaps)[0] / sfreq:.3f} s. They are bridged, and "
-                f"marked {_GAP}; expect blinks to remain there, on every channel."
+                f"marked {_GAP}; blinks may remain there, on every channel."
             )
     if bads:
         warn(f"Marked as bad, having no values: {listing(bads)}.")
     info["bads"] = bads
     raw = mne.io.RawArray(data, info, verbose="error").set_meas_date(date)
-    raw._orig_units = {
-        name: _SPELLINGS.get(volts_per_unit(channel.unit), channel.unit or "n/a")
-        for name, channel in zip(names, channels, strict=True)
-    }
+    units = [channel.unit or "n/a" for channel in channels]
+    set_file_units(raw, [MICROVOLTS.name if volts_per_unit(u) else u for u in units])
     if events:
         starts, sizes, texts, concerned = zip(*events, strict=True)
         raw.annotations.append(

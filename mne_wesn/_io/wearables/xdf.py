@@ -14,9 +14,11 @@ import numpy as np
 
 from ..._checks import listing
 from ..._typing import Array
+from ..channels import eeg_names
 from ..log import warn
 from ..lsl.channels import Channel, volts_per_unit
-from ..names import scalp_like
+from ..names import is_scalp, scalp_like
+from ..screening import screened_info
 from .streams import (
     MAX_VALUES,
     Event,
@@ -34,7 +36,6 @@ _MAX_BYTES = 8 * MAX_VALUES
 # EEG changes by 0.1 to 100 µV a sample, so less than this is in volts and more is not.
 _MAX_STEP_IN_VOLTS = 1e-3
 _MARKERS = re.compile("marker|event|stim|trig", re.IGNORECASE)
-_AUX = re.compile(r"\baux", re.IGNORECASE)  # muse-lsl types its spare input as EEG
 
 Content = dict[str, Any]  # a stream, as pyxdf returns it
 
@@ -101,7 +102,7 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
 
     for number, stream in enumerate(nodes if len(nodes) > 1 else [], 1):
         stream.channels = [
-            ch._replace(label=node_channel(ch.label, number)) for ch in stream.channels
+            ch._replace(label=node_channel(ch.label, number)) for ch in _screened(stream)
         ]
     for stream in others:
         stream.channels = [
@@ -111,6 +112,23 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
     if len(nodes) > 1:
         raw.info["description"] = node_legend(nodes)
     return raw
+
+
+def _screened(stream: Stream) -> list[Channel]:
+    """Type as misc what only poses as EEG, since a network takes its channels on trust."""
+    rows = [row for row, channel in enumerate(stream.channels) if channel.type == "eeg"]
+    names = distinct([stream.channels[row].label for row in rows])
+    data = np.array([stream.values[row] for row in rows], float)
+    data *= np.array([[volts_per_unit(stream.channels[row].unit)] for row in rows])
+    info = mne.create_info(names, stream.sfreq, "eeg")
+    eeg = scalp_like(eeg_names(screened_info(mne.io.RawArray(data, info, verbose="error"))))
+    aside = {row: name for row, name in zip(rows, names, strict=True) if name not in eeg}
+    if aside:
+        warn(f"Typed as misc, not being EEG: {listing(aside.values())} of {stream.name!r}.")
+    return [
+        channel._replace(type="misc") if row in aside else channel
+        for row, channel in enumerate(stream.channels)
+    ]
 
 
 def _warn_of_resampling(main: Stream, nodes: list[Stream], others: list[Stream]) -> None:
@@ -248,7 +266,7 @@ def _read_channels(content: Content, count: int) -> list[Channel]:
         if _MARKERS.search(declared) or _MARKERS.match(label):
             kind, unit = "stim", ""
         elif "eeg" in declared or declared == "exg":
-            kind = "eeg" if scalp_like([label]) and not _AUX.search(label) else "misc"
+            kind = "eeg" if is_scalp(label) else "misc"
         else:
             kind = declared if declared in ("eog", "ecg", "emg") else "misc"
             kind = kind if volts_per_unit(unit) else "misc"
