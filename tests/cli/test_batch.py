@@ -1,12 +1,9 @@
 """Many files in one command: here, on local cores, and on a Dask cluster."""
 
 import csv
-import json
 import multiprocessing
-import os
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 from unittest.mock import MagicMock, Mock
@@ -21,6 +18,7 @@ from mne_wesn._cli.main import main
 from mne_wesn._report.measures import Measures
 
 NAMES = ["=1+1", "s1/007", "s1/deep/été 2"]
+MEASURED = {}
 
 
 def run(words, *more):
@@ -60,13 +58,21 @@ def assert_cleaned():
         assert_same(read(f"out/{name}.fif"), expected, 1e-4)
 
 
+def measure_once(remover, raw, *others, measure=pipeline.measure):
+    """Measuring takes half the time, and the same files come in every test."""
+    if (key := (type(remover), raw.get_data().tobytes())) not in MEASURED:
+        MEASURED[key] = measure(remover, raw, *others)
+    return MEASURED[key]
+
+
 @pytest.fixture(autouse=True)
 def _study(raw, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pipeline, "measure", measure_once)
     Path("in/s1/deep").mkdir(parents=True)
     raw.pick(range(0, 64, 3))
     for start, name in enumerate(NAMES):
-        raw.copy().crop(start, start + 30, include_tmax=False).save(
+        raw.copy().crop(start, start + 15, include_tmax=False).save(
             f"in/{name}.fif", verbose="error"
         )
     for name in ("notes.txt", "._hidden.edf", "s1/x-epo.fif"):
@@ -81,7 +87,7 @@ def test_keeps_the_layout_and_carries_on(capsys):
     assert list(rows) == ["./=1+1.fif", "./s1/0.edf", "./s1/007.fif", "./s1/deep/été 2.fif"]
     assert statuses() == ["cleaned", "failed", "cleaned", "cleaned"]
     assert list(rows["./s1/007.fif"].values())[1:7] == [
-        *("./s1/007.fif", "cleaned", "22", "30.0", "1", "")
+        *("./s1/007.fif", "cleaned", "22", "15.0", "1", "")
     ]
     assert "Cannot read" in rows["./s1/0.edf"]["message"]
     (line,) = capsys.readouterr().err.splitlines()
@@ -199,30 +205,23 @@ def test_a_bad_batch_gets_one_line_and_changes_nothing(capsys, words, message):
     assert {name: Path(name).read_bytes() for name in files(".")} == before
 
 
-def wait_for(find):
-    deadline = time.monotonic() + 300
-    while not (found := find()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
 def test_local_processes_share_the_cores_and_outlive_one_another(monkeypatch):
     monkeypatch.setattr(workers, "count_cores", lambda: 5)
     send, limits = multiprocessing.connection.Connection.send, []
-    others = set(multiprocessing.active_children())
+    others, seen = set(multiprocessing.active_children()), set()
 
-    def kill_the_first(pipe, message):
+    def kill_all_but_one(pipe, message):
         send(pipe, message)
         limits.append(message[1])
-        if len(limits) == 1:
-            (process,) = set(multiprocessing.active_children()) - others
+        (process,) = set(multiprocessing.active_children()) - others - seen
+        seen.add(process)
+        if len(limits) != 2:
             process.kill()
 
-    monkeypatch.setattr(multiprocessing.connection.Connection, "send", kill_the_first)
+    monkeypatch.setattr(multiprocessing.connection.Connection, "send", kill_all_but_one)
     assert run("in -o out --jobs 2") == 1
     assert limits == [2, 2, 2]
-    assert statuses() == ["failed", "cleaned", "cleaned"]
+    assert statuses() == ["failed", "cleaned", "failed"]
     assert "died" in table()["./=1+1.fif"]["message"]
     assert set(multiprocessing.active_children()) == others
     assert run("in -o out") == 0
@@ -241,74 +240,62 @@ def loopback_only(event, args):
 
 sys.addaudithook(loopback_only)
 """
-CLIENT = """
-from mne_wesn._cli.main import main
-sys.exit(main())
-"""
-# A scheduler, or a worker. The first worker to have written part of a file dies there.
-NODE = """
+CLUSTER = """
 import distributed
 
-def die_once(read):
-    def wrapped(survey, span):
-        if span.start:
-            try:
-                os.mkdir("died")
-            except FileExistsError:
-                pass
-            else:
-                os._exit(9)
-        return read(survey, span)
-    return wrapped
+local = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+local["scheduler_file"] = os.path.join(os.environ["DASK_TEMPORARY_DIRECTORY"], "s.json")
 
-async def serve(role, file):
-    local = dict(host="127.0.0.1", port=0, dashboard=False, scheduler_file=file)
-    local["dashboard_address"] = "127.0.0.1:0"
-    if role == "Worker":
-        from mne_wesn._io import channel_stats, recording
-        recording.CHUNK_VALUES = 2**15
-        channel_stats.ChannelStats.read = die_once(channel_stats.ChannelStats.read)
-        local.update(nthreads=2, memory_limit=0, local_directory=".")
-    async with getattr(distributed, role)(**local) as node:
-        await node.finished()
+async def work():
+    async with distributed.Worker(nthreads=2, memory_limit=0, **local) as worker:
+        await worker.finished()
+"""
+# A worker that dies once it has written part of a file.
+DOOMED = """
+from mne_wesn._io import channel_stats, recording
 
-asyncio.run(serve(*sys.argv[1:]))
+def read_or_die(stats, span, read=channel_stats.ChannelStats.read):
+    if span.start:
+        open("died", "w").close()
+        os._exit(9)
+    return read(stats, span)
+
+recording.CHUNK_VALUES = 2**13
+channel_stats.ChannelStats.read = read_or_die
+asyncio.run(work())
+"""
+# To save on imports, the command shares a process with the scheduler and a later worker.
+COMMAND = """
+import queue, threading
+from mne_wesn._cli.main import main
+
+async def serve():
+    address.put((await distributed.Scheduler(**local)).address)
+    while not os.path.exists("cluster/died"):
+        await asyncio.sleep(0.05)
+    await work()
+
+address = queue.Queue()
+threading.Thread(target=asyncio.run, args=[serve()], daemon=True).start()
+os._exit(main([*sys.argv[1:], "--scheduler", address.get()]))
 """
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """The address of a scheduler, and its two workers, which run in another folder."""
+def test_a_cluster_repeats_the_file_of_a_worker_that_dies(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     (folder := tmp_path / "cluster").mkdir()
-    file = folder / "scheduler.json"
-    env = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
-    command = [sys.executable, "-c", LOOPBACK + NODE]
-    nodes = [
-        subprocess.Popen([*command, role, file], cwd=folder, env=env)
-        for role in ("Scheduler", "Worker", "Worker")
-    ]
-
-    def address():
-        assert nodes[0].poll() is None
-        text = file.read_text() if file.exists() else ""
-        return text.endswith("}") and json.loads(text)["address"]
-
-    try:
-        yield wait_for(address), nodes[1:]
-    finally:
-        for node in nodes:
-            node.kill()
-            node.wait()
-
-
-def test_a_cluster_repeats_the_file_of_a_worker_that_dies(cluster):
-    address, nodes = cluster
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(folder))
     Path("in/s1/0.edf").write_text("junk")
-    command = [sys.executable, "-c", LOOPBACK + CLIENT, "clean", "in", "-o", "out"]
-    command += ["--method", "cca", "--scheduler", address]
-    assert subprocess.run(command, timeout=300).returncode == 1
-    assert {node.poll() for node in nodes} == {9, None}
+    worker, command = (
+        [sys.executable, "-c", LOOPBACK + CLUSTER + role] for role in (DOOMED, COMMAND)
+    )
+    command += ["clean", "in", "-o", "out", "--method", "cca"]
+    with subprocess.Popen(worker, cwd=folder) as doomed:
+        try:
+            assert subprocess.run(command, timeout=300).returncode == 1
+            assert doomed.poll() == 9
+        finally:
+            doomed.kill()
     assert statuses().count("failed") == 1
     assert "Cannot read" in table()["./s1/0.edf"]["message"]
     assert_cleaned()
