@@ -10,7 +10,6 @@ import mne
 import numpy as np
 
 from ..._checks import check_int
-from ..._detection.candidates import CLEAR_EVIDENCE
 from ..._detection.sample import MAX_SECONDS, Sample
 from ..._io.channels import Instance, InstanceT, Picks, check_picks
 from ..._io.hemispheres import eog_names
@@ -36,9 +35,10 @@ from .tracking import TRACKING_CONTEXT
 # The least data to learn from: in all and for each channel, in seconds.
 MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
 # The eyes are first learned from so many seconds, in all and for each channel, and from
-# this share of the recording. If that holds so many clear blinks, more would add little.
+# this share of the recording. More adds little if that holds so many blinks, with this
+# `Cluster.evidence`.
 FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
-ENOUGH_BLINKS = 20
+ENOUGH_BLINKS, ENOUGH_EVIDENCE = 20, 15.0
 
 
 @dataclass(eq=False)
@@ -263,7 +263,7 @@ class AutoRemover(NetworkedRemover):
             fit = fit_ocular(
                 sample, solver, self.n_components, len(self.eog_names_), said.append
             )
-            count = fit.n_blinks if fit and fit.evidence >= CLEAR_EVIDENCE else 0
+            count = fit.n_blinks if fit and fit.evidence >= ENOUGH_EVIDENCE else 0
             if last or count >= ENOUGH_BLINKS:
                 break
             seconds *= 1.5 * ENOUGH_BLINKS / max(count, 1)
