@@ -256,10 +256,8 @@ class AutoRemover(NetworkedRemover):
         )
         while True:
             last = seconds > min(reader.seconds, MAX_SECONDS) * 2 / 3
-            sample, said = (
-                Sample.read(reader, MAX_SECONDS if last else seconds),
-                list[str](),
-            )
+            sample = Sample.read(reader, MAX_SECONDS if last else seconds)
+            said: list[str] = []
             fit = fit_ocular(
                 sample, solver, self.n_components, len(self.eog_names_), said.append
             )
@@ -267,8 +265,10 @@ class AutoRemover(NetworkedRemover):
             if last or count >= ENOUGH_BLINKS:
                 break
             seconds *= 1.5 * ENOUGH_BLINKS / max(count, 1)
+        seen = sum(origin.size for origin in sample.origins) / reader.sfreq
+        scope = f" This is judged from {seen:.0f} of the {reader.seconds:.0f} s."
         for text in said:
-            warn(text)
+            warn(text if last and reader.seconds <= MAX_SECONDS else text + scope)
         return sample, fit
 
     def _compatibility_warnings(

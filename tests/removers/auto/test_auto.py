@@ -24,7 +24,7 @@ from helpers import (
 )
 from mne_wesn._detection.sample import Sample
 from mne_wesn._io import recording
-from mne_wesn._removers.auto import tracking
+from mne_wesn._removers.auto import ocular_fit, tracking
 from mne_wesn._removers.auto.gaze_fit import sparse_unmixing
 from mne_wesn._removers.auto.tracking import most_probable
 
@@ -170,6 +170,17 @@ def test_the_fit_reads_on_until_it_has_enough_blinks(monkeypatch, interval, expe
     clean = wesn.remove_artifacts(mixture.raw)
     assert asked == expected
     assert suppression(mixture.raw, clean, mixture.truth) > 12
+
+
+@pytest.mark.parametrize(
+    ("duration", "expected"),
+    [(60, "Some remain."), (300, "Some remain. This is judged from 150 of the 300 s.")],
+)
+def test_a_warning_says_if_it_counts_only_a_part(monkeypatch, duration, expected):
+    eeg = wesn.simulation.make_eeg(duration=duration, sfreq=64, rng=0).pick(TEN_TWENTY)
+    raw = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
+    monkeypatch.setattr(ocular_fit, "self_check", lambda *args: ["Some remain."])
+    assert wesn.AutoRemover().fit(raw).warnings_ == [expected]
 
 
 def test_tracking_around_events_gives_what_tracking_throughout_does():
