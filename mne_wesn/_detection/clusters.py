@@ -167,8 +167,8 @@ class _Band(NamedTuple):
 
     data: Array
     levels: Array  # of each channel's background
-    loud: Mask  # the times at which some channel is
-    noise: Array  # its covariance before any event is known
+    loud: Mask  # the times at which any channel is far above its background
+    noise: Array  # the covariance of the background, before any event is known
 
     @classmethod
     def measure(cls, sample: Sample, data: Array) -> Self:

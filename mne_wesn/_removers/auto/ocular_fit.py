@@ -118,7 +118,8 @@ def _fit_scaled(
             sample, solver, patterns, *counts, np.maximum(events, moving), groups
         )
     if warn:
-        for with_gaze in (False, True):  # which can only leave fewer blinks, and is slow
+        # The tracker is slow, so it runs only if the blink model alone leaves some blinks.
+        for with_gaze in (False, True):
             removed = (
                 _removed(sample, fit, with_gaze) if fit and candidates else 0 * sample.data
             )
