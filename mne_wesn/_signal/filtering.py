@@ -69,7 +69,9 @@ def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -
         return data
     n_times = data.shape[-1]
     lead = min(n_times - 1, round(2 * sfreq / edge))
-    size = fft.next_fast_len(n_times + 2 * lead, real=True)
+    # The tail is stretched to a quick length, so in a chunk its end must be out of sight.
+    tail = round(settling_time(edge) * sfreq)
+    size = fft.next_fast_len(lead + n_times + (tail if tail < n_times else lead), real=True)
 
     def filtered(rows: Array) -> Array:
         padded = mirror(rows, lead, size - n_times - lead)

@@ -28,7 +28,7 @@ def test_equals_the_eigenproblem_on_a_lagged_matrix(sfreq, shift):
     x, y = data[:, shift:], data[:, :-shift]
     values, vectors = linalg.eigh(x @ y.T + y @ x.T, x @ x.T + y @ y.T)
     cca = wesn.CCA().fit(raw)
-    assert_allclose(cca.correlations_, values[::-1], atol=1e-8)
+    assert_allclose(cca.correlations_, values[::-1], atol=5e-6)  # the paddings differ
     source = cca.get_sources(raw).get_data()[0]
     assert abs(np.corrcoef(source, vectors[:, -1] @ data)[0, 1]) > 1 - 1e-9
 

@@ -102,6 +102,16 @@ def test_bandpass_is_a_butterworth_run_both_ways(edges, shape):
     assert_array_equal(bandpass(0 * data + 3, 50, *edges), 0 if edges[0] else 3)
 
 
+@pytest.mark.parametrize("size", [1000, 1501, 2100])
+def test_bandpass_gives_a_chunk_the_ends_of_the_whole(size):
+    data = np.random.default_rng(0).normal(size=6000)
+    whole, first, last = (
+        bandpass(part, 128, 1, None) for part in (data, data[:size], data[-size:])
+    )
+    assert_allclose(first[:200], whole[:200], atol=1e-9)
+    assert_allclose(last[-200:], whole[-200:], atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("factor", "first", "n_times"), [(2, 1, 9), (5, 0, 503), (5, 3, 500)]
 )
