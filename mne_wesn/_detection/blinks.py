@@ -66,9 +66,9 @@ def half_widths(source: Array, peaks: Indices, reach: int) -> Array:
     That is measured from zero at the lowest, not from the troughs that a filter digs, and
     within ``reach`` samples. `scipy.signal` does this too, but is slow to import.
     """
-    lobes = np.concatenate([[0], np.maximum(source, 0), [0]])
+    padded = np.concatenate([[0], source, [0]])
     sides = np.outer([-1, 1], np.arange(reach + 1))[:, None]
-    flanks = lobes.take(peaks[:, None] + 1 + sides, mode="clip")
+    flanks = np.maximum(padded.take(peaks[:, None] + 1 + sides, mode="clip"), 0)
     own = np.logical_and.accumulate(flanks <= flanks[..., :1], axis=-1)
     half = (flanks[0, :, 0] + flanks.min(-1, initial=np.inf, where=own).max(0)) / 2
     past = np.argmax(flanks[..., 1:] <= half[:, None], axis=-1, keepdims=True) + 1
@@ -84,14 +84,16 @@ def weigh_pulses(segments: Sequence[Array], sfreq: float) -> BlinkEvidence:
     found = []
     for sign in (1.0, -1.0):
         count, energy = 0, 0.0
-        for segment in segments:
-            pulses = find_pulses(sign * segment, sfreq, BLINK_HEIGHT * level)
+        for segment in (sign * segment for segment in segments):
+            if segment.max(initial=0) < BLINK_HEIGHT * level:
+                continue
+            pulses = find_pulses(segment, sfreq, BLINK_HEIGHT * level)
             inside = np.zeros(len(segment), bool)
             for rise, fall in zip(pulses.rises, pulses.falls, strict=True):
                 inside[max(round(rise), 0) : round(fall) + 1] = True
             count += len(pulses.peaks)
-            energy += np.sum(np.maximum(sign * segment[inside], 0) ** 2)
-        found.append(BlinkEvidence(count, float(energy / np.sum(joined**2)), sign))
+            energy += np.sum(np.maximum(segment[inside], 0) ** 2)
+        found.append(BlinkEvidence(count, float(energy / (joined @ joined)), sign))
     return max(found, key=lambda evidence: evidence.share)
 
 

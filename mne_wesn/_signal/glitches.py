@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array, Indices
 from .covariance import typical_level
-from .filtering import dilate, mirror
+from .filtering import by_rows, dilate, mirror
 
 # Samples on each side that a glitch is judged against.
 GLITCH_CONTEXT = 32
@@ -47,16 +47,21 @@ def repair_glitches(data: Array) -> Array:
     # A cheap screen, loose enough to let every glitch through to the local tests.
     rank = 3 * steps.shape[1] // 4
     screens = _LONE / 3 * np.partition(steps, rank, axis=1)[:, rank]
-    sizes = np.diff(data)
-    for index in np.flatnonzero(np.abs(sizes, out=sizes).max(1) > screens):
-        if _has_leap(sizes[index], screens[index]):
+    for index in np.flatnonzero(by_rows(_largest_step, data) > screens):
+        if _has_leap(data[index], screens[index]):
             for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
                 repair(data[index], screens[index])
     return data
 
 
-def _has_leap(sizes: Array, screen: float) -> bool:
+def _largest_step(rows: Array) -> Array:
+    steps = np.diff(rows)
+    return np.maximum(steps.max(1), -steps.min(1))
+
+
+def _has_leap(row: Array, screen: float) -> bool:
     """Tell whether some step dwarfs most of those around it, as any glitch does."""
+    sizes = np.abs(np.diff(row))
     at = np.flatnonzero(sizes > screen)
     dwarfed = _LONE * _surroundings(sizes, at) < sizes[at, None]
     return bool(dwarfed.sum(1).max() > GLITCH_CONTEXT)
