@@ -1,4 +1,4 @@
-"""Measure LiveRemover; doc/live.rst explains the figures.
+"""Measure LiveRemover; doc/benchmarks.rst explains the figures.
 
 MNE_WESN_CORPUS=folder python tests/benchmarks/live.py [PART ...]
 
@@ -15,7 +15,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from devices import DEVICES
 from papers_common import median, table
 from scipy import signal
 from threadpoolctl import threadpool_limits
@@ -25,6 +24,15 @@ from helpers import band, decibels, labelled_recordings, locked_to
 
 # Of a low-energy radio, as an example: joules for each bit, and watts while idle.
 ENERGY_PER_BIT, IDLE_POWER = 15e-9, 50e-6
+DEVICES = {
+    "64-channel cap": ("cap", "eeg"),
+    "Its 8 central channels": ("cap", ["Fz", "FCz", "C3", "Cz", "C4", "CP3", "CP4", "Pz"]),
+    "19-channel clinical EEG": ("clinic", "eeg"),
+    "Its Fp1 alone": ("clinic", "Fp1"),
+    "5 frontal channels": ("frontal", "eeg"),
+    "Muse headband": ("muse", "eeg"),
+    "Fz, Cz and Pz": ("midline", "eeg"),
+}
 
 
 @cache
