@@ -149,7 +149,11 @@ def test_correlation_and_sar_by_hand():
     ):
         expected = each[:2].mean(), each[2], each[3], each.mean()
         labels = "anterior", "central", "posterior", "all"
-        assert measure(truth, after) == approx(dict(zip(labels, expected, strict=True)))
+        assert measure(truth, after, picks=names) == approx(
+            dict(zip(labels, expected, strict=True))
+        )
+        # A sine wave with an unknown name is not taken for EEG.
+        assert measure(truth, after)["all"] == approx(each[:4].mean())
         assert measure(truth, after, regions={"mine": ["FP1", "Pz"]}) == approx(
             {"mine": each[[0, 3]].mean()}
         )
