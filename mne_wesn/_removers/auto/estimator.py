@@ -248,7 +248,7 @@ class AutoRemover(NetworkedRemover):
     def _fit_eyes(
         self, reader: FilteredReader, solver: Solver, warn: Warn
     ) -> tuple[Sample, OcularFit | None]:
-        """Learn from a part of the recording, and from more if that has few blinks."""
+        """Learn from a part of the recording, and from more if that leaves doubt."""
         seconds = max(
             FIRST_SECONDS,
             FIRST_SECONDS_PER_CHANNEL * reader.n_channels,
@@ -262,13 +262,12 @@ class AutoRemover(NetworkedRemover):
                 sample, solver, self.n_components, len(self.eog_names_), said.append
             )
             count = fit.n_blinks if fit and fit.evidence >= ENOUGH_EVIDENCE else 0
-            if last or count >= ENOUGH_BLINKS:
+            if last or (count >= ENOUGH_BLINKS and not said):
                 break
-            seconds *= 1.5 * ENOUGH_BLINKS / max(count, 1)
-        seen = sum(origin.size for origin in sample.origins) / reader.sfreq
-        scope = f" This is judged from {seen:.0f} of the {reader.seconds:.0f} s."
+            seconds *= max(2, 1.5 * ENOUGH_BLINKS / max(count, 1))
+        scope = f" This is judged from {MAX_SECONDS:.0f} of the {reader.seconds:.0f} s."
         for text in said:
-            warn(text if last and reader.seconds <= MAX_SECONDS else text + scope)
+            warn(text + scope * (reader.seconds > MAX_SECONDS))
         return sample, fit
 
     def _compatibility_warnings(

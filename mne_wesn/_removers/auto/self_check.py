@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._detection.candidates import Candidate
+from ..._detection.candidates import MIN_EVIDENCE, Candidate
 from ..._detection.sample import Sample
 from ..._network.solver import Solver
 from ..._signal.covariance import typical_level
@@ -18,6 +18,8 @@ MIN_REMAINING, MIN_SHARE_REMAINING = 3, 0.2
 # Beside the blinks, another cluster matters if it has this many events, and this share of
 # their size.
 MIN_OTHER_COUNT, MIN_OTHER_SIZE = 5, 0.3
+# It needs this evidence too. Fainter ones come and go with the part that is examined.
+MIN_OTHER_EVIDENCE = 2 * MIN_EVIDENCE
 
 
 def self_check(
@@ -46,7 +48,8 @@ def self_check(
             "is not an artifact, take it out of exclude."
         )
     weights = 1 / np.maximum(sample.levels, typical_level(sample.levels))[:, None] ** 2
-    for candidate in [best, *(other for other in others if other.is_blinks)]:
+    others = [x for x in others if x.is_blinks and x.cluster.evidence >= MIN_OTHER_EVIDENCE]
+    for candidate in [best, *others]:
         count = len(candidate.cluster.peaks)
         if not (candidate is best and best.is_blinks) and (
             count < MIN_OTHER_COUNT or candidate.size < MIN_OTHER_SIZE * best.size

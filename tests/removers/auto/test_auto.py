@@ -174,13 +174,27 @@ def test_the_fit_reads_on_until_it_has_enough_blinks(monkeypatch, interval, expe
 
 @pytest.mark.parametrize(
     ("duration", "expected"),
-    [(60, "Some remain."), (300, "Some remain. This is judged from 150 of the 300 s.")],
+    [(60, "Some remain."), (900, "Some remain. This is judged from 600 of the 900 s.")],
 )
 def test_a_warning_says_if_it_counts_only_a_part(monkeypatch, duration, expected):
     eeg = wesn.simulation.make_eeg(duration=duration, sfreq=64, rng=0).pick(TEN_TWENTY)
     raw = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
     monkeypatch.setattr(ocular_fit, "self_check", lambda *args: ["Some remain."])
     assert wesn.AutoRemover().fit(raw).warnings_ == [expected]
+
+
+def test_a_doubt_about_a_part_is_settled_on_more(monkeypatch):
+    eeg = wesn.simulation.make_eeg(duration=300, sfreq=64, rng=0).pick(TEN_TWENTY)
+    raw = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
+    seen = set()
+
+    def doubt(sample, *args):
+        seen.add(seconds := round(sample.n_times / sample.sfreq, -1))
+        return ["Some remain."] * (seconds < 200)
+
+    monkeypatch.setattr(ocular_fit, "self_check", doubt)
+    assert wesn.AutoRemover().fit(raw).warnings_ == []
+    assert seen == {150, 300}
 
 
 def test_tracking_around_events_gives_what_tracking_throughout_does():
