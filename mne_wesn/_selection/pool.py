@@ -80,8 +80,12 @@ class Pool:
 
     def whitener(self, nodes: Indices) -> Array:
         """Return filters whose outputs are orthonormal and span the lagged nodes."""
-        basis = np.kron(self.span(nodes).T, np.eye(self.cross.shape[1]))
-        factor = np.linalg.cholesky(basis @ self.matrix @ basis.T)
+        span, (n_electrodes, n_lags) = self.span(nodes).T, self.cross.shape
+        basis = np.kron(span, np.eye(n_lags))
+        # This is basis @ matrix @ basis.T, less the products with zeros.
+        half = span @ self.covariance.reshape(n_electrodes, -1)
+        reduced = span @ half.reshape(len(basis), n_electrodes, n_lags)
+        factor = np.linalg.cholesky(reduced.reshape(len(basis), len(basis)))
         return linalg.solve_triangular(factor, basis, lower=True, check_finite=False)
 
     def cost(self, nodes: Indices) -> float:

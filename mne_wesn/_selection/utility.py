@@ -35,8 +35,8 @@ class Elimination:
         self._precision = white.T @ white
         self._decoder = self._precision @ self.pool.cross.ravel()
         # Filling its null space makes the Laplacian invertible and changes nothing else.
-        self._laplacian = self.pool.laplacian(nodes) + self._identity - span @ span.T
-        self._inverse = np.linalg.inv(self._laplacian)
+        laplacian = self.pool.laplacian(nodes) + self._identity - span @ span.T
+        self._inverse = np.linalg.inv(laplacian)
 
     def cost(self) -> float:
         """Return the minimum of equation 6, as a share of the target's variance."""
@@ -85,7 +85,6 @@ class Elimination:
         (redundancy,), (axes,) = self._redundancy(nodes)
         (rows,) = self.pool.across(self._identity, nodes)
         self.remaining[node] = False
-        self._laplacian -= rows.T.dot(rows)
         if not (unique := redundancy <= _MIN_REDUNDANCY).any():
             change = axes @ rows @ self._inverse  # Woodbury's identity
             self._inverse += (change.T / redundancy).dot(change)
@@ -95,9 +94,16 @@ class Elimination:
             self._refit()
             return
         lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
-        self._laplacian += lost @ lost.T
         self._constrain(lost)
-        self._inverse = np.linalg.inv(self._laplacian)
+        # The rows leave the Laplacian, and what is lost fills its new null space.
+        both, signs = (
+            np.vstack([rows, lost.T]),
+            np.repeat([-1, 1], [len(rows), len(lost.T)]),
+        )
+        change = both @ self._inverse
+        self._inverse -= change.T @ np.linalg.solve(
+            np.diag(signs) + change @ both.T, change
+        )
 
     def _constrain(self, lost: Array) -> None:
         """Make the decoder orthogonal to some spatial filters at every lag."""
