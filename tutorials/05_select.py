@@ -114,7 +114,7 @@ wesn.viz.plot_window_accuracy(
 # The exact pairs change from one resample to the next, but stay over the temporal lobes.
 # Longer windows give better decisions, but make a hearing aid slower to follow its wearer.
 # The :doc:`switch duration </switching>` weighs the two. :doc:`/selection` covers larger
-# nodes, several subjects, and results on real listeners.
+# nodes and several subjects. See also the :doc:`real listeners </benchmarks-selection>`.
 
 switch = decoding.switch_duration(windows, [held_out.accuracy(w).mean for w in windows])
 print(f"Recommended layout: {', '.join(best.montage.ch_names)}")

@@ -126,5 +126,5 @@ ax.legend(frameon=False, loc="lower left")
 plt.show()
 
 # %%
-# :doc:`/live` gives the method and figures on real EEG. ``mne-wesn live`` does all this for
-# an :ref:`LSL stream <command-live>`.
+# :doc:`/live` gives the method, and :ref:`the benchmarks <bench-live>` figures on real EEG.
+# ``mne-wesn live`` does all this for an :ref:`LSL stream <command-live>`.

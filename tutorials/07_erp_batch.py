@@ -83,9 +83,9 @@ for label, inst in {"Before": epochs, "After": clean}.items():
 # ------------------
 #
 # At the forehead, the blinks make a false late wave, several times the size of the real
-# response. Cleaning removes it, and restores the wave at Pz. It is not perfect: a dip of a
-# few µV appears at Fp1 near 300 ms, because the estimate of the blink picks up some of a
-# response that overlaps it. Be wary of small frontal effects when blinks follow stimuli.
+# response. Cleaning removes it, and restores the wave at Pz. It is not perfect: errors of
+# a few µV remain at Fp1, and do not average out. Be wary of small frontal effects when
+# blinks follow stimuli.
 
 evokeds = {
     "With blinks": (epochs.average(), {"color": "#D55E00"}),
@@ -146,8 +146,8 @@ print(*sorted(file.name for file in output.iterdir()), sep="\n")
 scratch.cleanup()  # the simulated study
 
 # %%
-# The grand average peaks over Pz near 300 ms, where the frontal dip shows as well. At
-# 500 ms, amid the blinks, only a few µV remain.
+# The grand average peaks over Pz near 300 ms. At 500 ms, amid the blinks, only a few µV
+# remain.
 
 mne.grand_average(averages).plot_joint(times=[0.3, 0.5], title=None)
 
