@@ -84,13 +84,17 @@ def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -
     return by_rows(filtered, data)
 
 
+@lru_cache
+def _highpass_twice(sfreq: float, edge: float) -> Array:
+    return np.tile(scipy.signal.butter(2, edge, "highpass", fs=sfreq, output="sos"), (2, 1))
+
+
 def highpass_forwards(data: Array, sfreq: float, edge: float) -> Array:
     """High-pass with the gain of `bandpass` but not its zero phase, in less time.
 
     A phase that all channels share does not change their covariances.
     """
-    section = scipy.signal.butter(2, edge, "highpass", fs=sfreq, output="sos")
-    return scipy.signal.sosfilt(np.tile(section, (2, 1)), data - data[..., :1])
+    return scipy.signal.sosfilt(_highpass_twice(sfreq, edge), data - data[..., :1])
 
 
 def notch(data: Array, sfreq: float, lines: Iterable[float], width: float) -> Array:

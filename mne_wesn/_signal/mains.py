@@ -1,12 +1,14 @@
 """Mains noise, which a spatial filter would carry from one channel to the others."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from .._typing import Array
-from .filtering import notch
+from .filtering import by_rows, notch
 
 MAINS = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
 # Seconds in which the notch forgets its edges, to about 1e-8.
@@ -14,12 +16,19 @@ MAINS_CONTEXT = 3.0
 _WIDTH = 2.0
 
 
+def _welch(rows: Array, size: int) -> Array:
+    """Return `scipy.signal.welch` up to a factor, without its loop or its slow import."""
+    windows = sliding_window_view(rows, size, 1)[:, :: size - size // 2]
+    tapered = (windows - windows.mean(2, keepdims=True)) * np.hanning(size + 1)[:-1]
+    return np.mean(np.abs(fft.rfft(tapered)) ** 2, axis=1)
+
+
 def find_mains(segments: Sequence[Array], sfreq: float) -> list[float]:
     """Return the lines that stand out in some channel and are not small beside the EEG."""
     size = min(round(sfreq), max(part.shape[1] for part in segments))
     usable = [part for part in segments if part.shape[1] >= size]
-    spectra = [scipy.signal.welch(part, sfreq, nperseg=size) for part in usable]
-    freqs, power = spectra[0][0], np.mean([spectrum for _, spectrum in spectra], axis=0)
+    freqs = np.fft.rfftfreq(size, 1 / sfreq)
+    power = np.mean([by_rows(partial(_welch, size=size), part) for part in usable], axis=0)
     eeg, step = np.median(power[:, (freqs >= 2) & (freqs <= 40)].sum(1)), sfreq / size
     lines = []
     for line in MAINS:
