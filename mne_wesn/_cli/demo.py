@@ -66,7 +66,10 @@ def _run(args: argparse.Namespace) -> None:
         f"from {1e6 * before**0.5:.1f} to {1e6 * after**0.5:.1f} uV RMS."
     )
 
-    print("Each distributed method, with all that it sends as a share of centralising:")
+    print(
+        "Each distributed method after a warm-up: the fall in the error, and all that it "
+        "sends,\nwhere sending every channel to one place is 100%:"
+    )
     for name, fall, share in (tradeoffs := measure_tradeoffs(mixture, network)):
         print(f"  {name:12}{fall:5.1f} dB for {share:7.1%}")
 

@@ -250,6 +250,5 @@ class LiveRemover:
         ]
         if self.removing_ != before and line.stop:
             status = "has stopped removing" if before else "is removing"
-            logger.info(
-                f"LiveRemover {status} at {line.n_times / self._timing.sfreq:.1f} s."
-            )
+            end = line.n_times / self._timing.sfreq
+            logger.info(f"LiveRemover {status}, since the chunk that ends at {end:.1f} s.")
