@@ -284,6 +284,7 @@ def test_brainvision_of_other_kinds_keeps_its_texts(clean, kind):
     assert "The gel was renewed." in Path("out.vhdr").read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("ignore:The binary mode of fromstring")  # in MNE 1.10
 @pytest.mark.parametrize("version", [1, 2])
 def test_gdf_keeps_units_and_slow_values(clean, version):
     count, oxygen = 10, np.random.default_rng(0).choice([0, 99], SECONDS)
