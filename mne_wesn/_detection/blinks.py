@@ -41,6 +41,8 @@ class BlinkEvidence(NamedTuple):
 def find_pulses(source: Array, sfreq: float, height: float) -> Pulses:
     """Find the blink-shaped upward pulses in a source filtered to `BLINK_BAND`."""
     high = np.flatnonzero(source[1:-1] >= height) + 1
+    if not high.size:
+        return Pulses(high, np.zeros(0), np.zeros(0))
     peaks = high[(source[high] > source[high - 1]) & (source[high] >= source[high + 1])]
     peaks = peaks[_tallest(peaks, source[peaks], MIN_INTERVAL * sfreq)]
     before, after = half_widths(source, peaks, round(BLINK_WIDTH[1] * sfreq))
@@ -81,19 +83,17 @@ def weigh_pulses(segments: Sequence[Array], sfreq: float) -> BlinkEvidence:
     joined = np.concatenate(segments)
     if not (level := background_level(joined)):
         return BlinkEvidence(0, 0.0, 1.0)
-    found = []
+    found, total = [], joined @ joined
     for sign in (1.0, -1.0):
         count, energy = 0, 0.0
-        for segment in (sign * segment for segment in segments):
-            if segment.max(initial=0) < BLINK_HEIGHT * level:
-                continue
-            pulses = find_pulses(segment, sfreq, BLINK_HEIGHT * level)
+        for segment in segments:
+            pulses = find_pulses(sign * segment, sfreq, BLINK_HEIGHT * level)
             inside = np.zeros(len(segment), bool)
             for rise, fall in zip(pulses.rises, pulses.falls, strict=True):
                 inside[max(round(rise), 0) : round(fall) + 1] = True
             count += len(pulses.peaks)
-            energy += np.sum(np.maximum(segment[inside], 0) ** 2)
-        found.append(BlinkEvidence(count, float(energy / (joined @ joined)), sign))
+            energy += np.sum(np.maximum(sign * segment[inside], 0) ** 2)
+        found.append(BlinkEvidence(count, float(energy / total), sign))
     return max(found, key=lambda evidence: evidence.share)
 
 

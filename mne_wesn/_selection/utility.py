@@ -96,14 +96,11 @@ class Elimination:
         lost = np.linalg.qr((axes[unique] @ rows @ self._inverse).T)[0]
         self._constrain(lost)
         # The rows leave the Laplacian, and what is lost fills its new null space.
-        both, signs = (
-            np.vstack([rows, lost.T]),
-            np.repeat([-1, 1], [len(rows), len(lost.T)]),
-        )
+        both = np.vstack([rows, lost.T])
+        signs = np.repeat([-1, 1], [len(rows), len(lost.T)])
         change = both @ self._inverse
-        self._inverse -= change.T @ np.linalg.solve(
-            np.diag(signs) + change @ both.T, change
-        )
+        capacitance = np.diag(signs) + change @ both.T
+        self._inverse -= change.T @ np.linalg.solve(capacitance, change)
 
     def _constrain(self, lost: Array) -> None:
         """Make the decoder orthogonal to some spatial filters at every lag."""
