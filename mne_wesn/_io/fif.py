@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
+from . import recording
 from .channel_stats import ChannelStats
 from .labels import ascii_labels
 from .lazy import LazyRaw
@@ -18,8 +19,8 @@ from .spans import annotated
 
 NAMING_ADVICE = ".*does not conform to MNE naming conventions"
 _SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data
-# Values in a buffer of one to ten seconds. MNE takes half a millisecond for each buffer.
-_BUFFER_VALUES = 2**17
+# A buffer is this share of a chunk, within 1 to 10 s. MNE takes 0.5 ms for each.
+_BUFFER_SHARE = 1 / 16
 # What sets a part's name apart from the first file's: ours and MNE's, or BIDS's.
 _PART = re.compile(
     r"((?:_part)*-\d+)(?=\.fif(?:\.gz)?$)|(?<=_split-)(\d+)(?=_.*\.fif(?:\.gz)?$)"
@@ -74,7 +75,8 @@ def _buffer_seconds(raw: mne.io.BaseRaw) -> float:
     skips = [span for span, text in marks if text.upper().startswith("BAD_ACQ_SKIP")]
     edges = {edge for span in skips for edge in span[1:]} - {0, raw.n_times}
     sfreq = raw.info["sfreq"]
-    size = int(np.ceil(np.clip(_BUFFER_VALUES / len(raw.ch_names), sfreq, 10 * sfreq)))
+    wanted = _BUFFER_SHARE * recording.CHUNK_VALUES / len(raw.ch_names)
+    size = int(np.ceil(np.clip(wanted, sfreq, 10 * sfreq)))
     while edges and not any(edge % size for edge in edges):
         size += 1
     return float((size - 0.5) / sfreq)  # MNE rounds up

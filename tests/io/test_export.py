@@ -189,7 +189,6 @@ def test_writing_holds_only_chunks(write, tmp_path, monkeypatch, suffix):
         needs_mne("1.13", "reserves room for all samples when it opens an EDF+ file")
     write(make(), suffix)  # so that all imports are done
     monkeypatch.setattr(recording, "CHUNK_VALUES", 2**14)
-    monkeypatch.setattr("mne_wesn._io.fif._BUFFER_VALUES", 2**10)
     raw = make([f"E{n}" for n in range(16)], sfreq=1024.0, n_times=2**15)
     tracemalloc.start()
     try:
