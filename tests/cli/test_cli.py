@@ -175,7 +175,7 @@ def test_help_loads_nothing_heavy():
 @pytest.mark.parametrize("form", ["edf", "fif", "bdf"])
 def test_real_runs_in_each_form(data_dir, tmp_path, form):
     drops = []
-    for name in EYES_OPEN[:: 1 if form == "edf" else 3]:
+    for name in EYES_OPEN:
         path, raw = tmp_path / f"{name}_raw.{form}", read_eegbci(data_dir, name)
         if form == "edf":
             path = eegbci_path(data_dir, name)

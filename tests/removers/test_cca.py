@@ -24,11 +24,14 @@ from mne_wesn._io import recording
 def test_equals_the_eigenproblem_on_a_lagged_matrix(sfreq, shift):
     raw = wesn.simulation.make_eeg(duration=30, sfreq=sfreq, montage="biosemi16", rng=0)
     sos = signal.butter(2, 1, "highpass", fs=sfreq, output="sos")
-    data = signal.sosfiltfilt(sos, raw.get_data(), padtype="even", padlen=2 * sfreq)
+    # The start is mirrored for 2 s, and then mirrored back; the end for long enough.
+    padded = np.pad(raw.get_data(), [(0, 0), (2 * sfreq, 10 * sfreq)], "reflect")
+    padded = np.pad(padded, [(0, 0), (8 * sfreq, 0)], "symmetric")
+    data = signal.sosfiltfilt(sos, padded, padtype=None)[:, 10 * sfreq : -10 * sfreq]
     x, y = data[:, shift:], data[:, :-shift]
     values, vectors = linalg.eigh(x @ y.T + y @ x.T, x @ x.T + y @ y.T)
     cca = wesn.CCA().fit(raw)
-    assert_allclose(cca.correlations_, values[::-1], atol=5e-6)  # the paddings differ
+    assert_allclose(cca.correlations_, values[::-1], atol=1e-8)
     source = cca.get_sources(raw).get_data()[0]
     assert abs(np.corrcoef(source, vectors[:, -1] @ data)[0, 1]) > 1 - 1e-9
 
