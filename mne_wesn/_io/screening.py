@@ -42,8 +42,8 @@ RATE = 200.0
 # In dB from the median electrode: the power and the slope of a typical one, and the
 # power beyond which a channel is in another unit.
 TYPICAL_POWER, TYPICAL_SLOPE, MAX_POWER = 20.0, 8.0, 40.0
-# A shared signal gives at least this correlation, and this many times the spread that
-# the same spectra would give with random phases.
+# A shared signal gives this correlation at most frequencies, and over all of them this
+# many times the spread that the same spectra would give with random phases.
 MIN_CORRELATION, MIN_SIGNIFICANCE = 0.15, 4.0
 TINY = 1e-300
 
@@ -210,19 +210,22 @@ def _describe(windows: Array, sfreq: float) -> tuple[Array, Array, Mask]:
         10 * np.log10(np.median(density[..., band].mean(-1), axis=0) + TINY)
         for band in (slice(None), low, high)
     )
-    # Evening out the 1/f spectrum keeps chance small. Muscle can hide all but slow waves.
-    spectra *= np.sqrt(frequencies)
+    # Muscle can hide all but slow waves.
     slow_waves = spectra[..., frequencies <= max(HIGH_BAND[0], frequencies[0])]
     return power, slow - fast, _are_correlated(spectra) | _are_correlated(slow_waves)
 
 
 def _are_correlated(spectra: Any) -> Mask:
-    """Tell which pairs of channels are correlated, with equal weight on every window."""
-    spectra = spectra / (np.linalg.norm(spectra, axis=-1, keepdims=True) + TINY)
-    rows, shares = (
-        np.hstack([*spectra.real, *spectra.imag]),
-        np.abs(np.hstack(spectra)) ** 2,
-    )
-    chance = np.sqrt(shares @ shares.T)
-    least = np.maximum(MIN_CORRELATION * len(spectra), MIN_SIGNIFICANCE * chance)
-    return np.asarray(np.abs(rows @ rows.T) > least)
+    """Tell which pairs of channels are correlated at most frequencies.
+
+    Electrodes on one head share a broad band. A sensor of the pulse or of breathing may
+    keep time with them, by chance or through an artifact, but only at its own few
+    frequencies. So every window and every frequency counts alike, whatever its power.
+    """
+    for axis in (-1, 0):
+        spectra = spectra / (np.linalg.norm(spectra, axis=axis, keepdims=True) + TINY)
+    by_frequency = spectra.T  # (frequencies, channels, windows)
+    coherency = (by_frequency @ by_frequency.conj().mT).real
+    shares = np.abs(np.hstack(spectra)) ** 2
+    significant = np.abs(coherency.sum(0)) > MIN_SIGNIFICANCE * np.sqrt(shares @ shares.T)
+    return np.asarray(significant & (np.abs(np.median(coherency, 0)) > MIN_CORRELATION))

@@ -108,6 +108,15 @@ def test_made_up_data_are_all_eeg(names):
     assert kept(recording(list(names), {}, data)) == list(names)
 
 
+@pytest.mark.parametrize("hertz", [1.1, 1.6, 2.2])
+def test_a_sensor_that_shares_one_rhythm_with_the_eeg_is_not_eeg(hertz):
+    times = np.arange(SFREQ * SECONDS) / SFREQ
+    rhythm, noise = np.sin(2 * np.pi * hertz * times), services()["MotionX"] / 10
+    data = eeg()[-4:] + 3e-5 * rhythm
+    raw = recording(TEN_TWENTY[-4:], {"Stride": 1e-4 * rhythm + noise}, data)
+    assert kept(raw) == TEN_TWENTY[-4:]
+
+
 def test_nodes_need_share_nothing_with_each_other():
     names, other = ["Fp1-node1", "Fp2-node1", "F3-node1"], services()["MotionX"]
     assert kept(recording(names, {"Pz-node2": other})) == [*names, "Pz-node2"]
@@ -170,6 +179,7 @@ def test_a_stream_takes_back_an_electrode_that_settles_late(log):
 
 def test_real_eeg_is_told_from_them_without_its_names(corpus_dir, data_dir):
     files = [min(folder.glob("*.fif.gz")) for folder in corpus_dir.glob("*/")]
+    assert files
     raws = [mne.io.read_raw(file, preload=True) for file in files]
     for raw in [*raws, read_openbci(data_dir)]:
         data, sfreq = raw.get_data(eeg_names(raw.info)), raw.info["sfreq"]
