@@ -1,10 +1,7 @@
 from . import decoding, metrics, simulation, viz
+from ._artifacts.ocular.blink_times import find_blinks
 from ._cleaning import remove_artifacts
-from ._comparison import Comparison, compare_removers
-from ._detection.blink_times import find_blinks
-from ._detection.leftovers import annotate_leftovers
-from ._io.annotations import add_annotations
-from ._io.opening import read_raw
+from ._formats.opening import read_raw
 from ._live.auto.estimator import LiveRemover
 from ._live.dcca.estimator import LiveDCCA
 from ._network.candidates import make_candidates
@@ -13,10 +10,13 @@ from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
 from ._network.radio import Radio
 from ._network.traffic import LiveTraffic, Traffic
-from ._removers.auto.estimator import AutoRemover
+from ._quality.comparison import Comparison, compare_removers
+from ._quality.leftovers import annotate_leftovers
+from ._quality.section import add_to_report
+from ._recording.annotations import add_annotations
+from ._removers.auto import AutoRemover
 from ._removers.base import Remover
-from ._removers.cca import CCA
-from ._removers.dcca import DCCA
+from ._removers.cca import CCA, DCCA
 from ._removers.loading import read_remover
 from ._removers.multilag_cca import MultiLagCCA
 from ._removers.mwf.central import MWF
@@ -24,9 +24,8 @@ from ._removers.mwf.danse import DANSE
 from ._removers.sobi import SOBI
 from ._removers.ssa_emd import SSAEMD
 from ._removers.transformer import RemoverTransformer
-from ._removers.wavelet_cca.estimator import WaveletCCA
+from ._removers.wavelet_cca import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
-from ._report.section import add_to_report
 from ._selection.selector import NodeSelector
 from .decoding._decoder import EnvelopeDecoder
 

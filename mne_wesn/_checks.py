@@ -63,11 +63,13 @@ def check_at_least(name: str, value: Any, minimum: float, unit: str) -> float:
 def check_option(name: str, value: Any, options: Collection[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {listing(options, 20)}, got {value!r}.")
+        raise ValueError(
+            f"{name} must be one of {quote_names(options, 20)}, got {value!r}."
+        )
     return value
 
 
-def listing(names: Iterable[object], most: int = 8) -> str:
+def quote_names(names: Iterable[object], most: int = 8) -> str:
     """Quote names for a message, cutting a long list short."""
     quoted = [repr(str(name)) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""

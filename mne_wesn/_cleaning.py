@@ -6,11 +6,11 @@ from typing import Any
 
 import mne
 
-from ._checks import listing
-from ._io.channels import InstanceT, Picks, check_instance, check_picks, picked_names
-from ._io.hemispheres import eog_names
-from ._io.log import log_level
+from ._checks import quote_names
+from ._log import log_level
 from ._network.layout import make_network
+from ._recording.channels import InstanceT, Picks, check_instance, check_picks, picked_names
+from ._recording.positions import eog_names
 from ._removers.base import Remover
 from ._removers.registry import check_kinds, remover_class
 from ._typing import Verbose
@@ -70,15 +70,15 @@ def make_remover(
     parameters = inspect.signature(cls).parameters
     if unknown := sorted(options.keys() - parameters.keys()):
         raise TypeError(
-            f"Method {method!r} has no option {listing(unknown)}. Its options are "
-            f"{listing(parameters, 20)}."
+            f"Method {method!r} has no option {quote_names(unknown)}. Its options are "
+            f"{quote_names(parameters, 20)}."
         )
     if kinds is not None:
         kinds = check_kinds(kinds)
         if beyond := [kind for kind in kinds if kind not in cls._kinds]:
             raise ValueError(
                 f"Method {method!r} does not remove {beyond[0]} artifacts, only "
-                f"{listing(cls._kinds)}."
+                f"{quote_names(cls._kinds)}."
             )
         if "kinds" in parameters:
             options = options | {"kinds": kinds}

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any, Self
 
-from ._checks import listing
+from ._checks import quote_names
 
 
 class Estimator:
@@ -49,8 +49,8 @@ class Estimator:
         current = self.get_params()
         if unknown := sorted(params.keys() - current.keys()):
             raise ValueError(
-                f"{type(self).__name__} has no parameter {listing(unknown)}. Its "
-                f"parameters are {listing(current, 20)}."
+                f"{type(self).__name__} has no parameter {quote_names(unknown)}. Its "
+                f"parameters are {quote_names(current, 20)}."
             )
         if params:
             self.__dict__ = vars(type(self)(**current | params))

@@ -16,20 +16,22 @@ import mne_wesn
 # From the top down. Layers of one rank may import each other, but only one way.
 LAYERS = [
     "__main__",
-    "_cli _report",
-    "_comparison",
+    "_cli",
+    "_batch",
+    "_quality",
     "viz",
     "_cleaning",
     "_live",
     "_removers",
+    "_artifacts",
     "decoding",
     "_selection",
     "metrics simulation",
-    "_detection",
     "_network",
-    "_io",
+    "_formats",
+    "_recording",
     "_signal",
-    "_estimator _checks _typing",
+    "_estimator _checks _log _typing",
 ]
 RANKS = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
 ROOT = "mne_wesn"
@@ -149,7 +151,7 @@ def test_signal_does_not_import_mne(imports):
 )
 def test_every_form_of_import_is_seen(tmp_path, source, allowed):
     (tmp_path / "__init__.pyi").write_text("from .viz import draw")
-    (tmp_path / "viz.py").write_text("from ._io import read")
-    (tmp_path / "_io.py").write_text(source)
+    (tmp_path / "viz.py").write_text("from ._formats import read")
+    (tmp_path / "_formats.py").write_text(source)
     found = read_imports(tmp_path)
-    assert (not upward(found, "_io")) == (not find_cycle(found)) == allowed
+    assert (not upward(found, "_formats")) == (not find_cycle(found)) == allowed

@@ -15,7 +15,7 @@ from xdf_files import xdf
 
 import mne_wesn as wesn
 from mne_wesn._cli.main import build_parser
-from mne_wesn._io.formats import write_recording
+from mne_wesn._formats.writing import write_recording
 
 ROOT = Path(__file__).parents[1]
 SOURCES = [ROOT / "README.rst", *ROOT.glob("doc/*.rst"), *ROOT.glob("doc/methods/*.rst")]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._batch.job import FILES, Job, Options
 from .._removers.registry import KINDS, METHODS
-from .job import FILES, Job, Options
 
 
 def path(text: str) -> Path:

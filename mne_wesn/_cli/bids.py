@@ -33,14 +33,18 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .._io.bids import INSTALL, find_eeg, has_mne_bids
-    from .._io.derivative import check_derivative, cleaned_stem, describe_derivative
-    from .._io.files import absolute
-    from .batch import clean_batch
-    from .destinations import extra_files
-    from .layout import plan_jobs
-    from .pipeline import check_options
-    from .summary import summary_files
+    from .._batch.batch import clean_batch
+    from .._batch.destinations import extra_files
+    from .._batch.layout import plan_jobs
+    from .._batch.pipeline import check_options
+    from .._batch.summary import summary_files
+    from .._formats.bids.dataset import INSTALL, find_eeg, has_mne_bids
+    from .._formats.bids.derivative import (
+        check_derivative,
+        cleaned_stem,
+        describe_derivative,
+    )
+    from .._formats.files import absolute
 
     if not has_mne_bids():
         raise RuntimeError(f"This command needs MNE-BIDS; {INSTALL}")

@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any
 
+from .._batch.messages import say
 from .arguments import add_batch_options, add_options, make_job, path
-from .messages import say
 
 _FORMATS = ("fif", "fif.gz", "edf", "bdf", "vhdr")
 
@@ -56,7 +56,7 @@ def _suffix(text: str) -> str:
 
 def _is_batch(args: argparse.Namespace) -> bool:
     """Tell whether OUT is a folder, and refuse options that say otherwise."""
-    from .layout import is_folder
+    from .._batch.layout import is_folder
 
     output = path(args.output)
     many = len(args.inputs) > 1 or is_folder(args.inputs[0])
@@ -71,10 +71,10 @@ def _is_batch(args: argparse.Namespace) -> bool:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .._io.files import absolute
-    from .batch import clean_batch
-    from .layout import find_recordings, plan_jobs
-    from .pipeline import check_options, clean_file
+    from .._batch.batch import clean_batch
+    from .._batch.layout import find_recordings, plan_jobs
+    from .._batch.pipeline import check_options, clean_file
+    from .._formats.files import absolute
 
     job = make_job(args, args.inputs[0], path(args.output))
     check_options(job)

@@ -35,10 +35,10 @@ def _run(args: argparse.Namespace) -> None:
     import numpy as np
 
     from .. import DCCA, make_network, simulation
-    from .._io.files import check_destination
-    from .._io.formats import write_recording
-    from .figures import check_figures, write_figures
-    from .pipeline import describe
+    from .._batch.figures import check_figures, write_figures
+    from .._batch.pipeline import describe
+    from .._formats.files import check_destination
+    from .._formats.writing import write_recording
     from .tradeoff import draw_tradeoffs, measure_tradeoffs
 
     folder = args.output or _default_folder(args.overwrite)

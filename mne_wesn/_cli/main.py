@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._batch.messages import interruptible, say
 from . import bids, clean, demo, live, select
-from .messages import interruptible, say
 
 # Each has `register(subparsers)`, and imports what is heavy only when it runs.
 _COMMANDS = (clean, bids, live, select, demo)
@@ -59,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     if argv is None:  # the process is ours
         _load_libraries()
-    from .._io.log import log_level
+    from .._log import log_level
 
     with warnings.catch_warnings(), log_level("info" if args.verbose else "warning"):
         warnings.simplefilter("default", RuntimeWarning)

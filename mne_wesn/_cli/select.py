@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._checks import listing
-from .._io.files import atomic_write, check_destination, protect_inputs
+from .._checks import quote_names
+from .._formats.files import atomic_write, check_destination, protect_inputs
 from .arguments import path
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ def _read_study(args: argparse.Namespace, figure: Path) -> dict[str, Any]:
     """Read and filter one recording at a time, as the arguments of `recommend_nodes`."""
     import numpy as np
 
-    from .._io.opening import read_recording
+    from .._formats.opening import read_recording
     from ..decoding import preprocess
     from .targets import read_target, sort_arguments, target_file
 
@@ -193,15 +193,15 @@ def _read_study(args: argparse.Namespace, figure: Path) -> dict[str, Any]:
 
 def _unshared_electrodes(raws: list[BaseRaw]) -> list[str]:
     """Return the first recording's good electrodes that another lacks or marks as bad."""
-    from .._io.channels import scalp_names
-    from .._io.names import find_names
+    from .._recording.channels import scalp_names
+    from .._recording.names import find_names
 
     first, *others = (scalp_names(raw.info) for raw in raws)
     found = [find_names(first, names) for names in others]
     if lost := [name for name in first if any(name not in one for one in found)]:
         if len(lost) == len(first):
             raise ValueError("The recordings have no good electrode in common.")
-        message = f"Left out, as missing or bad in some recordings: {listing(lost)}."
+        message = f"Left out, as missing or bad in some recordings: {quote_names(lost)}."
         warnings.warn(message, RuntimeWarning, stacklevel=1)
     return lost
 
@@ -209,8 +209,8 @@ def _unshared_electrodes(raws: list[BaseRaw]) -> list[str]:
 def _for_each(files: list[Path], what: str, names: list[str]) -> list[str]:
     if len(names) not in (1, len(files)):
         raise ValueError(
-            f"Got {len(files)} recording(s) and {len(names)} {what}s, {listing(names)}. "
-            "Give one for all recordings, or one for each."
+            f"Got {len(files)} recording(s) and {len(names)} {what}s, "
+            f"{quote_names(names)}. Give one for all recordings, or one for each."
         )
     return names * (len(files) // len(names))
 

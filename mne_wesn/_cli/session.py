@@ -11,20 +11,18 @@ import mne
 import numpy as np
 
 from .._checks import check_int
-from .._io.log import quiet
-from .._io.lsl.channels import scales_to_volts
-from .._io.lsl.inlet import POLL, LiveStream
-from .._io.lsl.library import load_lsl, silence_liblsl
-from .._io.lsl.outlets import Outlets
-from .._io.lsl.replay import Replay
-from .._io.lsl.source import Source
-from .._io.montages import set_montage
+from .._formats.headsets.channels import scales_to_volts
 from .._live.auto.estimator import LiveRemover
+from .._live.lsl.inlet import POLL, LiveStream
+from .._live.lsl.relay import Relay
+from .._live.lsl.replay import Replay
+from .._live.lsl.streams import Outlets, Source, load_lsl, silence_liblsl
+from .._log import quiet
 from .._network.layout import make_network
 from .._network.montage import read_montage
-from .._removers.auto.estimator import AutoRemover
+from .._recording.positions import set_montage
+from .._removers.auto import AutoRemover
 from .._removers.loading import read_remover
-from .relay import Relay
 
 
 def run_session(args: argparse.Namespace, unit: float | None) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._io.names import find_names
-from .._io.target_table import read_target_table
-from .._io.targets import Target
+from .._formats.target_table import read_target_table
+from .._recording.names import find_names
+from .._recording.targets import Target
 from .._typing import Array
 from ..decoding import speech_envelope
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import DANSE, DCCA, AutoRemover, LiveDCCA, LiveRemover, LiveTraffic, Traffic
-from .._io.files import atomic_write
+from .._formats.files import atomic_write
 from .._network.montage import NodeMontage
 from .._typing import Array
 from ..simulation import Mixture

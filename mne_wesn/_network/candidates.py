@@ -7,11 +7,11 @@ import mne
 import numpy as np
 import scipy
 
-from .._checks import check_int, check_positive, listing
-from .._io.channels import check_info, scalp_names
-from .._io.log import log_level, logger
-from .._io.names import canonical, find_names, match_names
-from .._io.positions import (
+from .._checks import check_int, check_positive, quote_names
+from .._log import log_level, logger
+from .._recording.channels import check_info, scalp_names
+from .._recording.names import canonical, find_names, match_names
+from .._recording.positions import (
     get_positions,
     placed_names,
     require_positions,
@@ -159,7 +159,7 @@ def _within(info: mne.Info, sites: Sequence[str], positions: Array, radius: floa
         centres[sites.index(site)] = everywhere[info.ch_names.index(name)]
     if lost := [site for site, xyz in zip(sites, centres, strict=True) if np.isnan(xyz[0])]:
         raise ValueError(
-            f"No position for the site(s) {listing(lost)}. Name channels of the "
+            f"No position for the site(s) {quote_names(lost)}. Name channels of the "
             "recording, or sites of the 10-05 system."
         )
     return np.any(

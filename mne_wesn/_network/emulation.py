@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._io.channels import InstanceT, check_instance, eeg_names
-from .._io.log import logger, quiet
-from .._io.names import scalp_like
-from .._io.positions import get_positions
-from .._io.screening import screened_info
-from .._io.writeback import loaded, replace_channels
+from .._log import logger, quiet
+from .._recording.channels import InstanceT, check_instance, eeg_names
+from .._recording.names import scalp_like
+from .._recording.positions import get_positions
+from .._recording.screening import screened_info
+from .._recording.writeback import preloaded, replace_channels
 from .node import Node
 from .wiring import wire
 
@@ -30,7 +30,7 @@ def emulate(
     if wiring.kind != "cap":
         logger.info("The channels are already locally referenced; they stay as they are.")
         with quiet():
-            return loaded(inst, copy=True).pick([*used, *others])
+            return preloaded(inst, copy=True).pick([*used, *others])
 
     names = (name for node in nodes for name in node.ch_names)
     pairs = {
@@ -39,7 +39,7 @@ def emulate(
     }
     plus, minus = ([used.index(pair[end]) for pair in pairs.values()] for end in (0, 1))
     if isinstance(inst, mne.BaseEpochs) and not inst.preload:
-        inst = loaded(inst, copy=True)
+        inst = preloaded(inst, copy=True)
     data = inst.get_data([inst.ch_names.index(name) for name in used])
     data = data[..., plus, :] - data[..., minus, :]
     out = replace_channels(inst, data, pairs, ch_type="eeg", keep=others)

@@ -6,11 +6,11 @@ import mne
 import numpy as np
 
 from .._checks import check_int
-from .._io.channels import check_info, eeg_names
-from .._io.log import log_level, logger
-from .._io.names import canonical, sites
-from .._io.positions import get_positions, placed_names, require_positions
-from .._io.wearables.streams import read_node_legend
+from .._formats.headsets.streams import read_node_legend
+from .._log import log_level, logger
+from .._recording.channels import check_info, eeg_names
+from .._recording.names import canonical, sites
+from .._recording.positions import get_positions, placed_names, require_positions
 from .._typing import Array, Mask, Verbose
 from .montage import NodeMontage
 from .node import Node

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import listing
-from .._io.archive import check_version
-from .._io.channels import InstanceT
-from .._io.files import atomic_write, read_text
-from .._io.log import log_level
-from .._io.montages import metres_per_unit
-from .._io.positions import standard_positions
+from .._checks import quote_names
+from .._formats.archive import check_version
+from .._formats.files import atomic_write, read_text
+from .._log import log_level
+from .._recording.channels import InstanceT
+from .._recording.positions import metres_per_unit, standard_positions
 from .._typing import Array, FileName, Verbose
 from .emulation import emulate
 from .node import Node
@@ -232,7 +231,7 @@ def montage_from_dict(content: Any) -> NodeMontage:
     if (version := content.get("version", _VERSION)) != _VERSION:
         check_version(version, _VERSION)
     if unknown := content.keys() - {"format", "version", "nodes", "positions"}:
-        raise ValueError(f"it has the unknown key(s) {listing(sorted(unknown))}.")
+        raise ValueError(f"it has the unknown key(s) {quote_names(sorted(unknown))}.")
     nodes, positions = content.get("nodes"), content.get("positions", {})
     if not isinstance(nodes, list) or not isinstance(positions, dict):
         raise ValueError("'nodes' must be a list, and 'positions' an object.")

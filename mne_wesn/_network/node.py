@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from .._checks import listing
+from .._checks import quote_names
 
 
 @dataclass(frozen=True, init=False)
@@ -40,7 +40,7 @@ class Node:
             raise ValueError(f"The node at {reference!r} needs a second electrode.")
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(
-                f"The node at {reference!r} names {listing(repeated)} twice. List "
+                f"The node at {reference!r} names {quote_names(repeated)} twice. List "
                 "each electrode once, and leave the reference out of the electrodes."
             )
         object.__setattr__(self, "reference", str(reference))

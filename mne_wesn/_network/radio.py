@@ -1,17 +1,42 @@
-"""The emulated link between the nodes."""
+"""Which nodes can hear each other, and the emulated link between them."""
 
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
+from itertools import combinations
 from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
-from .._checks import check_int, check_positive, check_range, listing
-from .._io.names import find_names
+from .._checks import check_int, check_option, check_positive, check_range, quote_names
+from .._recording.names import find_names
 from .._typing import Array, Indices, Mask
+from .montage import NodeMontage
+
+TOPOLOGIES = ("full", "tree")
 
 _Outage: TypeAlias = tuple[str, float, float]
+
+
+def find_links(network: NodeMontage, topology: str) -> list[tuple[int, int]]:
+    """Return the linked pairs of nodes.
+
+    The tree is the one with the least total link length. Without positions it is
+    a chain through the nodes in their order.
+    """
+    if check_option("topology", topology, TOPOLOGIES) == "full":
+        return list(combinations(range(len(network)), 2))
+    known = network.positions
+    sites = ((node.reference, *node.electrodes) for node in network)
+    points = [[known[name] for name in names if name in known] for names in sites]
+    if not all(points):
+        return [(index, index + 1) for index in range(len(network) - 1)]
+    centres = [np.mean(xyz, axis=0) for xyz in points]
+    # A length of zero would read as "no link"; a constant changes no spanning tree.
+    distances = scipy.spatial.distance.cdist(centres, centres)
+    tree = scipy.sparse.csgraph.minimum_spanning_tree(np.triu(1 + distances.round(6), 1))
+    return [(int(a), int(b)) for a, b in zip(*tree.nonzero(), strict=True)]
 
 
 class Radio:
@@ -146,8 +171,8 @@ class Reception:
         found = {name: find_names([name], references).get(name) for name in named}
         if unknown := [name for name in named if found[name] is None]:
             raise ValueError(
-                f"An outage names {listing(unknown)}, but the nodes go by their "
-                f"references: {listing(references, 32)}."
+                f"An outage names {quote_names(unknown)}, but the nodes go by their "
+                f"references: {quote_names(references, 32)}."
             )
         self._outages = [
             (np.array([reference == found[name] for reference in references]), start, stop)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_int
-from .._io.log import logger, warn
-from .._io.positions import Sensors
+from .._log import logger, warn
+from .._recording.positions import Sensors
 from .._signal.linalg import leading_eigenvectors
 from .._typing import Array, Indices
 from .round_robin import Links, round_robin

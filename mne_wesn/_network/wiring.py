@@ -7,10 +7,10 @@ from typing import Literal, Self
 import mne
 import numpy as np
 
-from .._checks import listing
-from .._io.channels import eeg_names, require_eeg
-from .._io.names import find_names, match_names, scalp_like
-from .._io.positions import is_located, standard_positions
+from .._checks import quote_names
+from .._recording.channels import eeg_names, require_eeg
+from .._recording.names import find_names, match_names, scalp_like
+from .._recording.positions import is_located, standard_positions
 from .._typing import Array, Indices, Mask
 from .node import Node
 
@@ -98,13 +98,13 @@ def wire(nodes: Sequence[Node], info: mne.Info) -> Wiring:
         kind, plus, minus = "cap", both[: len(channels)], list(both[len(channels) :])
         if broken := sorted(bads.intersection(minus)):
             raise ValueError(
-                f"{listing(broken)} is marked as bad and cannot be a node's reference. "
+                f"{quote_names(broken)} is marked as bad and cannot be a node's reference. "
                 "Make the network again from this recording's info, or choose another "
                 "reference."
             )
     if other := sorted({*plus, *filter(None, minus)}.difference(require_eeg(info))):
         raise ValueError(
-            f"The network uses {listing(other)}, which is not typed as EEG. Change the "
+            f"The network uses {quote_names(other)}, which is not typed as EEG. Change the "
             "type (raw.set_channel_types), or leave it out of the network."
         )
     return Wiring(kind, plus, minus, owner, np.array([name not in bads for name in plus]))

@@ -13,15 +13,15 @@ import numpy as np
 
 from .._checks import check_int
 from .._estimator import Estimator
-from .._io.channels import Instance, InstanceT, Picks, check_instance, check_picks
-from .._io.html import html_table
-from .._io.lazy import remembered, subtract_lazily
-from .._io.log import log_level, logger
-from .._io.reader import FIT_BAND, FilteredReader
-from .._io.recording import Block, Recording
-from .._io.spans import Span
-from .._io.writeback import loaded, replace_channels, subtract
+from .._formats.html import html_table
+from .._log import log_level, logger
 from .._network.solver import Solver
+from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
+from .._recording.lazy import remembered, subtract_lazily
+from .._recording.reader import FIT_BAND, FilteredReader
+from .._recording.recording import Block, Recording
+from .._recording.spans import Span
+from .._recording.writeback import preloaded, replace_channels, subtract
 from .._signal.filtering import (
     BASELINE_CONTEXT,
     bandpass,
@@ -220,7 +220,7 @@ class Remover(Estimator, ABC):
         """
         with log_level(verbose):
             channels = self._map_channels(inst)
-            out = loaded(inst, copy=copy)
+            out = preloaded(inst, copy=copy)
             add_record(out.info, self._record())
             if not self._excluded():
                 logger.info("No component is excluded; nothing was removed.")

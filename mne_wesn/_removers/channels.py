@@ -7,28 +7,29 @@ from typing import Annotated, Self
 import mne
 import numpy as np
 
-from .._checks import check_positive, listing
-from .._io.channels import (
+from .._checks import check_positive, quote_names
+from .._log import logger
+from .._network.channels import locate_channels
+from .._network.montage import NodeMontage
+from .._network.wiring import wire
+from .._recording.channels import (
     Instance,
     Picks,
     eeg_names,
     is_explicit,
+    is_rereferenced,
     picked_names,
+    projected_out,
     require_eeg,
 )
-from .._io.log import logger
-from .._io.names import find_names, match_names, scalp_like
-from .._io.positions import Sensors, get_sensors
-from .._io.reader import MIN_STRETCH, FilteredReader
-from .._io.recording import Recording
-from .._io.referencing import is_rereferenced, projected_out
-from .._io.screening import screened_info, tell_set_aside
-from .._io.spans import Span
-from .._network.locating import locate_channels
-from .._network.montage import NodeMontage
-from .._network.wiring import wire
+from .._recording.names import find_names, match_names, scalp_like
+from .._recording.positions import Sensors, get_sensors
+from .._recording.reader import MIN_STRETCH, FilteredReader
+from .._recording.recording import Recording
+from .._recording.screening import screened_info, tell_set_aside
+from .._recording.spans import Span
 from .._signal.covariance import background_level
-from .._signal.filtering import change
+from .._signal.filtering import windowed_step
 from .._signal.linalg import pseudoinverse, regression
 from .._typing import Array, Mask
 
@@ -146,7 +147,7 @@ class FittedChannels:
                 x[nodes.derivation.argmax(0)] for x in (nodes.electrodes, nodes.references)
             ]
         if eog:
-            logger.info(f"Reading EOG from {listing(eog)}.")
+            logger.info(f"Reading EOG from {quote_names(eog)}.")
         names = names + eog
         return cls(
             ch_names=names,
@@ -273,7 +274,7 @@ class FittedChannels:
         if not self.n_optional:
             return data
         eog, good = slice(-self.n_optional, None), np.ones(len(data), bool)
-        steps = change(data[eog], self.sfreq / decimation, 0.1)
+        steps = windowed_step(data[eog], self.sfreq / decimation, 0.1)
         levels = np.array([background_level(x) for x in steps])
         good[eog] = (levels > 0) & (
             levels < MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
@@ -293,8 +294,8 @@ class FittedChannels:
         skip = {*names, *inst.info["bads"], *self.unpicked}
         if new := [n for n in scalp_like(eeg_names(inst.info)) if n not in skip]:
             yield (
-                f"Not cleaned, as the fit did not have them: {listing(new)}. Interpolate "
-                "bad channels after cleaning."
+                f"Not cleaned, as the fit did not have them: {quote_names(new)}. "
+                "Interpolate bad channels after cleaning."
             )
         if not isinstance(inst, mne.io.BaseRaw) and np.ptp(inst.times) < 2 * MIN_STRETCH:
             yield (
@@ -325,7 +326,9 @@ def _choose_nodes(
         raise ValueError("Every channel of the network is marked as bad, or not in picks.")
     names = wiring.inputs()
     if left_out := [name for name in names if name in unpicked]:
-        raise ValueError(f"picks leaves out {listing(left_out)}, the reference of a node.")
+        raise ValueError(
+            f"picks leaves out {quote_names(left_out)}, the reference of a node."
+        )
     if from_cap := wiring.kind == "cap":
         names = [name for name in info.ch_names if name in names or name in picked]
     sensors = locate_channels(network, wiring, info)

@@ -5,8 +5,8 @@ import zlib
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from .._checks import listing
-from .._io.archive import check_version, read_archive, restore
+from .._checks import quote_names
+from .._formats.archive import check_version, read_archive, restore
 from .._network.montage import montage_from_dict
 from .._network.solver import Training
 from .._typing import FileName
@@ -60,7 +60,7 @@ def _upgrade(header: dict[str, Any]) -> dict[str, Any]:
 
 def _build(header: dict[str, Any]) -> Remover:
     if missing := [key for key in SavedRemover._fields if key not in header]:
-        raise ValueError(f"it lacks {listing(missing)}.")
+        raise ValueError(f"it lacks {quote_names(missing)}.")
     cls, settings, axes = remover_class(header["method"]), dict(header["settings"]), {}
     if networked := settings.get("network") is not None:
         settings["network"] = network = montage_from_dict(settings["network"])
@@ -78,11 +78,11 @@ def _build(header: dict[str, Any]) -> Remover:
     if empty := [
         axis for axis, size in axes.items() if not size and axis not in MAY_BE_EMPTY
     ]:
-        raise ValueError(f"it has no {listing(empty)}.")
+        raise ValueError(f"it has no {quote_names(empty)}.")
     if unknown := [
         key for key in header["attributes"] if hasattr(cls, key) or not is_attribute(key)
     ]:
-        raise ValueError(f"it has the unknown attribute {listing(unknown)}.")
+        raise ValueError(f"it has the unknown attribute {quote_names(unknown)}.")
     vars(remover).update(header["attributes"])
     remover._channels = channels
     remover._solver = remover._make_solver(1)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar, cast
 
-from .._io.spans import Span
+from .._recording.spans import Span
 from .._typing import Array
 
 T = TypeVar("T")

@@ -18,17 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import check_count, check_int, check_positive
-from .._detection.muscle import FRAME, find_muscle, frame_powers, resting_power
-from .._io.channels import Picks, check_picks
-from .._io.reader import FIT_BAND, FilteredReader
-from .._io.recording import Block
 from .._network.solver import Solver
+from .._recording.channels import Picks, check_picks
+from .._recording.reader import FIT_BAND, FilteredReader
+from .._recording.recording import Block
 from .._signal.covariance import stacked_covariance
 from .._signal.filtering import bandpass, settling_time
 from .._signal.linalg import RANK_TOLERANCE, whitener
 from .._typing import Array
 from .base import Remover
 from .model import Components, Fit, FittedAttribute
+from .muscle_components import FRAME, find_muscle, frame_powers, resting_power
 
 # Hz. Below this rate, too little of the muscle band is recorded.
 MIN_SFREQ = 100.0

@@ -8,12 +8,12 @@ import mne
 import numpy as np
 
 from .._checks import check_int, check_option, check_positive
-from .._io.channels import Picks
-from .._io.positions import Sensors
 from .._network.montage import NodeMontage
+from .._network.radio import TOPOLOGIES, find_links
 from .._network.solver import NetworkSolver, Solver, Training
-from .._network.topology import TOPOLOGIES, find_links
 from .._network.traffic import Traffic
+from .._recording.channels import Picks
+from .._recording.positions import Sensors
 from .._typing import Array
 from .base import Remover
 from .channels import FittedChannels
@@ -104,7 +104,7 @@ class NetworkedRemover(Remover):
         fig : Figure
             The figure.
         """
-        from ..viz._convergence import plot_convergence
+        from ..viz._network import plot_convergence
 
         self._check_fitted()
         if not np.size(getattr(self, "history_", [])):

@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import __version__
 from .._estimator import Estimator
-from .._io.fif import peek
-from .._io.files import read_text
-from .._io.formats import sidecar_file
+from .._formats.fif import peek
+from .._formats.files import read_text
+from .._formats.writing import sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
 from .registry import method_name
 

@@ -4,18 +4,17 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
-from .._checks import check_option, listing
-
-KINDS = ("ocular", "muscle")
+from .._artifacts.registry import KINDS
+from .._checks import check_option, quote_names
 
 # Method name: (module, class). The name is part of saved files.
 METHODS = {
-    "auto": ("auto.estimator", "AutoRemover"),
+    "auto": ("auto", "AutoRemover"),
     "cca": ("cca", "CCA"),
-    "dcca": ("dcca", "DCCA"),
+    "dcca": ("cca", "DCCA"),
     "mwf": ("mwf.central", "MWF"),
     "danse": ("mwf.danse", "DANSE"),
-    "wcca": ("wavelet_cca.estimator", "WaveletCCA"),
+    "wcca": ("wavelet_cca", "WaveletCCA"),
     "ssa-emd": ("ssa_emd", "SSAEMD"),
     "mcca": ("multilag_cca", "MultiLagCCA"),
     "sobi": ("sobi", "SOBI"),
@@ -28,7 +27,7 @@ def check_kinds(kinds: str | Iterable[str]) -> tuple[str, ...]:
     named = kinds if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
     wanted = {check_option("kinds", kind, KINDS) for kind in named}
     if not wanted:
-        raise ValueError(f"kinds is empty; choose from {listing(KINDS)}.")
+        raise ValueError(f"kinds is empty; choose from {quote_names(KINDS)}.")
     ordered = tuple(kind for kind in KINDS if kind in wanted)
     return kinds if isinstance(kinds, tuple) and kinds == ordered else ordered
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from .._checks import check_count, check_int, check_positive
-from .._io.channels import Picks, check_picks
-from .._io.reader import FilteredReader
 from .._network.solver import Solver
+from .._recording.channels import Picks, check_picks
+from .._recording.reader import FilteredReader
 from .._signal.covariance import CovarianceAccumulator, symmetric_moments
 from .._typing import Array, Indices
 from .base import Remover

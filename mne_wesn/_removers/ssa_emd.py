@@ -15,18 +15,26 @@ import numpy as np
 from scipy import ndimage
 
 from .._checks import check_count, check_flag, check_positive
-from .._detection.excursions import near_excursion, quiet_parts, slow_level, slow_part
-from .._io.channels import Picks, check_picks
-from .._io.reader import FilteredReader
-from .._io.recording import Block
 from .._network.solver import Solver
+from .._recording.channels import Picks, check_picks
+from .._recording.reader import FilteredReader
+from .._recording.recording import Block
 from .._signal.covariance import background_level
 from .._signal.filtering import smooth
 from .._signal.linalg import generalized_eigh, whitener
 from .._typing import Array
 from .base import Remover
 from .model import Components, Fit, FittedAttribute
-from .separation import ocular_subspace, select_ocular, transients, windows
+from .separation import (
+    near_excursion,
+    ocular_subspace,
+    quiet_parts,
+    select_ocular,
+    slow_level,
+    slow_part,
+    transients,
+    windows,
+)
 
 # Seconds: between window centres at least, from a centre to the window's edge, and
 # by which the correction outlasts an excursion.

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from .. import __version__
-from .._io.archive import write_archive
+from .._formats.archive import write_archive
 from .._network.montage import montage_to_dict
 from .._network.solver import Training
 from .._typing import FileName

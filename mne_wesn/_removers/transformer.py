@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._estimator import Estimator
-from .._io.channels import check_info
-from .._io.log import quiet
+from .._log import quiet
+from .._recording.channels import check_info
 from .._typing import Array
-from .auto.estimator import AutoRemover
+from .auto import AutoRemover
 from .base import Remover
 
 _NESTED = "remover__"

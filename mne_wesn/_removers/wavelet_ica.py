@@ -6,19 +6,31 @@ Methods 158, 300-312. The method follows its description by Zeng et al. (see `ss
 with the threshold of eq. 2 of Zhao and Qiu (see `wavelet_cca`).
 """
 
+from importlib.util import find_spec
+from inspect import signature
+
+import mne
 import numpy as np
 
 from .._checks import check_count, check_int, check_option
-from .._io.channels import Picks, check_picks
-from .._io.ica import ICA_METHODS, ica_unmixing
-from .._io.reader import FilteredReader
+from .._log import quiet
 from .._network.solver import Solver
+from .._recording.channels import Picks, check_picks
+from .._recording.reader import FilteredReader
+from .._typing import Array
 from .model import Fit
 from .separation import OCULAR_BAND, ocular_subspace, select_ocular
-from .wavelet_cca.thresholding import WaveletModel, WaveletRemover
+from .wavelet_thresholding import WaveletModel, WaveletRemover
 
 # Samples a second that carry all there is in the band of the fit.
 RATE = 60.0
+
+# MNE's algorithms, with the module and package that each needs besides MNE.
+ICA_METHODS = {
+    "infomax": None,
+    "picard": ("picard", "python-picard"),
+    "fastica": ("sklearn", "scikit-learn"),
+}
 
 
 class WaveletICA(WaveletRemover):
@@ -95,3 +107,48 @@ class WaveletICA(WaveletRemover):
         )
         model = WaveletModel(filters, patterns, self._measure_thresholds(reader, filters))
         return Fit(model, list(range(len(white))) if self.select == "all" else exclude)
+
+
+def _seeding(method: str, seed: int) -> dict[str, int | np.random.Generator]:
+    """Return the argument that makes ICA draw the same numbers in any supported MNE."""
+    if "rng" in signature(mne.preprocessing.ICA).parameters:
+        return {"rng": seed}
+    # Before MNE 1.13 an integer seeds a RandomState, also for MNE's own infomax.
+    return {"random_state": np.random.default_rng(seed) if method == "infomax" else seed}
+
+
+def ica_unmixing(data: Array, method: str, seed: int) -> Array:
+    """Return the square matrix that makes the rows of ``data`` independent.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_signals, n_samples)
+        Signals of full rank. The order of the samples does not matter.
+    method : str
+        One of `ICA_METHODS`.
+    seed : int
+        For the algorithm's random choices.
+    """
+    if (needs := ICA_METHODS[method]) and find_spec(needs[0]) is None:
+        raise ImportError(
+            f"algorithm={method!r} needs the package {needs[1]}. Install it, or use "
+            "algorithm='infomax'."
+        )
+    n_signals, n_samples = data.shape
+    if n_signals == 1:
+        return np.ones((1, 1))
+    # Infomax learns from random batches; sorting makes them the same in any order.
+    # Distinct variances keep MNE's own PCA from choosing its axes by round-off.
+    gains = np.linspace(2, 1, n_signals)
+    data = gains[:, None] * data[:, np.argsort(np.sum(data**2, axis=0))]
+    options = {"block": min(512, n_samples // 4), "w_change": 1e-6}
+    with quiet():
+        raw = mne.io.RawArray(data, mne.create_info(n_signals, 1.0, "eeg"))
+        ica = mne.preprocessing.ICA(
+            n_signals,
+            method=method,
+            fit_params=options if method == "infomax" else None,
+            **_seeding(method, seed),
+        ).fit(raw)
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_ / ica.pre_whitener_.T
+    return np.asarray(unmixing * gains)

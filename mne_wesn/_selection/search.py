@@ -6,7 +6,7 @@ from functools import cached_property
 import mne
 import numpy as np
 
-from .._checks import check_int, listing
+from .._checks import check_int, quote_names
 from .._network.montage import NodeMontage
 from .._network.node import Node
 from .._network.wiring import wire
@@ -14,8 +14,15 @@ from .._signal.backward import Moments
 from .._typing import Array, Indices
 from .lasso import lasso_ranking
 from .pool import make_pool
-from .subsets import swap, take_disjoint, try_exchanges
-from .utility import Rule, by_magnitude, by_utility, eliminate
+from .utility import (
+    Rule,
+    by_magnitude,
+    by_utility,
+    eliminate,
+    swap,
+    take_disjoint,
+    try_exchanges,
+)
 
 
 def _sites(node: Node) -> tuple[str, ...]:
@@ -78,7 +85,9 @@ class Search:
         column = {name: index for index, name in enumerate(names)}
         terminals = {node: _terminals(node, column) for node in candidates}
         if bad := [name for node in keep if not terminals[node] for name in node.ch_names]:
-            raise ValueError(f"Cannot keep {listing(bad)}: an electrode is marked as bad.")
+            raise ValueError(
+                f"Cannot keep {quote_names(bad)}: an electrode is marked as bad."
+            )
         taken = {name for node in keep for name in _sites(node)} if disjoint else set()
         nodes = [
             node

@@ -7,18 +7,18 @@ from typing import Self
 import mne
 import numpy as np
 
-from .._checks import check_int, check_option, listing
+from .._checks import check_int, check_option, quote_names
 from .._estimator import Estimator
-from .._io.log import log_level, logger
-from .._io.targets import Continuous, Target
-from .._io.trials import check_times, read_training
+from .._log import log_level, logger
 from .._network.candidates import MAX_CANDIDATES
 from .._network.montage import NodeMontage
 from .._network.node import Node
+from .._recording.targets import Continuous, Target
 from .._signal.backward import Moments
 from .._signal.threads import limit_threads
 from .._typing import Array, Indices, Verbose
 from .search import Search, find_inputs
+from .trials import check_times, read_training
 
 METHODS = ("utility", "magnitude", "lasso")
 _UNTESTED = "not tested against chance (see decoding.recommend_nodes)"
@@ -118,7 +118,8 @@ class NodeSelector(Estimator):
         names = [name for node in self.keep for name in (node.reference, *node.electrodes)]
         if self.disjoint and (shared := sorted({n for n in names if names.count(n) > 1})):
             raise ValueError(
-                f"The nodes to keep share {listing(shared)}, which disjoint=True forbids."
+                f"The nodes to keep share {quote_names(shared)}, which disjoint=True "
+                "forbids."
             )
 
     def __repr__(self) -> str:
@@ -194,7 +195,7 @@ class NodeSelector(Estimator):
             self.utilities_[self.ranking_] = np.r_[1, self.costs_[:-1]] - self.costs_
             logger.info(
                 f"Chose {self.n_nodes} of {len(self.candidates_)} usable candidates: "
-                f"{listing(self.montage_.ch_names, 32)}. They are {_UNTESTED}."
+                f"{quote_names(self.montage_.ch_names, 32)}. They are {_UNTESTED}."
             )
         return self
 
@@ -236,7 +237,7 @@ def _warn_of_flat(names: Sequence[str], moments: Moments) -> None:
     flat = np.array(names)[squares <= 1e-12 * np.median(squares)]
     if len(flat) > 1:
         warnings.warn(
-            f"{listing(flat)} are flat, so a node that uses one measures against the "
+            f"{quote_names(flat)} are flat, so a node that uses one measures against the "
             "recording's own reference. Mark all but that reference as bad.",
             RuntimeWarning,
             stacklevel=3,

@@ -13,13 +13,13 @@ AR_SECONDS = 0.24
 MAX_ERROR = 4.0
 
 
-def changes(data: Array) -> Array:
+def first_difference(data: Array) -> Array:
     """Return the difference of each sample from the one before; zero for the first."""
     return data - np.concatenate([data[..., :1], data[..., :-1]], axis=-1)
 
 
 def fit_whitening(steps: Array, weights: Array, sfreq: float) -> Array:
-    """Return the FIR filter that turns the `changes` of EEG into standard white noise.
+    """Return the FIR filter that turns EEG's `first_difference` into unit white noise.
 
     Parameters
     ----------

@@ -71,7 +71,7 @@ def measure(padded: Array, target: Array) -> Moments:
     return Moments(gram, np.array(cross[::-1]), float(target @ target), count)
 
 
-def add_up(parts: Sequence[Moments]) -> Moments:
+def pool_moments(parts: Sequence[Moments]) -> Moments:
     """Return the sum of one or more moments."""
     return sum(parts[1:], parts[0])
 
@@ -106,7 +106,7 @@ def solve(moments: Moments, ridge: float) -> Array:
 
 def choose_ridge(folds: Sequence[Moments]) -> float:
     """Return the ridge whose decoders correlate best with the target in a left-out fold."""
-    total, scores = add_up(folds), np.zeros(len(RIDGES))
+    total, scores = pool_moments(folds), np.zeros(len(RIDGES))
     for fold in folds:
         rest = total - fold
         if rest.power <= 0 or not np.trace(rest.gram) > 0:

@@ -101,7 +101,7 @@ def weighted_covariance(data: Array, weights: Array) -> Array:
     return scaled @ scaled.T / (weights.sum() or 1)
 
 
-def loaded(covariance: Array, share: float) -> Array:
+def regularized(covariance: Array, share: float) -> Array:
     """Add noise of its own to each channel: a share of its variance, or the median one.
 
     A filter then leans less on fine differences between channels. It favours what is

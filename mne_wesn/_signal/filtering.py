@@ -124,7 +124,7 @@ def smooth(data: Array, size: int) -> Array:
     return ndimage.uniform_filter1d(once, size | 1, mode="reflect")
 
 
-def change(sources: Array, sfreq: float, seconds: float) -> Array:
+def windowed_step(sources: Array, sfreq: float, seconds: float) -> Array:
     """Return the mean over ``seconds`` after each sample less the mean before it."""
     half = max(1, round(seconds * sfreq / 2))
 

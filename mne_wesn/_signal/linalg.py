@@ -1,6 +1,7 @@
 """Linear algebra that stands the rank deficiency of EEG covariances."""
 
 import numpy as np
+from scipy import linalg
 
 from .._typing import Array
 
@@ -83,3 +84,11 @@ def regression(covariance: Array, filters: Array) -> Array:
     """
     white = whitener(filters @ covariance @ filters.T)
     return covariance @ filters.T @ white @ white.T
+
+
+def solve_banded(band: Array, values: Array) -> Array:
+    """Solve a positive definite system; ``band``, which is overwritten, holds its rows.
+
+    Each starts at the diagonal.
+    """
+    return linalg.solveh_banded(band.T, values, True, lower=True, check_finite=False)

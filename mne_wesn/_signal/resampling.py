@@ -1,5 +1,6 @@
-"""Changing the sampling rate by a whole factor, with filters of finite length."""
+"""Changing the sampling rate, with filters of finite length or by interpolation."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +13,9 @@ from .filtering import mirror
 RESAMPLING_REACH = 6
 # Samples at the low rate that one matrix product gives.
 _BATCH = 8
+
+# The samples on each side that an interpolated one depends on.
+INTERPOLATION_CONTEXT = 16
 
 
 @lru_cache
@@ -54,3 +58,20 @@ def upsample(low: Array, factor: int, first: int, n_times: int) -> Array:
     near = np.arange(-1, low.shape[1] + 1)[:, None] + np.arange(size) - RESAMPLING_REACH
     data = low.take(near, axis=1, mode="clip") @ (factor * phases)
     return data.reshape(len(low), -1)[:, factor - first :][:, :n_times]
+
+
+def interpolate(signal: Array, up: int, down: int) -> Array:
+    """Raise the rate by ``up / down`` with a Lanczos kernel that keeps any offset."""
+    from scipy.signal import resample_poly  # slow to import, and seldom needed
+
+    up, down = up // math.gcd(up, down), down // math.gcd(up, down)
+    taps = np.arange(-INTERPOLATION_CONTEXT * up, INTERPOLATION_CONTEXT * up + 1)
+    kernel = np.sinc(taps / up) * np.sinc(taps / (up * INTERPOLATION_CONTEXT))
+    kernel /= up * np.bincount(taps % up, kernel)[taps % up]
+    result: Array = resample_poly(signal, up, down, window=kernel, padtype="edge")
+    return result
+
+
+def hold(signal: Array, up: int, down: int) -> Array:
+    """Repeat each value until the next. If that is fewer values, keep the largest."""
+    return np.maximum.reduceat(signal, np.arange(len(signal) * up // down) * down // up)

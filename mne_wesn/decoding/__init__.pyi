@@ -1,11 +1,8 @@
-from ._attention import Accuracy, decide_attention
-from ._envelopes import speech_envelope
-from ._preprocessing import preprocess
+from ._attention import Accuracy, decide_attention, track_attention
+from ._preprocessing import preprocess, speech_envelope
 from ._recommendation import Recommendation, recommend_nodes
-from ._result import CrossValidation
-from ._statistics import PairedTests, chance_level, paired_tests
+from ._result import CrossValidation, PairedTests, chance_level, paired_tests
 from ._switch_duration import SwitchDuration, switch_duration
-from ._tracking import track_attention
 from ._validation import cross_validate, cross_validate_path
 
 __all__ = [

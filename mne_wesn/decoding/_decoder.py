@@ -6,15 +6,15 @@ from typing import Literal, Self
 import mne
 import numpy as np
 
-from .._checks import check_positive, listing
+from .._checks import check_positive, quote_names
 from .._estimator import Estimator
-from .._io.channels import check_instance, scalp_names
-from .._io.log import log_level, logger
-from .._io.names import match_names
-from .._io.recording import Recording
-from .._io.targets import Continuous, Target, as_target, data_shape
-from .._io.trials import check_rate, check_times, padded_chunks, read_training
-from .._signal.backward import Moments, add_up, choose_ridge, reconstruct, solve
+from .._log import log_level, logger
+from .._recording.channels import check_instance, scalp_names
+from .._recording.names import match_names
+from .._recording.recording import Recording
+from .._recording.targets import Continuous, Target, as_target, data_shape
+from .._selection.trials import check_rate, check_times, padded_chunks, read_training
+from .._signal.backward import Moments, choose_ridge, pool_moments, reconstruct, solve
 from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._attention import correlate
@@ -86,7 +86,7 @@ class EnvelopeDecoder(Estimator):
 
     def _solve(self, folds: Sequence[Moments]) -> tuple[Array, float]:
         """Return the weights and the ridge for the training data in ``folds``."""
-        total = add_up(folds)
+        total = pool_moments(folds)
         if not total.power > 0:
             raise ValueError("The target is constant in the training data.")
         if self.reg == "auto" and len(folds) < 2:
@@ -140,8 +140,8 @@ class EnvelopeDecoder(Estimator):
         names = match_names(self.ch_names_, inst.ch_names, "the decoder")
         if bads := [name for name in names if name in inst.info["bads"]]:
             raise ValueError(
-                f"The decoder uses {listing(bads)}, marked as bad here. Interpolate, or "
-                "fit again with the same channels marked."
+                f"The decoder uses {quote_names(bads)}, marked as bad here. Interpolate, "
+                "or fit again with the same channels marked."
             )
         return Recording(inst, names)
 

@@ -9,17 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_flag, check_int
-from .._io.log import log_level, warn
-from .._io.targets import Continuous, Target
+from .._log import log_level, warn
 from .._network.montage import NodeMontage
 from .._network.node import Node
+from .._recording.targets import Continuous, Target
 from .._selection.selector import NodeSelector
-from .._signal.backward import add_up
+from .._signal.backward import pool_moments
 from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
-from ._result import CrossValidation
-from ._statistics import ALPHA
+from ._result import ALPHA, CrossValidation
 from ._study import Study
 from ._validation import CrossValidator, check_sizes
 
@@ -185,7 +184,9 @@ def recommend_nodes(
         trials = [moments for moments in validator.pooled.values() if moments.power > 0]
         resamples = []
         for draw in rng.integers(len(trials), size=(n_resamples, len(trials))):
-            search = selector._start(study.names[0], add_up([trials[i] for i in draw]))
+            search = selector._start(
+                study.names[0], pool_moments([trials[i] for i in draw])
+            )
             resamples.append(search.montage(search.choose(size)))
     if not cap.decodable:
         warn(

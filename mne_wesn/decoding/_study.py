@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import check_option
-from .._io.recording import Recording
-from .._io.spans import Span
-from .._io.targets import Continuous, Target, is_single, subjects
-from .._io.trials import check_rate, find_channels, find_lags, shared_channels
+from .._recording.recording import Recording
+from .._recording.spans import Span
+from .._recording.targets import Continuous, Target, is_single, subjects
 from .._selection.selector import NodeSelector
+from .._selection.trials import check_rate, find_channels, find_lags, shared_channels
 from .._typing import Indices, Mask
 from ._decoder import EnvelopeDecoder
 from ._trials import Trial, read_trials

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import check_int
-from .._io.recording import Recording
-from .._io.spans import Span
-from .._io.targets import Target, as_signals, as_target
-from .._io.trials import measure_span, padded_chunks
-from .._signal.backward import Moments, add_up, reconstruct
+from .._recording.recording import Recording
+from .._recording.spans import Span
+from .._recording.targets import Target, as_signals, as_target
+from .._selection.trials import measure_span, padded_chunks
+from .._signal.backward import Moments, pool_moments, reconstruct
 from .._typing import Array, Indices
 
 MAX_BYTES = 2**33
@@ -129,11 +129,11 @@ def read_trials(
     trials = {}
     for index, span in spans.items():
         chunks, parts = [], []
-        for piece in (piece.widen(0, span) for piece in good.get(span.epoch, ())):
+        for piece in (piece.intersect(span) for piece in good.get(span.epoch, ())):
             if piece.size > 1:
                 padded = list(padded_chunks(recording, piece, lags))
                 parts += [moments for _, moments in measure_span(padded, piece, values)]
-                parts = [add_up(parts)]
+                parts = [pool_moments(parts)]
                 chunks += padded
         if parts:
             envelopes = talkers[span.epoch, :, span.start : span.stop]

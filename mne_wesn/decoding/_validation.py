@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_int, check_option, check_positive
-from .._io.log import log_level, logger, warn
-from .._io.targets import Continuous, Target, data_shape
-from .._io.trials import warn_of_units
+from .._log import log_level, logger, warn
 from .._network.montage import NodeMontage
+from .._recording.targets import Continuous, Target, data_shape
 from .._selection.search import Search
 from .._selection.selector import NodeSelector
-from .._signal.backward import Moments, add_up, typical
+from .._selection.trials import warn_of_units
+from .._signal.backward import Moments, pool_moments, typical
 from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
@@ -185,7 +185,7 @@ class _TrialMoments:
 
     @cached_property
     def _total(self) -> Moments:
-        return add_up(list(self.moments.values()))
+        return pool_moments(list(self.moments.values()))
 
     def folds(self, left_out: set[int], count: int) -> list[Moments]:
         """Sum the trials that are not left out into up to ``count`` consecutive folds."""
@@ -195,7 +195,7 @@ class _TrialMoments:
         if count == 1 and len(out := self.moments.keys() & left_out) == 1:
             return [self._total - self.moments[out.pop()]]
         parts = np.array_split(used, min(count, len(used)))
-        return [add_up([self.moments[index] for index in part]) for part in parts]
+        return [pool_moments([self.moments[index] for index in part]) for part in parts]
 
 
 class CrossValidator:

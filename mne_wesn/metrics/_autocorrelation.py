@@ -6,7 +6,7 @@ Multiple time-lag canonical correlation analysis for removing muscular artifacts
 import numpy as np
 
 from .._checks import check_positive
-from .._io.channels import Instance, check_instance
+from .._recording.channels import Instance, check_instance
 from .._typing import Array
 from ._reading import Picks, centre, read_versions
 

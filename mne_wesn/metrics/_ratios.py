@@ -4,14 +4,22 @@ Removal of eye blink artifacts in wireless EEG sensor networks using reduced-ban
 canonical correlation analysis. Journal of Neural Engineering 13, 066008.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
+import mne
 import numpy as np
 
-from .._io.channels import Instance
+from .._checks import quote_names
+from .._recording.channels import Instance
+from .._recording.spans import annotated
 from .._typing import Array, Mask
-from ._marks import Marks, marked_samples, nonzero_samples
-from ._reading import Picks, decibels, read_versions
+from ._reading import Picks, Versions, decibels, read_versions
+
+Marks: TypeAlias = mne.Annotations | str | Sequence[str]
+
+# The share of its peak above which a known artifact counts as present.
+_PRESENT = 1e-3
 
 
 class Ratios(NamedTuple):
@@ -137,3 +145,50 @@ def _powers(data: Array, within: Mask) -> tuple[Array, Array]:
     data = data - data[:, [within.argmin()]]
     squares = (data - data[:, ~within].mean(1, keepdims=True)) ** 2
     return squares[:, ~within].mean(1), squares[:, within].mean(1)
+
+
+def marked_samples(versions: Versions, marks: Marks) -> Mask:
+    """Tell which of the joined samples lie within annotations."""
+    inst, last = versions.recording.inst, versions.recording.pieces[-1].span
+    if isinstance(inst, mne.Evoked):
+        raise TypeError("Evoked data have no annotations; pass Raw or Epochs.")
+    mask = np.zeros((last.epoch + 1, last.stop), bool)
+    for span, _ in annotated(inst, versions.names, _as_own(inst, marks)):
+        mask[span.epoch, span.start : span.stop] = True
+    return np.hstack([mask[span.epoch, span.start : span.stop] for span in versions.spans])
+
+
+def nonzero_samples(artifact: Array) -> Mask:
+    """Tell where a known artifact is present on any channel."""
+    size = np.abs(artifact).max(0)
+    return size > _PRESENT * size.max()
+
+
+def _as_own(inst: mne.io.BaseRaw | mne.BaseEpochs, marks: Marks) -> mne.Annotations:
+    """Return the annotations with onsets that count time as the instance's own do."""
+    own = inst.annotations
+    if isinstance(marks, mne.Annotations):
+        if marks is own:
+            return marks
+        shifted, date = marks.copy(), inst.info["meas_date"]
+        if marks.orig_time is None:
+            shifted.onset += getattr(inst, "first_time", 0.0)
+        elif date is None:
+            raise ValueError(
+                "annotations have an orig_time, but the recording has no date."
+            )
+        else:
+            shifted.onset += (marks.orig_time - date).total_seconds()
+        return shifted
+    wanted = [marks] if isinstance(marks, str) else marks
+    if not isinstance(wanted, Sequence) or not all(isinstance(x, str) for x in wanted):
+        raise TypeError(
+            f"annotations must be Annotations or descriptions, got {type(marks).__name__}."
+        )
+    present = sorted(set(own.description)) if own else []
+    if not set(wanted) & set(present):
+        raise ValueError(
+            f"The recording has no annotation {quote_names(wanted)}; it has "
+            f"{quote_names(present) or 'none'}."
+        )
+    return own[np.array([text in wanted for text in own.description])]

@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import listing
-from .._io.channels import Instance, check_instance, scalp_names
-from .._io.log import quiet
-from .._io.names import find_names, match_names
-from .._io.recording import Recording
-from .._io.screening import screened_info
-from .._io.spans import Span
+from .._checks import quote_names
+from .._log import quiet
+from .._recording.channels import Instance, check_instance, scalp_names
+from .._recording.names import find_names, match_names
+from .._recording.recording import Recording
+from .._recording.screening import screened_info
+from .._recording.spans import Span
 from .._typing import Array
 
 Picks: TypeAlias = str | Sequence[str] | None
@@ -61,7 +61,7 @@ def read_versions(picks: Picks, **versions: Instance) -> Versions:
         arrays.append(np.hstack([recording.get(span) for span in spans]))
         if (gaps := ~np.isfinite(arrays[-1]).all(1)).any():
             raise ValueError(
-                f"{label} is not finite on {listing(np.array(recording.names)[gaps])}. "
+                f"{label} is not finite on {quote_names(np.array(recording.names)[gaps])}. "
                 "Mark those channels as bad, or the spans as BAD."
             )
     return Versions(arrays, first.names, spans, first)
@@ -86,7 +86,7 @@ def _overlaps(spans: list[Span], others: list[Span]) -> Iterator[Span]:
     for span in spans:
         first = bisect_right(others, span[:2], key=lambda other: other[::2])
         last = bisect_left(others, span[::2], key=lambda other: other[:2])
-        yield from (span.widen(0, other) for other in others[first:last])
+        yield from (span.intersect(other) for other in others[first:last])
 
 
 def _extent(recording: Recording) -> str:

@@ -10,9 +10,9 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._io.channels import Instance
-from .._io.names import canonical, match_names
-from .._io.positions import get_positions, standard_positions
+from .._recording.channels import Instance
+from .._recording.names import canonical, match_names
+from .._recording.positions import get_positions, standard_positions
 from ._reading import Picks, decibels, read_against_truth
 
 # A channel belongs to the region of the nearest of these.

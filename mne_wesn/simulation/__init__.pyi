@@ -1,9 +1,8 @@
 from ._background import make_eeg
-from ._blinks import add_blinks
-from ._eye_movements import add_eye_movements
 from ._listening import Listener, make_listener
 from ._mixture import Mixture
 from ._muscle import add_muscle
+from ._ocular import add_blinks, add_eye_movements
 
 __all__ = [
     "Listener",

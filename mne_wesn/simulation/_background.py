@@ -1,18 +1,22 @@
-"""Artifact-free EEG."""
+"""Artifact-free EEG, and the scalp fields of the dipoles that make it."""
 
 import mne
 import numpy as np
 
 from .._checks import check_positive
-from .._io.log import quiet
-from .._io.montages import standard_montage
-from .._io.positions import get_positions
+from .._log import quiet
+from .._recording.positions import get_positions, standard_montage
 from .._signal.linalg import peak_signs
 from .._signal.scalp import HEAD_CENTRE
 from .._typing import Array
-from ._fields import dipole_fields
 
 _N_DIPOLES = 200
+
+
+def dipole_fields(electrodes: Array, locations: Array, moments: Array) -> Array:
+    """Return the (n_electrodes, n_dipoles) potentials of dipoles in a uniform medium."""
+    offsets = electrodes[:, None] - locations
+    return np.sum(offsets * moments, axis=-1) / np.linalg.norm(offsets, axis=-1) ** 3
 
 
 def make_eeg(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._io.channels import scalp_names
-from .._io.log import quiet
-from .._io.spans import Span
-from .._io.writeback import loaded, subtract
+from .._log import quiet
+from .._recording.channels import scalp_names
+from .._recording.spans import Span
+from .._recording.writeback import preloaded, subtract
 from .._typing import Array
 
 
@@ -61,7 +61,7 @@ def mix(
     raw: mne.io.BaseRaw, names: list[str], artifact: Array, annotations: mne.Annotations
 ) -> Mixture:
     """Add an artifact of shape (n_names, n_times) to a copy of a recording."""
-    truth = loaded(raw, copy=True)
+    truth = preloaded(raw, copy=True)
     contaminated = truth.copy()
     subtract(contaminated, names, [(Span(0, 0, raw.n_times), -artifact)])
     return Mixture(contaminated, truth, annotations)

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from .._checks import check_positive
-from .._io.positions import require_positions, standard_positions
+from .._recording.positions import require_positions, standard_positions
 from .._typing import Array
 from ._mixture import Mixture, find_scalp, mix, snr_gain
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._io.channels import Instance, check_instance, scalp_names
-from .._io.log import quiet
-from .._io.names import match_names
-from .._io.recording import Recording
-from .._io.screening import screened_info
-from .._io.spans import Span
+from .._log import quiet
+from .._recording.channels import Instance, check_instance, scalp_names
+from .._recording.names import match_names
+from .._recording.recording import Recording
+from .._recording.screening import screened_info
+from .._recording.spans import Span
 from .._typing import Array, Indices
 
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from .._checks import check_positive
-from .._io.channels import Instance
-from .._io.positions import get_sensors
-from .._io.reader import FilteredReader
-from .._io.recording import Recording
-from .._io.spans import Span
+from .._recording.channels import Instance
+from .._recording.positions import get_sensors
+from .._recording.reader import FilteredReader
+from .._recording.recording import Recording
+from .._recording.spans import Span
 from .._typing import Array, Indices
 from ._changes import most_to_least, open_pair
 from ._figure import AFTER, BEFORE, finish, get_axes, plain

@@ -1,5 +1,6 @@
-"""Nodes on the head."""
+"""A network: its nodes on the head, and the course of its training."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
@@ -8,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
-from .._checks import listing
+from .._checks import quote_names
 from .._network.montage import NodeMontage
-from .._network.topology import find_links
+from .._network.radio import find_links
 from .._typing import Array
-from ._figure import PALETTE, finish, get_axes, plain
-from ._head import draw_head, project
+from ._figure import PALETTE, draw_head, finish, get_axes, plain, project
 
 
 def flat_positions(montage: NodeMontage) -> dict[str, Array]:
@@ -23,7 +24,7 @@ def flat_positions(montage: NodeMontage) -> dict[str, Array]:
     measured = (name for node in montage for name in node.electrodes)
     if lost := [name for name in dict.fromkeys(measured) if name not in known]:
         raise ValueError(
-            f"No position for {listing(lost)}. Give NodeMontage their positions, or "
+            f"No position for {quote_names(lost)}. Give NodeMontage their positions, or "
             "use standard 10-20 names."
         )
     flat = dict(zip(known, project(np.array(list(known.values()))), strict=True))
@@ -85,4 +86,33 @@ def plot_network(
         frameon=False,
         fontsize="small",
     )
+    return finish(ax, show)
+
+
+def plot_convergence(
+    history: Array,
+    names: Sequence[str],
+    exclude: Sequence[int],
+    tol: float,
+    axes: Axes | None,
+    show: bool,
+) -> Figure:
+    """Draw each source's change against the round, on a logarithmic scale."""
+    (ax,) = get_axes(axes, 1, (5, 3.3))
+    rounds = np.arange(1, len(history) + 1)
+    for index, (change, color) in enumerate(zip(history.T, cycle(PALETTE))):
+        label = names[index] + (" (removed)" if index in exclude else "")
+        ax.semilogy(
+            rounds,
+            np.maximum(change, np.finfo(float).eps),
+            color=color,
+            marker="." if len(rounds) < 40 else "",
+            linewidth=2 if index in exclude else 1,
+            label=label if len(names) <= len(PALETTE) else None,  # or colours would repeat
+        )
+    ax.axhline(tol, color="0.5", linestyle=":", label="Tolerance")
+    ax.set(xlabel="Round (one update at every node)", ylabel="Change in source, 1 − |r|")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize="small")
     return finish(ax, show)

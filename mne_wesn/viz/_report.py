@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._io.recording import Recording
-from .._io.spans import Span
 from .._network.traffic import Traffic
+from .._recording.recording import Recording
+from .._recording.spans import Span
 from .._typing import Array
 from ._changes import BlinkAverage, Changes, Erp
 from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, new_figure, plain

@@ -18,8 +18,7 @@ from .._network.node import Node
 from .._selection.selector import NodeSelector
 from .._typing import Array
 from ..decoding._recommendation import Recommendation, node_name
-from ._figure import BEFORE, PALETTE, finish, get_axes, plain
-from ._head import draw_head
+from ._figure import BEFORE, PALETTE, draw_head, finish, get_axes, plain
 from ._network import flat_positions
 from ._topomaps import HEAD_RADIUS
 

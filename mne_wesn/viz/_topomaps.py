@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from .._io.positions import Sensors
+from .._recording.positions import Sensors
 from .._signal.scalp import scalp_field
 from .._typing import Array
-from ._figure import finish, get_axes
-from ._head import project
+from ._figure import finish, get_axes, project
 
 HEAD_RADIUS = 0.095  # MNE draws its outline for a head of about this size
 

@@ -9,7 +9,7 @@ from scipy import linalg, signal
 
 import mne_wesn as wesn
 from helpers import mne_name
-from mne_wesn._io.reader import FIT_BAND
+from mne_wesn._recording.reader import FIT_BAND
 from mne_wesn._signal.filtering import bandpass
 
 SFREQ = 200

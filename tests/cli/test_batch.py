@@ -13,9 +13,9 @@ import pytest
 
 import mne_wesn as wesn
 from helpers import assert_same
-from mne_wesn._cli import pipeline, workers
+from mne_wesn._batch import pipeline, workers
 from mne_wesn._cli.main import main
-from mne_wesn._report.measures import Measures
+from mne_wesn._quality.measures import Measures
 
 NAMES = ["=1+1", "s1/007", "s1/deep/été 2"]
 MEASURED = {}

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import mne_wesn as wesn
 from helpers import assert_same
 from mne_wesn._cli.main import main
-from mne_wesn._io import bids
+from mne_wesn._formats.bids import dataset as bids
 
 mne_bids = pytest.importorskip("mne_bids")
 

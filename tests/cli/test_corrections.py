@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import assert_same
-from mne_wesn._cli import pipeline
+from mne_wesn._artifacts.registry import all_labels
+from mne_wesn._batch import pipeline
 from mne_wesn._cli.main import main
-from mne_wesn._io.event_table import read_event_table
-from mne_wesn._removers.auto.events import kind_of
+from mne_wesn._formats.event_table import read_event_table
 
 
 def run(words):
@@ -134,7 +134,7 @@ def test_leftovers_are_marked_and_channels_named(source, capsys):
 )
 def test_tables_as_spreadsheets_save_them(raw, tmp_path, text):
     (path := tmp_path / "e.csv").write_text(text, encoding="utf-8-sig", newline="")
-    events = read_event_table(path, raw, kind_of)
+    events = read_event_table(path, raw, all_labels())
     assert_allclose([events.onset, events.duration], [[1.5, 3], [0.25, 1]])
     assert list(events.description) == ["blink", "eye movement"]
 
@@ -157,7 +157,7 @@ def test_a_bad_cell_is_named_with_its_line(raw, tmp_path, row, message):
         f"onset\tduration\tdescription\n1.5\t1\tblink\n\n{row}"
     )
     with pytest.raises(ValueError, match=f"e.tsv, line 4: {message}"):
-        read_event_table(path, raw, kind_of)
+        read_event_table(path, raw, all_labels())
 
 
 def test_a_saved_fit_repeats_its_warnings(source, capsys):

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
 from helpers import assert_same, needs_mne
-from mne_wesn._cli import progress
+from mne_wesn._batch import progress
 from mne_wesn._cli.main import main
-from mne_wesn._io import recording
+from mne_wesn._recording import recording
 
 
 def read(path):

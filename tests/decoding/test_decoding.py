@@ -96,7 +96,7 @@ def test_bad_spans_spread_nowhere(one, monkeypatch):
     expected = EnvelopeDecoder().fit(raw, target).predict(raw)
     assert_array_equal(np.flatnonzero(np.isnan(expected)), np.arange(800, 900))
     raw[3, 810:820], target[850] = np.nan, np.nan
-    monkeypatch.setattr("mne_wesn._io.recording.CHUNK_VALUES", 5000)
+    monkeypatch.setattr("mne_wesn._recording.recording.CHUNK_VALUES", 5000)
     assert_allclose(EnvelopeDecoder().fit(raw, target).predict(raw), expected, atol=1e-8)
     result = decoding.cross_validate(
         raw, target, competitors=one[2].ravel(), trial_duration=30

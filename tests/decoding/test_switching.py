@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mne_wesn.decoding import decide_attention, switch_duration, track_attention
-from mne_wesn.decoding._tracking import log_likelihood_ratios
+from mne_wesn.decoding._attention import log_likelihood_ratios
 
 
 def walk(states, accuracy, n_states, rng):

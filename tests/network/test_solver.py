@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 import mne_wesn as wesn
 from helpers import assert_same
+from mne_wesn._artifacts.ocular import gaze_fit
 from mne_wesn._network import solver
-from mne_wesn._removers.auto import gaze_fit
 
 
 @pytest.mark.parametrize("cls", [wesn.AutoRemover, wesn.DCCA, wesn.DANSE])

@@ -17,7 +17,7 @@ from helpers import (
     read_eegbci,
     suppression,
 )
-from mne_wesn._io import recording
+from mne_wesn._recording import recording
 
 
 @pytest.mark.parametrize(("sfreq", "shift"), [(50, 1), (200, 3), (1000, 15)])

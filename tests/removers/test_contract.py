@@ -12,7 +12,7 @@ from sklearn.base import clone
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, like, suppression
 from mne_wesn._cleaning import make_remover
-from mne_wesn._io import recording
+from mne_wesn._recording import recording
 from mne_wesn._removers.registry import METHODS, remover_class
 
 SFREQ = 128

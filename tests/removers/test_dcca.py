@@ -9,7 +9,7 @@ from scipy import linalg
 
 import mne_wesn as wesn
 from helpers import assert_same, like, read_eegbci, suppression
-from mne_wesn._network.topology import find_links
+from mne_wesn._network.radio import find_links
 from mne_wesn._signal.filtering import bandpass
 
 TOPOLOGIES = pytest.mark.parametrize("topology", ["full", "tree"])

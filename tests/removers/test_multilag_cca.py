@@ -18,7 +18,7 @@ from helpers import (
     read_openbci,
     suppression,
 )
-from mne_wesn._io import recording
+from mne_wesn._recording import recording
 from mne_wesn._removers.multilag_cca import crossfade, multilag_cca
 
 

@@ -19,10 +19,10 @@ from helpers import (
     read_eegbci,
     suppression,
 )
-from mne_wesn._io import recording
-from mne_wesn._io.reader import FilteredReader
-from mne_wesn._io.recording import Recording
-from mne_wesn._io.spans import annotated
+from mne_wesn._recording import recording
+from mne_wesn._recording.reader import FilteredReader
+from mne_wesn._recording.recording import Recording
+from mne_wesn._recording.spans import annotated
 from mne_wesn._removers.mwf.wiener import chance_ratio
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import like
-from mne_wesn._io import recording
+from mne_wesn._recording import recording
 from mne_wesn._removers.registry import METHODS
 
 NAMES = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "T8", "Cz", "P3", "P4", "O1", "O2"]

@@ -22,7 +22,7 @@ from helpers import (
     read_openbci,
     suppression,
 )
-from mne_wesn._io import ica
+from mne_wesn._removers import wavelet_ica as ica
 
 SIX = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 DENOISING = [wesn.WaveletCCA, wesn.SSAEMD, wesn.WaveletICA]

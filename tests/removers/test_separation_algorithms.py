@@ -7,14 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
 
 from helpers import TEN_TWENTY, decibels
-from mne_wesn._detection import adjust
-from mne_wesn._io.ica import ica_unmixing
-from mne_wesn._io.positions import standard_positions
-from mne_wesn._removers import sobi
+from mne_wesn._recording.positions import standard_positions
+from mne_wesn._removers import adjust, sobi
 from mne_wesn._removers import ssa_emd as emd
+from mne_wesn._removers import wavelet_thresholding as wavelets
 from mne_wesn._removers.ssa_emd import nonstationary_directions
-from mne_wesn._removers.wavelet_cca import thresholding as wavelets
-from mne_wesn._removers.wavelet_cca.correlation import canonical_pairs, common_components
+from mne_wesn._removers.wavelet_cca import canonical_pairs, common_components
+from mne_wesn._removers.wavelet_ica import ica_unmixing
 from mne_wesn._signal.linalg import principal_filters
 
 SFREQ = 128

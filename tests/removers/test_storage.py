@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
-from mne_wesn._io import archive
+from mne_wesn._formats import archive
 
 DATA = Path(__file__).parents[1] / "data"
 SAVED = sorted(

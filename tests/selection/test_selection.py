@@ -218,7 +218,7 @@ def test_bad_spans_joins_and_chunks(monkeypatch):
     raw.annotations.append(22.5, 1, "BAD_gap")
     expected = fit(epochs, target)
     assert_allclose(fit(raw, "Audio").costs_, expected.costs_)
-    monkeypatch.setattr("mne_wesn._io.recording.CHUNK_VALUES", 370)
+    monkeypatch.setattr("mne_wesn._recording.recording.CHUNK_VALUES", 370)
     assert_allclose(fit(raw, "Audio").costs_, expected.costs_)
 
 

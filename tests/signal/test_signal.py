@@ -12,7 +12,7 @@ from mne_wesn._signal.linalg import whitener
 from mne_wesn._signal.mains import _welch, find_mains, remove_mains
 from mne_wesn._signal.resampling import downsample, upsample
 from mne_wesn._signal.scalp import scalp_field
-from mne_wesn.simulation._blinks import blink_field
+from mne_wesn.simulation._ocular import blink_field
 
 
 @pytest.mark.parametrize("lags", [[0], [0, 3], [0, 1, 2, 3], [2, 5, 9]])

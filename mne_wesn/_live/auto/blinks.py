@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._removers.auto.blinks import (
+from ..._artifacts.ocular.blinks import (
     BEFORE,
     MIN_SPACING,
     SIZE_RANGE,
@@ -19,9 +19,9 @@ from ..._removers.auto.blinks import (
     mix,
     most_probable_blinks,
 )
-from ..._removers.auto.checks import ChannelCheck
-from ..._removers.auto.ocular import checked
-from ..._signal.autoregression import changes, whiten
+from ..._artifacts.ocular.checks import ChannelCheck
+from ..._artifacts.ocular.estimation import checked
+from ..._signal.autoregression import first_difference, whiten
 from ..._typing import Array
 from .timing import Timing
 
@@ -90,7 +90,7 @@ class BlinkFollower:
     def __init__(self, model: BlinkModel, timing: Timing) -> None:
         self._model, self._timing = model, timing
         self._match, self._before = PartialMatch(model, timing), timing.samples(BEFORE)
-        steps = changes(np.eye(timing.n_past))
+        steps = first_difference(np.eye(timing.n_past))
         self._whitening = np.array([whiten(taps, steps) for taps in model.whitening])
         self.open: list[Found] = []
         self._closed: list[Found] = []

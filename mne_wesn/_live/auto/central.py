@@ -1,14 +1,13 @@
 """Cleaning a stream whose channels are all in one place."""
 
-from ..._io.positions import Sensors
-from ..._removers.auto.events import Event
+from ..._artifacts.events import Event
+from ..._recording.positions import Sensors
 from ..._typing import Array
-from .delay import DelayLine
 from .following import Follower
 from .forecast import Forecast, total
 from .frontend import Frontend
 from .learning import Learner, LiveModel
-from .timing import Timing
+from .timing import DelayLine, Timing
 
 
 class Observer:

@@ -6,32 +6,29 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import check_option, listing
-from ..._io.channels import Picks, check_info, check_picks, is_explicit
-from ..._io.hemispheres import eog_names
-from ..._io.log import logger, quiet
-from ..._io.names import find_names
-from ..._io.positions import is_located
-from ..._io.reader import check_rate
-from ..._io.screening import retyped, tell_set_aside
-from ..._network.channel_index import NodeChannelIndex
+from ..._artifacts.events import Event
+from ..._checks import check_option, quote_names
+from ..._log import logger, quiet
+from ..._network.channels import NodeChannelIndex
 from ..._network.montage import NodeMontage
-from ..._network.radio import Radio, check_radio
-from ..._network.topology import TOPOLOGIES
+from ..._network.radio import TOPOLOGIES, Radio, check_radio
 from ..._network.traffic import LiveTraffic
-from ..._removers.auto.estimator import AutoRemover
-from ..._removers.auto.events import Event
+from ..._recording.channels import Picks, check_info, check_picks, is_explicit
+from ..._recording.names import find_names
+from ..._recording.positions import eog_names, is_located
+from ..._recording.reader import check_rate
+from ..._recording.screening import retyped, tell_set_aside
+from ..._removers.auto import AutoRemover
 from ..._removers.channels import FittedChannels
 from ..._removers.networked import check_network
 from ..._signal.threads import limit_threads
 from ..._typing import Array
 from ..chunks import check_chunk, check_seconds
 from .central import Central
-from .delay import DelayLine
 from .network.emulation import Emulation
 from .opening import Opening
 from .prior import model_of
-from .timing import MAX_LATENCY, MIN_LATENCY, Timing
+from .timing import MAX_LATENCY, MIN_LATENCY, DelayLine, Timing
 
 
 class LiveRemover:
@@ -228,7 +225,9 @@ class LiveRemover:
             for chunk in self._opening.chunks:
                 self._advance(chunk)
         if back := [name for name in self.ch_names_ if name not in before]:
-            logger.warning(f"Cleaned from now on, as EEG after all: {listing(back, 64)}.")
+            logger.warning(
+                f"Cleaned from now on, as EEG after all: {quote_names(back, 64)}."
+            )
         else:
             tell_set_aside(aside)
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._removers.auto.blinks import BEFORE
-from ..._removers.auto.checks import ChannelCheck, unrest_of
-from ..._removers.auto.events import Event
-from ..._removers.auto.ocular import MARGIN, MAX_BLINK_SECONDS, listed_span
-from ..._removers.auto.tracking import cross_over
+from ..._artifacts.events import Event
+from ..._artifacts.ocular.blinks import BEFORE
+from ..._artifacts.ocular.checks import ChannelCheck, unrest_of
+from ..._artifacts.ocular.estimation import MARGIN, MAX_BLINK_SECONDS, listed_span
+from ..._artifacts.ocular.tracking import cross_over
 from ..._removers.channels import imputation_matrix
 from ..._signal.covariance import typical_level
 from ..._typing import Array

@@ -8,11 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._removers.auto.checks import ChannelCheck
-from ..._removers.auto.ocular import MIN_SURE, OcularModel
-from ..._removers.auto.tracking import SCALES, START, detect, score_filters, squared_speed
-from ..._signal.autoregression import changes
-from ..._signal.filtering import change
+from ..._artifacts.ocular.checks import ChannelCheck
+from ..._artifacts.ocular.estimation import MIN_SURE, OcularModel
+from ..._artifacts.ocular.tracking import (
+    SCALES,
+    START,
+    detect,
+    score_filters,
+    squared_speed,
+)
+from ..._signal.autoregression import first_difference
+from ..._signal.filtering import windowed_step
 from ..._typing import Array, Mask
 from .forecast import Forecast, fading
 from .timing import Timing
@@ -50,7 +56,7 @@ class GazeFollower:
         )
         one = np.eye(timing.n_past - self.window.start)
         self._to_changes = np.array(
-            [change(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
+            [windowed_step(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
         )
         self._to_scores = np.array(
             [score_filters(x, len(model.min_change)) for x in model.background[1:3]]
@@ -76,7 +82,7 @@ class GazeFollower:
         sure = detect(rest, timing.rate, background, model.min_change, CAUTION * unrest)
         speed = squared_speed(rest, timing.rate, background, sure)
         share = speed / (speed + self._half_speed)
-        steps = share * changes(rest)
+        steps = share * first_difference(rest)
         moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_SURE
         if moving.any() and check().fits(self.window, steps.cumsum(1)):
             self.moving = moving

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..._detection.candidates import MIN_EVIDENCE
-from ..._detection.sample import Sample
-from ..._io.log import logger
-from ..._io.positions import Sensors
+from ..._artifacts.ocular.candidates import MIN_EVIDENCE
+from ..._artifacts.ocular.checks import ChannelLimits
+from ..._artifacts.ocular.estimation import OcularModel
+from ..._artifacts.ocular.fitting import fit_ocular
+from ..._artifacts.ocular.segments import Sample
+from ..._log import logger
 from ..._network.solver import Solver
-from ..._removers.auto.checks import ChannelLimits
-from ..._removers.auto.ocular import OcularModel
-from ..._removers.auto.ocular_fit import fit_ocular
+from ..._recording.positions import Sensors
 from ..._signal.filtering import smooth
 from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask

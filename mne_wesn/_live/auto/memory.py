@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from ..._detection.sample import Sample
-from ..._io.spans import Span
+from ..._artifacts.ocular.segments import Sample
+from ..._recording.spans import Span
 from ..._typing import Array, Mask
 from .frontend import Frontend
 

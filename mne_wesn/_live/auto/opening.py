@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._io.names import is_numbered
-from ..._io.screening import find_not_eeg
+from ..._recording.names import is_numbered
+from ..._recording.screening import find_not_eeg
 from ..._typing import Array, Mask
 
 # Seconds. The first verdict comes at about the time of the first fit. The second, on more

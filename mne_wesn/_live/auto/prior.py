@@ -5,11 +5,11 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from ..._io.log import warn
-from ..._removers.auto.blinks import BlinkModel
-from ..._removers.auto.checks import ChannelLimits
-from ..._removers.auto.estimator import AutoRemover
-from ..._removers.auto.ocular import OcularModel
+from ..._artifacts.ocular.blinks import BlinkModel
+from ..._artifacts.ocular.checks import ChannelLimits
+from ..._artifacts.ocular.estimation import OcularModel
+from ..._log import warn
+from ..._removers.auto import AutoRemover
 from ..._signal.linalg import pseudoinverse
 from ..._typing import Array
 from .learning import ESTABLISHED, LiveModel

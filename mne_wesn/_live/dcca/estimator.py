@@ -3,24 +3,95 @@
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
+from ..._artifacts.ocular.pulses import (
+    BLINK_BAND,
+    MIN_BLINKS,
+    MIN_SHARE,
+    BlinkClassifier,
+    weigh_pulses,
+)
 from ..._checks import check_int
-from ..._io.channels import check_info
-from ..._io.log import logger
-from ..._io.reader import check_rate
-from ..._network.channel_index import NodeChannelIndex
+from ..._log import logger
+from ..._network.channels import NodeChannelIndex
 from ..._network.montage import NodeMontage
 from ..._network.radio import Link, Radio, check_radio
 from ..._network.traffic import Traffic
+from ..._recording.channels import check_info
+from ..._recording.positions import Sensors
+from ..._recording.reader import check_rate
 from ..._removers.networked import check_network
 from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask
 from ..chunks import MAX_VALUE, check_chunk, check_seconds
-from .classifier import LiveBlinkClassifier
+from .causal import slow_part
 from .recursive import Nodes
+
+# Filters fitted to a few seconds can shape a pulse out of any EEG, and chance gets a
+# new try at every turn. It takes this many seconds to begin removing.
+_MIN_SECONDS = 15.0
+# In fewer seconds than this, the pulses must hold more of the energy, in proportion.
+_AMPLE_SECONDS = 40.0
+# With this share of its energy in pulses, a component needs no comparing with the rest.
+_PLAIN_SHARE = 0.4
 
 # Every node keeps moments and a history of all the signals that it has.
 _MAX_SIGNALS = 2**14
+
+
+class LiveBlinkClassifier:
+    """The rules of the batch removers, applied to a node's recent history.
+
+    Parameters
+    ----------
+    sensors : Sensors
+        Where the node channels are.
+    channel_mask : ndarray of bool, shape (n_nodes, n_rows)
+        The rows that hold those channels.
+    """
+
+    def __init__(self, sensors: Sensors, channel_mask: Mask) -> None:
+        self._channel_mask = channel_mask
+        self._classifier = BlinkClassifier(sensors)
+
+    def __call__(self, sources: Array, sfreq: float, patterns: Array, held: Mask) -> Array:
+        """Return weights on the sources that give the blink, pointing up, or zeros."""
+        weights, best = np.zeros(len(sources)), 0.0
+        seconds = sources.shape[1] / sfreq
+        if seconds < _MIN_SECONDS:
+            return weights
+        least = MIN_SHARE * _AMPLE_SECONDS / seconds
+        patterns = patterns[self._channel_mask].T
+        for index in np.argsort(~held, kind="stable"):
+            source, pattern = sources[index], patterns[index]
+            if self._classifier.maps.is_ocular(pattern, bilateral=True) is False:
+                continue
+            pulses = weigh_pulses([_in_blink_band(source, sfreq)], sfreq)
+            enough = held[index] or (
+                pulses.n_pulses >= MIN_BLINKS and pulses.share >= least
+            )
+            if (
+                enough
+                and self._classifier.is_blink(pulses, pattern)
+                and pulses.share > best
+            ):
+                weights, best = pulses.sign * np.eye(len(sources))[index], pulses.share
+            if best >= _PLAIN_SHARE:
+                break
+        return weights
+
+
+def _in_blink_band(source: Array, sfreq: float) -> Array:
+    """Restore a conditioned source, and filter it to `BLINK_BAND` with zero phase.
+
+    The gain is that of the analogue edges behind `bandpass`, which takes longer to
+    set up than all else in a node's turn.
+    """
+    spectrum = fft.dct(source + slow_part(source, sfreq))
+    low, high = np.power(BLINK_BAND, 4)
+    fourth = np.square(np.square(np.arange(len(source)) * sfreq / (2 * len(source))))
+    return np.asarray(fft.idct(spectrum * fourth / (fourth + low) / (1 + fourth / high)))
 
 
 class LiveDCCA:

@@ -16,8 +16,7 @@ import numpy as np
 
 from ..._signal.linalg import RANK_TOLERANCE, leading_eigenvectors, regression, whitener
 from ..._typing import Array, Mask
-from .causal import Conditioner, Restorer
-from .running import RunningMoments
+from .causal import Conditioner, Restorer, RunningMoments
 
 # Takes the recent history of some sources, its rate, their patterns on all rows of all
 # nodes, and which source is being removed so far. Returns the weights on the sources

@@ -5,6 +5,5 @@ wireless EEG sensor networks using reduced-bandwidth canonical correlation analy
 Journal of Neural Engineering 13(6), 066008. They estimate d in that paper's eq. 1; it
 gives no equations for the filters themselves.
 
-Read `wiener` for the mathematics, `spans` for the samples that it is trained on, and then
-the estimators in `central` and `danse`. `lmmse` has DANSE's classic update.
+Read `wiener` for the mathematics, and then the estimators in `central` and `danse`.
 """

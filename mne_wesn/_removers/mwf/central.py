@@ -1,28 +1,99 @@
-"""The Wiener filter on all channels at once."""
+"""The Wiener filter on all channels at once, and the spans that it is trained on."""
 
 import sys
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
-from ..._checks import check_int, check_option, check_positive
-from ..._io.channels import Picks, check_picks
-from ..._io.reader import FilteredReader
+from ..._artifacts.ocular.blink_times import detect_blinks
+from ..._checks import check_int, check_option, check_positive, quote_names
 from ..._network.solver import Solver
+from ..._recording.channels import Picks, check_picks
+from ..._recording.reader import FilteredReader
+from ..._recording.spans import Span, annotated, merge
+from ..._recording.vocabulary import is_bad
 from ..._signal.linalg import generalized_eigh, peak_signs
 from ..._typing import Array
 from ..base import Remover
 from ..model import Fit, FittedAttribute
-from .spans import artifact_spans, check_descriptions, marked_moments
-from .wiener import WienerModel, chance_ratio, filter_and_sum, no_terms, wiener_terms
+from .wiener import (
+    Moments,
+    WienerModel,
+    chance_ratio,
+    filter_and_sum,
+    no_terms,
+    split_moments,
+    wiener_terms,
+)
 
 # The most channels times delays. A covariance of this size takes 134 MB.
 MAX_STACKED = 4096
 # How far above chance an eigenvalue must be, since EEG is not stationary.
 MIN_RATIO_TO_CHANCE = 2.0
+
+
+def check_descriptions(value: Any) -> tuple[str, ...] | None:
+    """Return the ``annotations`` argument as a tuple of descriptions, or None."""
+    if value is None:
+        return None
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+        raise TypeError(
+            "annotations must be a description such as 'blink', a list of them, or "
+            f"None, got {type(value).__name__}. Attach Annotations to the recording "
+            "with set_annotations, and name them here."
+        )
+    if not texts:
+        raise ValueError("annotations is empty; pass None to detect blinks.")
+    if bad := [text for text in texts if is_bad(text, keep_ocular=True)]:
+        raise ValueError(
+            f"Spans marked {quote_names(bad)} stay out of every fit. To train on them, "
+            f"rename them first, as in raw.annotations.rename({{{bad[0]!r}: 'artifact'}})."
+        )
+    return texts if isinstance(texts, tuple) else tuple(map(str, texts))
+
+
+def artifact_spans(
+    reader: FilteredReader, solver: Solver, descriptions: Sequence[str] | None
+) -> list[Span]:
+    """Return the merged spans of these annotations, or else of the detected blinks."""
+    if not descriptions:
+        return merge(detect_blinks(reader, solver))
+    found = list(annotated(reader.recording.inst, reader.recording.names))
+    spans = [span for span, text in found if text in descriptions and span.size]
+    if not spans:
+        present = sorted({text for span, text in found if span.size})
+        raise ValueError(
+            f"The recording has no annotation {quote_names(descriptions)} with a duration; "
+            f"it has {quote_names(present) or 'none'}. Pass annotations=None to detect "
+            "blinks."
+        )
+    return merge(spans)
+
+
+def marked_moments(reader: FilteredReader, spans: Sequence[Span], reach: int) -> Moments:
+    """Accumulate the covariances inside and outside merged spans, in one pass."""
+
+    def chunks() -> Iterator[tuple[Array, list[tuple[int, int]]]]:
+        for (epoch, start, stop), data in reader.chunks(2 * reach):
+            first = bisect_right(spans, (epoch, start), key=lambda s: (s.epoch, s.stop))
+            last = bisect_left(spans, (epoch, stop), key=lambda s: (s.epoch, s.start))
+            yield data, [(s.start - start, s.stop - start) for s in spans[first:last]]
+
+    moments = split_moments(chunks(), reach)
+    for count, side in ((moments.n_marked, "inside"), (moments.n_clean, "outside")):
+        if not count:
+            raise ValueError(
+                f"No good sample lies {side} the artifact spans"
+                + (f" and {reach} samples (the delay) from an edge" if reach else "")
+                + ". A Wiener filter needs data both with and without the artifact."
+            )
+    reader.require_signal(moments.total)
+    return moments
 
 
 @dataclass(eq=False)

@@ -10,10 +10,10 @@ from streams import blink_gains, clean_live, feed, gain
 
 import mne_wesn as wesn
 from helpers import band, decibels, labelled_recordings, like, locked_to
-from mne_wesn._live.auto.network.node import LiveNode
-from mne_wesn._live.auto.network.packets import Packet, Signal
+from mne_wesn._live.auto.network.emulation import LiveNode
+from mne_wesn._live.auto.network.protocol import Packet, Signal
 from mne_wesn._live.auto.timing import Timing
-from mne_wesn._network.topology import find_links
+from mne_wesn._network.radio import find_links
 
 
 @pytest.fixture(scope="module")

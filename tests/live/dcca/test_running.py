@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from helpers import decibels
-from mne_wesn._live.dcca.running import RunningMoments
+from mne_wesn._live.dcca.causal import RunningMoments
 
 
 def test_missing_signals_are_predicted_by_least_squares():

@@ -1,0 +1,189 @@
+"""Finding and subtracting bursts of muscle activity.
+
+Above 30 Hz the scalp shows little of the brain, so power there tells when, where and
+how strongly a muscle works. Lower down, only as much is taken away as that predicts.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+
+from .._network.solver import Solver
+from .._recording.reader import FilteredReader
+from .._signal.covariance import weighted_covariance
+from .._signal.filtering import bandpass, dilate, notch, smooth, stretches
+from .._signal.linalg import generalized_eigh, regression
+from .._signal.mains import MAINS, find_mains
+from .._typing import Array
+from .events import Removal
+
+# The band in which the sources are found, and the rate below which they cannot be.
+MUSCLE_BAND = (15.0, None)
+MUSCLE_MIN_SFREQ = 90.0
+MUSCLE_CONTEXT = 8.0
+_EDGES = (4.0, 15.0, 30.0)
+# Power over its resting level that starts a burst, and that makes a source muscular.
+_BURST, _SOURCE = 8.0, 5.0
+# The share of the time that is taken to be free of bursts.
+_REST = 0.15
+# Channels times samples that the fit holds at once.
+_MAX_VALUES = 10**7
+
+
+@dataclass(eq=False)
+class MuscleModel:
+    """What it takes, besides their filters, to estimate the muscle components."""
+
+    spectra: Annotated[Array, 2, 3, "muscles"]  # see `measure_spectra`
+    # Strong lines, which are kept out of what is subtracted. The weak ones are not, since
+    # a notch also leaves the muscle at its frequency.
+    mains: list[float]
+
+
+def fit_muscle(
+    reader: FilteredReader, solver: Solver, warn: Callable[[str], None]
+) -> tuple[Array, Array, MuscleModel] | None:
+    """Return the filters, patterns and model of the muscles; None if none is active."""
+    if (sfreq := reader.sfreq) < MUSCLE_MIN_SFREQ:
+        warn(
+            f"Muscle is recognised above 30 Hz, which needs a sampling rate of "
+            f"{MUSCLE_MIN_SFREQ:g} Hz; at {sfreq:g} Hz none will be removed."
+        )
+        return None
+    seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
+    segments = [data for _, data in reader.sample(MUSCLE_BAND, seconds=seconds)]
+    solver.count_channels(sum(part.shape[1] for part in segments))
+    if (found := find_burst_sources(segments, sfreq)) is None:
+        return None
+    sources = [data for _, data in reader.sample(filters=found[0], seconds=seconds)]
+    return *found, MuscleModel(measure_spectra(sources, sfreq), find_mains(sources, sfreq))
+
+
+def _above_30(data: Array, sfreq: float) -> Array:
+    """High-pass steeply, to keep beta out."""
+    return bandpass(bandpass(data, sfreq, _EDGES[-1], None), sfreq, _EDGES[-1], None)
+
+
+def _without_mains(data: Array, sfreq: float) -> Array:
+    """Take out the mains, whose strength changes as the wearer moves."""
+    return notch(data, sfreq, MAINS, 3.0)
+
+
+def _split_bands(sources: Array, sfreq: float) -> Array:
+    """Return the bands from each of 4, 15 and 30 Hz to the next, along a new first axis."""
+    above = [bandpass(sources, sfreq, edge, None) for edge in _EDGES[:-1]]
+    above.append(_above_30(sources, sfreq))
+    return np.array([*(low - high for low, high in pairwise(above)), above[-1]])
+
+
+def _power(data: Array, sfreq: float) -> Array:
+    return np.maximum(smooth(data**2, round(0.1 * sfreq)), 0)
+
+
+def _resting(power: Array) -> Array:
+    """Return the level of each row when it is quiet, even if it is mostly busy."""
+    live = power[:, power.sum(0) > 1e-6 * np.median(power.sum(0))]
+    # At this quantile, the running power of steady noise is about 0.6 of its mean.
+    return np.quantile(live, _REST, axis=1) / 0.6 + 1e-12 * power.mean()
+
+
+def find_burst_sources(
+    segments: Sequence[Array], sfreq: float
+) -> tuple[Array, Array] | None:
+    """Find the directions that burst above 30 Hz; None if there are none.
+
+    Parameters
+    ----------
+    segments : sequence of ndarray, shape (n_channels, n_times)
+        Continuous stretches of EEG, filtered to `MUSCLE_BAND`.
+    sfreq : float
+        The sampling rate.
+
+    Returns
+    -------
+    filters : ndarray, shape (n_sources, n_channels)
+        The strongest source first.
+    patterns : ndarray, shape (n_channels, n_sources)
+        What each adds to the channels.
+    """
+    segments = [_without_mains(part, sfreq) for part in segments]
+    data, highs = np.hstack(segments), [_above_30(part, sfreq) for part in segments]
+    if not data.any():
+        return None
+    filters: Array = np.eye(len(data))
+    threshold = 3.0  # in single channels, bursts stand out less
+    for _ in range(3):
+        power = np.hstack([_power(filters @ part, sfreq) for part in highs])
+        loudness = np.max(power / _resting(power)[:, None], axis=0)
+        alive = loudness > 0.05  # a stretch without signal is not rest
+        floor = np.quantile(loudness[alive], _REST)
+        bursts = loudness > max(threshold, 1.5 * floor)
+        if bursts.sum() < 0.25 * sfreq:
+            return None
+        quiet = alive & (loudness <= max(floor, threshold / 2))
+        active, calm = (weighted_covariance(data, 1.0 * mask) for mask in (bursts, quiet))
+        ratios, vectors = generalized_eigh(active, calm)
+        filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
+        threshold = _BURST
+
+    bands = [_power(_split_bands(filters @ part, sfreq), sfreq) for part in segments]
+    _, middle, high = np.concatenate(bands, axis=-1)
+    excess = [band[:, bursts].mean(1) - band[:, quiet].mean(1) for band in (middle, high)]
+    broad = excess[1] > 0.25 * excess[0]  # a rhythm of the brain has little above 30 Hz
+    sustained = np.sum(high > _BURST * _resting(high)[:, None], axis=1) > 0.25 * sfreq
+    filters = filters[broad & sustained]
+    return (filters, regression(active, filters)) if len(filters) else None
+
+
+def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
+    """Return each source's resting power and the shape of its bursts, for each band.
+
+    Returns
+    -------
+    spectra : ndarray, shape (2, n_bands, n_sources)
+        The resting power, and the power of bursts relative to that above 30 Hz.
+    """
+    bands = [_power(_split_bands(_without_mains(x, sfreq), sfreq), sfreq) for x in segments]
+    power = np.concatenate(bands, axis=-1)
+    ratio = power[-1] / _resting(power[-1])[:, None]
+    resting, busy = (
+        np.sum(power * mask, axis=-1) / np.maximum(mask.sum(1), 1)
+        for mask in (ratio < 2, ratio > _BURST)
+    )
+    excess = np.maximum(busy - resting, 0)
+    shape = excess / np.where(excess[-1] > 0, excess[-1], 1)
+    # Muscle is never much denser below 30 Hz than above; the rest there is not muscle.
+    densest = 3 * np.r_[np.diff(_EDGES), np.inf] / min(sfreq / 2 - _EDGES[-1], 40.0)
+    return np.array([resting, np.minimum(shape, densest[:, None])])
+
+
+def _gate(power: Array, resting: Array, sfreq: float) -> Array:
+    """Return, from zero to one, how surely any source bursts at each sample."""
+    ratio = np.minimum(np.max(power / resting[:, None], axis=0) / _BURST, 1e3) ** 8
+    sure = np.where(ratio > 1e-2, ratio / (1 + ratio), 0)
+    return smooth(dilate(sure, round(0.05 * sfreq)), round(0.03 * sfreq))
+
+
+def estimate_bursts(
+    sources: Array, sfreq: float, model: MuscleModel
+) -> tuple[list[Removal], Array]:
+    """Return the bursts in continuous sources, and the muscle there would be in any.
+
+    That is taken by a Wiener gain in each band.
+    """
+    resting, shape = model.spectra
+    power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
+    bands = _split_bands(notch(sources, sfreq, model.mains, 0.5), sfreq)
+    expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
+    # Power well beyond what the burst explains is EEG too, and lowers the gain.
+    total = np.maximum(expected + resting[..., None], power / 6)
+    muscle = np.sum(bands * expected / total, axis=0)
+    gate = _gate(power[-1], resting[-1], sfreq)
+    bursts = [
+        Removal(start, "muscle", muscle[:, start:stop] * gate[start:stop])
+        for start, stop in stretches(gate > 1e-9)
+    ]
+    return bursts, muscle

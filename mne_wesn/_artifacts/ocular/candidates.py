@@ -1,0 +1,113 @@
+"""Choosing the blinks among the clusters of a recording, with anatomy as evidence."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._network.solver import Solver
+from ..._typing import Array, Indices
+from .clusters import EXTENT, N_TRIES, Cluster, find_clusters
+from .maps import OcularMapTest, is_focal
+from .pulses import BLINK_BAND, MIN_BLINKS
+from .segments import Sample
+
+# The least score of a typical event, once all that speaks against blinks has scaled it.
+MIN_EVIDENCE = 3.0
+# With this much, so many events leave no doubt, unless their map does.
+CLEAR_EVIDENCE, CLEAR_COUNT = 10.0, 10
+# The factor for a scalp map that is not ocular. Where the map says nothing, it is also that
+# for events that come at one time in the epochs, as an ERP does.
+DOUBT = 0.25
+# Events are locked to the epochs if this share lies within so many seconds of one latency.
+LOCKED_SHARE, LOCKED_SECONDS = 0.6, 0.06
+
+
+class Candidate(NamedTuple):
+    """A cluster whose time course is that of blinks, and its scalp map."""
+
+    cluster: Cluster
+    pattern: Array
+    ocular: bool | None  # whether that is the map of the eyes, if it can be known
+    locked: bool  # whether the events come at one time in the epochs
+
+    @property
+    def size(self) -> float:
+        """How large the events are on the scalp."""
+        return float(np.linalg.norm(self.pattern))
+
+    @property
+    def map_factor(self) -> float:
+        """How far the map lets the cluster's evidence stand."""
+        if self.ocular:
+            return 1.0
+        count = len(self.cluster.peaks)
+        if count < 2 or is_focal(self.pattern):
+            return 0.0
+        if self.ocular is None:
+            return DOUBT if self.locked else 1.0
+        return 0.0 if self.locked or count < MIN_BLINKS else DOUBT
+
+    @property
+    def is_blinks(self) -> bool:
+        """Whether the evidence is enough, the map included."""
+        return self.map_factor * self.cluster.evidence >= MIN_EVIDENCE
+
+    def rank(self) -> tuple[bool, float]:
+        """Return a key that is largest for the likeliest blinks: many, and large."""
+        return self.is_blinks, self.map_factor * self.cluster.weight * self.size**0.5
+
+
+def _is_locked(sample: Sample, peaks: Indices) -> bool:
+    if not sample.origins[-1].epoch or len(peaks) < MIN_BLINKS:
+        return False
+    segments = sample.cuts.searchsorted(peaks, "right")
+    starts = np.array([origin.start for origin in sample.origins]) / sample.factor
+    latencies = peaks - np.r_[0, sample.cuts][segments] + starts[segments]
+    near = np.abs(latencies - np.median(latencies)) <= LOCKED_SECONDS * sample.sfreq
+    return bool(near.mean() > LOCKED_SHARE)
+
+
+def find_candidates(
+    sample: Sample, solver: Solver, maps: OcularMapTest, n_tries: int = N_TRIES
+) -> Iterator[Candidate]:
+    """Yield the distinct clusters that recur as blinks do, the weightiest first.
+
+    Over a network, each node looks in its own channels. One after the other tells the
+    times of its events, and the rest answer with their mean at those times.
+    """
+    data, proposals = sample.filtered(*BLINK_BAND), []
+
+    def judge(cluster: Cluster) -> Candidate:
+        pattern = data[:, cluster.peaks] @ cluster.weights
+        ocular = maps.is_ocular(pattern, bilateral=True, steep=True)
+        return Candidate(cluster, pattern, ocular, _is_locked(sample, cluster.peaks))
+
+    def is_clear(cluster: Cluster) -> bool:
+        many = len(cluster.peaks) >= CLEAR_COUNT and cluster.evidence >= CLEAR_EVIDENCE
+        # A node does not know the map until all have searched.
+        return many and len(solver.sizes) == 1 and judge(cluster).map_factor == 1
+
+    for node in np.unique(solver.owner).tolist():
+        own = solver.owner == node
+        proposals += [
+            (node, cluster._replace(filter=cluster.filter @ np.eye(len(own))[own]))
+            for cluster in find_clusters(
+                sample if own.all() else sample.with_data(sample.data[own]),
+                data if own.all() else data[own],
+                n_tries,
+                is_clear,
+            )
+            if cluster.evidence >= MIN_EVIDENCE
+        ]
+    solver.count_values(solver.sizes > 0)  # the weight of each node's best
+    known = np.zeros(sample.n_times, bool)
+    for node, cluster in sorted(proposals, key=lambda proposal: -proposal[1].weight):
+        if known[cluster.peaks].mean() < 0.5:
+            solver.count_events(node, len(cluster.peaks))
+            solver.count_values(solver.sizes)
+            candidate = judge(cluster)
+            known[sample.windows(cluster.peaks, *EXTENT)[0]] |= (
+                candidate.ocular is not False
+            )
+            yield candidate

@@ -1,0 +1,177 @@
+"""Finding the scalp maps of saccades.
+
+The search alternates between two questions: when does a signal step from one level to
+another, and which directions are strong just then? The second is a generalised
+eigenproblem, and the only step that needs all channels at once.
+"""
+
+import numpy as np
+
+from ..._network.solver import Solver
+from ..._signal.covariance import (
+    regularized,
+    standardize,
+    typical_level,
+    weighted_covariance,
+)
+from ..._signal.filtering import dilate
+from ..._signal.linalg import regression
+from ..._typing import Array, Indices
+from .maps import OcularMapTest
+from .plausibility import is_pulse
+from .segments import Sample
+
+# Seconds over which a saccade is measured. Over the second, this share of it still shows,
+# as it would not of a rhythm or a spike.
+STEP_SECONDS, HOLD_SECONDS, MIN_HOLD = 0.08, 0.25, 0.6
+# Seconds between two saccades, at least.
+MIN_INTERVAL = 0.15
+# The share of a swing that must happen at once. Waves of the brain take longer.
+MIN_ABRUPTNESS = 0.72
+N_DIRECTIONS, MAX_PATTERNS = 4, 2
+# Background standard deviations: of a step that guides the search, and of a clear one.
+MIN_STEP, CLEAR_STEP = 3.25, 4.0
+# No step counts for more than one of this many times the least.
+MAX_STEP_RATIO = 6.0
+# The least evidence for a source: the log of each clear step over `MIN_STEP`, summed for a
+# minute. Less is asked of a person who blinks, and so is awake with open eyes.
+MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 7.0, 3.0
+# How many times that is needed unless its map shows both eyes.
+FACTOR_UNPLACED = 2.0
+# A step counts if it moves the scalp by this many times a typical channel's usual change.
+MIN_STEP_ON_SCALP = 4.0
+# The power at which blinks count as background, so that the filters shut them out.
+BLINK_POWER = 100.0
+# The share by which the background is `regularized`: for the seeds, and then in each round.
+SEED_LOADING, LOADINGS = 1.0, (0.05, 0.02, 0.002)
+
+
+def sparse_unmixing(sources: Array) -> Array:
+    """Return the matrix that makes a few sources as sparse in time as they can be.
+
+    This is maximum-likelihood separation under a heavy-tailed density, by iterative
+    projection. Every step raises the likelihood, so a fixed number of them is stable.
+    """
+    gain = 1 / np.sqrt(np.mean(sources**2, axis=1))
+    data, unmixing = gain[:, None] * sources, np.eye(len(sources))
+    pairs = np.triu_indices(len(data))
+    products = data[pairs[0]] * data[pairs[1]] / data.shape[1]
+    weighted = np.empty(3 * [len(data)])
+    for _ in range(25):
+        weights = 3 / (1 + (unmixing @ data) ** 2)
+        weighted[:, *pairs] = weighted[:, *pairs[::-1]] = np.vecdot(
+            weights[:, None], products
+        )
+        for index, (row, moments) in enumerate(zip(unmixing, weighted, strict=True)):
+            new = np.linalg.inv(unmixing @ moments)[:, index]
+            row[:] = new / np.sqrt(new @ moments @ new)
+    return unmixing * gain
+
+
+def _step_sizes(sample: Sample, sources: Array) -> Array:
+    """Return how far each source steps at each sample, in background deviations."""
+    step, hold = (
+        sample.windowed_step(sources, seconds) for seconds in (STEP_SECONDS, HOLD_SECONDS)
+    )
+    return np.abs(standardize(step)) * (hold * step > MIN_HOLD * step**2)
+
+
+def _peaks(sample: Sample, sizes: Array, height: float) -> Indices:
+    tallest = sample.apart(lambda x: dilate(x, sample.samples(MIN_INTERVAL)), sizes)
+    return np.flatnonzero((sizes > height) & (sizes == tallest))
+
+
+def _evidence(
+    sample: Sample, source: Array, sizes: Array, pattern: Array, maps: OcularMapTest
+) -> float:
+    """Return how much a source's steps speak for saccades; see `MIN_EVIDENCE`."""
+    peaks, ocular = _peaks(sample, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
+    if len(peaks) < 3 or ocular is False:
+        return 0.0
+    windows = source[sample.windows(peaks, HOLD_SECONDS, HOLD_SECONDS)[0]]
+    middle, half = windows.shape[1] // 2, sample.samples(0.75 * STEP_SECONDS)
+    during = slice(middle - half, middle + half + 1)
+    signs = np.sign(windows[:, middle + half] - windows[:, middle - half])[:, None]
+    step = np.median(signs * (windows - windows[:, during].mean(1, keepdims=True)), axis=0)
+    if np.ptp(step[during]) < MIN_ABRUPTNESS * np.ptp(step):
+        return 0.0
+    minutes = sample.n_times / sample.sfreq / 60
+    each = np.log(np.minimum(sizes[peaks] / MIN_STEP, MAX_STEP_RATIO)) / minutes
+    on_scalp = np.ptp(windows[:, during], axis=1) * np.abs(pattern).max()
+    visible = on_scalp > MIN_STEP_ON_SCALP * typical_level(sample.levels)
+    holds = step[-half:].mean() - step[:half].mean() > MIN_HOLD * np.ptp(step)
+    # Only the eyes set left against right, even if a filter makes their steps decay.
+    lateral = maps.is_lateral(pattern)
+    if not holds and (not lateral or is_pulse(sample, peaks[signs[:, 0] == signs[0, 0]])):
+        return 0.0
+    return float(each @ visible) / (
+        1.0
+        if lateral or maps.is_ocular(pattern, bilateral=True, steep=True)
+        else FACTOR_UNPLACED
+    )
+
+
+def find_gaze(
+    sample: Sample, solver: Solver, maps: OcularMapTest, blink: Array, blinking: Array
+) -> tuple[Array, Array]:
+    """Return the patterns of saccades as columns, and one at the samples where they occur.
+
+    Parameters
+    ----------
+    sample : Sample
+        The channels.
+    solver : Solver
+        Finds the filters.
+    maps : OcularMapTest
+        Tells the eyes from other sources.
+    blink : ndarray, shape (n_channels, 0 or 1)
+        The pattern of the blinks, if there are any. The others are to differ from it.
+    blinking : ndarray, shape (n_times,)
+        One during them.
+    """
+    n_times, nothing = sample.n_times, (blink[:, :0], 0 * blinking)
+    if not (n_directions := min(N_DIRECTIONS, len(blink) - blink.shape[1])):
+        return nothing
+    steps, background = sample.windowed_step(sample.data, STEP_SECONDS), sample.background
+    noise, blinks = weighted_covariance(steps, background), np.zeros(2 * [len(steps)])
+    if not len(seeds := maps.eog_filters()):  # the eyes are among the slowest sources
+        slow = weighted_covariance(
+            sample.windowed_step(sample.data, HOLD_SECONDS), np.sqrt(background)
+        )
+        seeds = solver.eigenvectors(
+            slow, regularized(noise, SEED_LOADING), N_DIRECTIONS, 2 * n_times
+        )
+    if blink.size:
+        unit = solver.eigenvectors(blink @ blink.T, noise, 1, n_times)
+        seeds = seeds - seeds @ blink @ unit / (unit @ blink)
+        blinks = BLINK_POWER * blink @ blink.T / (unit @ blink) ** 2
+    sizes = _step_sizes(sample, solver.fuse(seeds, sample.data)) * (1 - blinking)
+    loudness = np.linalg.norm(standardize(steps), axis=0)
+    solver.count_sources(1, n_times)
+
+    least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
+    for loading in LOADINGS:
+        if len(peaks := _peaks(sample, sizes.max(0), MIN_STEP)) < 3:
+            return nothing
+        weights = np.zeros(n_times)  # a few jolts must not outweigh many saccades
+        weights[peaks] = (
+            np.minimum(1, 2 * np.median(loudness[peaks]) / loudness[peaks]) ** 2
+        )
+        busy = np.maximum(sample.around(weights > 0, 0.1), blinking)
+        active = weighted_covariance(steps, weights)
+        noise = sample.noise(steps, 1.02 - busy, loading) + blinks
+        filters = solver.eigenvectors(active, noise, min(n_directions, len(peaks)), n_times)
+        sources = solver.fuse(filters, sample.data)
+        unmixing = sparse_unmixing(
+            filters @ steps * (1 - 0.9 * blinking) * background**0.25
+        )
+        sources, patterns = unmixing @ sources, regression(active, unmixing @ filters)
+        sizes = _step_sizes(sample, sources) * (1 - blinking)
+        found = zip(sources, sizes, patterns.T, strict=True)
+        evidence = np.array([_evidence(sample, *each, maps) for each in found])
+        needed = least if loading == LOADINGS[-1] else 0.1 * least  # early ones are rough
+        if not (chosen := [i for i in np.argsort(-evidence) if evidence[i] > needed]):
+            return nothing
+        sizes = sizes[chosen]
+    moving = sample.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)
+    return patterns[:, chosen[:MAX_PATTERNS]], moving

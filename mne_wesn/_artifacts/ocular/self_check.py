@@ -1,0 +1,88 @@
+"""What a user should know of a fit: that it is not ocular, or that blinks will remain."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._network.solver import Solver
+from ..._signal.covariance import typical_level
+from ..._typing import Array
+from .blink_fit import PEAK_WINDOW
+from .candidates import MIN_EVIDENCE, Candidate
+from .segments import Sample
+
+# An event remains if over this share of it is left.
+MAX_LEFT = 0.5
+# A warning takes this many that remain, and this share of their cluster.
+MIN_REMAINING, MIN_SHARE_REMAINING = 3, 0.2
+# Beside the blinks, another cluster matters if it has this many events, and this share of
+# their size.
+MIN_OTHER_COUNT, MIN_OTHER_SIZE = 5, 0.3
+# It needs this evidence too. Fainter ones come and go with the part that is examined.
+MIN_OTHER_EVIDENCE = 2 * MIN_EVIDENCE
+
+
+def self_check(
+    sample: Sample, removed: Array, candidates: Sequence[Candidate], solver: Solver
+) -> Iterator[str]:
+    """Yield warnings.
+
+    Parameters
+    ----------
+    sample : Sample
+        The data of the fit.
+    removed : ndarray, shape (n_channels, n_times)
+        What the fit takes out of ``sample.fast``.
+    candidates : sequence of Candidate
+        The events that recur as blinks do, the likeliest blinks first.
+    solver : Solver
+        Counts what a network sends.
+    """
+    if not candidates:
+        return
+    best, *others = candidates
+    if best.is_blinks and best.ocular is False:
+        yield (
+            "Component 0 recurs as blinks do, but its scalp map does not peak at the eyes. "
+            "Look at plot_patterns(), and check the channels' names and positions. If it "
+            "is not an artifact, take it out of exclude."
+        )
+    weights = 1 / np.maximum(sample.levels, typical_level(sample.levels))[:, None] ** 2
+    others = [x for x in others if x.is_blinks and x.cluster.evidence >= MIN_OTHER_EVIDENCE]
+    for candidate in [best, *others]:
+        count = len(candidate.cluster.peaks)
+        if not (candidate is best and best.is_blinks) and (
+            count < MIN_OTHER_COUNT or candidate.size < MIN_OTHER_SIZE * best.size
+        ):
+            continue
+        index, inside = sample.windows(candidate.cluster.peaks, *PEAK_WINDOW)
+        before = sample.fast[:, index] * inside
+        mean = weights * (candidate.cluster.weights @ before)
+        gone, whole = (
+            np.einsum("cet,ct->e", x, mean) for x in (removed[:, index] * inside, before)
+        )
+        solver.count_values(2 * count * (solver.sizes > 0))
+        remaining = np.sum(np.abs(whole - gone) > MAX_LEFT * np.abs(whole))
+        if remaining >= max(MIN_REMAINING, MIN_SHARE_REMAINING * count):
+            text = f"{remaining} of {count} blink-like events will remain"
+            if candidate is not best and best.is_blinks:
+                text += f", which are unlike the {len(best.cluster.peaks)} main blinks"
+            yield f"{text}. {_advice(candidate)}"
+            return
+
+
+def _advice(candidate: Candidate) -> str:
+    if candidate.is_blinks:
+        return (
+            "Mark loose or noisy channels as bad and disturbed spans as BAD, clean each "
+            "person or device alone with picks, or raise n_components."
+        )
+    if candidate.locked:
+        return (
+            "They come at the same time in most epochs, and may be an evoked response. If "
+            "they are blinks, fit on the Raw instead, or set a montage."
+        )
+    return (
+        "Their scalp map is not that of the eyes. If they are blinks, set a montage, or "
+        "give the channels that show them as picks."
+    )

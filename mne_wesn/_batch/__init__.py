@@ -1,0 +1,1 @@
+"""Cleaning the files of a study: inputs, workers, resuming and the summary."""

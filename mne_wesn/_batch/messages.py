@@ -1,0 +1,59 @@
+"""Errors and warnings, each as one line."""
+
+import logging
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+def one_line(message: object) -> str:
+    """Put a message, or the cause of a failure, in the command's terms."""
+    expected = OSError | ValueError | RuntimeError | TypeError | Warning
+    if isinstance(message, BaseException) and not isinstance(message, expected):
+        message = f"{type(message).__name__}: {message}"
+    return " ".join(str(message).split()).replace("overwrite=True", "--overwrite")
+
+
+def say(kind: str, message: object) -> None:
+    """Print an error or a warning."""
+    print(f"mne-wesn: {kind}: {one_line(message)}", file=sys.stderr)
+
+
+@contextmanager
+def collect_warnings(lines: list[str]) -> Iterator[None]:
+    """Add each distinct warning, raised or logged, to a list instead of showing it."""
+    from .._log import logger
+
+    def keep(message: object, *_: object, **__: object) -> None:
+        if (line := one_line(message)) not in lines:
+            lines.append(line)
+
+    def divert(record: logging.LogRecord) -> bool:
+        # MNE's `warn` raises a warning, to which filters apply, and may log it as well.
+        if record.levelno >= logging.WARNING and record.funcName != "warn":
+            keep(record.getMessage())
+        return record.levelno < logging.WARNING
+
+    logger.addFilter(divert)
+    try:
+        with warnings.catch_warnings(action="always", category=RuntimeWarning):
+            warnings.showwarning = keep
+            yield
+    finally:
+        logger.removeFilter(divert)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Treat a request to terminate like Ctrl-C, so that scratch files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

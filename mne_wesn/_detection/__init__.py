@@ -1,1 +1,0 @@
-"""Finding blinks and ocular sources, by one rule for each."""

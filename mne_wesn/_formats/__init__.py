@@ -1,0 +1,1 @@
+"""File formats: `opening` reads any recording, and `writing` writes it."""

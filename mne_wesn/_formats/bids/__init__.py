@@ -1,0 +1,1 @@
+"""BIDS: reading a dataset with its sidecars, and writing a derivative."""

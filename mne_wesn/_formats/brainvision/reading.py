@@ -1,0 +1,156 @@
+"""What a BrainVision file holds beyond what MNE reads of it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+from mne.io.constants import FIFF
+
+from ..._log import warn
+from ..._recording.units import in_volts, set_file_units, spellings
+
+# The units that MNE leaves without their FIF code, having scaled them.
+_FIF_CODES = {
+    **dict.fromkeys(("S", "µS", "uS"), FIFF.FIFF_UNIT_S),
+    "°C": FIFF.FIFF_UNIT_CEL,
+}
+_NO_MARKERS = ("Brain Vision Data Exchange Marker File, Version 1.0", "[Common Infos]")
+
+
+def read_lines(path: Path) -> list[str]:
+    """Read a header or a marker file, which is in UTF-8 or in Windows' code page."""
+    try:
+        text = path.read_text("utf-8-sig")
+    except UnicodeDecodeError:
+        text = path.read_text("cp1252", "replace")
+    return text.rstrip("\n").split("\n")
+
+
+def write_texts(path: Path, header: list[str], markers: list[str]) -> None:
+    """Write a header, and its markers beside it."""
+    for file, lines in ((path, header), (path.with_suffix(".vmrk"), markers)):
+        file.write_text("\n".join(lines) + "\n", "utf-8")
+
+
+def entries(lines: list[str], section: str) -> Iterator[tuple[int, str, str]]:
+    """Yield the line, key and value of each entry in a section."""
+    inside = False
+    for index, line in enumerate(lines):
+        if line.startswith("["):
+            inside = line.strip().casefold() == f"[{section}]".casefold()
+        elif inside and (match := re.match(r"(\w+)\s*=(.*)", line)):
+            yield index, match[1].casefold(), match[2].strip()
+
+
+def find_section(lines: list[str], section: str) -> int:
+    """Return the line that opens a section, which is added if it is missing."""
+    titles = [line.strip().casefold() for line in lines]
+    if (title := f"[{section}]".casefold()) in titles:
+        return titles.index(title)
+    # A comment is free text, and runs to the end.
+    index = titles.index("[comment]") if "[comment]" in titles else len(lines)
+    lines.insert(index, f"[{section}]")
+    return index
+
+
+def set_entries(lines: list[str], section: str, **values: str) -> None:
+    """Change or add entries in a section."""
+    for name, value in values.items():
+        places = {key: index for index, key, _ in entries(lines, section)}
+        if name.casefold() in places:
+            lines[places[name.casefold()]] = f"{name}={value}"
+        else:
+            lines.insert(find_section(lines, section) + 1, f"{name}={value}")
+
+
+class VhdrFile:
+    """The text of a recording's header and markers.
+
+    Attributes
+    ----------
+    header, markers : list of str
+        The lines of each file.
+    settings : dict
+        The header's common entries, by their keys in lower case.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.header = path, read_lines(path)
+        self.settings = {key: text for _, key, text in entries(self.header, "Common Infos")}
+        self._marker_file = self._find("markerfile", ".vmrk")
+        found = self._marker_file.is_file()
+        self.markers = read_lines(self._marker_file) if found else list(_NO_MARKERS)
+        for _, key, text in entries(self.markers, "Marker Infos"):
+            if not re.match(r"[^,]*,[^,]*,\s*[+-]?\d+\s*,", text):
+                raise ValueError(f"its marker {key.capitalize()} is damaged: {text!r}")
+
+    def _find(self, key: str, suffix: str) -> Path:
+        """Return the file that the header names or, if all were renamed, its namesake."""
+        named = self._path.parent / self.settings.get(key, "")
+        places = (named, *(self._path.with_suffix(end) for end in (suffix, suffix.upper())))
+        return next((file for file in places if file.is_file()), named)
+
+    def texts(self, path: Path, data_file: str) -> tuple[list[str], list[str]]:
+        """Return the header and markers for a copy in UTF-8."""
+        header, markers = list(self.header), list(self.markers)
+        for lines in (header, markers):
+            set_entries(lines, "Common Infos", DataFile=data_file, Codepage="UTF-8")
+        set_entries(header, "Common Infos", MarkerFile=path.with_suffix(".vmrk").name)
+        return header, markers
+
+    def open(self) -> mne.io.BaseRaw:
+        """Let MNE read a copy of the texts, as it fails on some code pages and names."""
+        if "datafile" not in self.settings:
+            raise ValueError("it is no BrainVision header, since it names no DataFile")
+        if self.settings.get("markerfile") and not self._marker_file.is_file():
+            warn(f"There are no markers, since {self._marker_file} does not exist.")
+        with TemporaryDirectory() as folder:
+            copy, data = Path(folder, "copy.vhdr"), self._find("datafile", ".eeg")
+            write_texts(copy, *self.texts(copy, str(data.absolute())))
+            raw = mne.io.read_raw(copy)
+        raw._init_kwargs["vhdr_fname"] = self._path.absolute()  # MNE-BIDS opens it again
+        return raw
+
+    def check_layout(self, raw: mne.io.BaseRaw) -> None:
+        """Refuse samples that MNE would misread, and warn if some are missing."""
+        binary = {key: text for _, key, text in entries(self.header, "Binary Infos")}
+        if binary.get("usebigendianorder", "").upper() == "YES":
+            raise ValueError("its samples are big-endian, which MNE cannot read")
+        if (promised := int(self.settings.get("datapoints") or 0)) not in (0, raw.n_times):
+            misfit = f"header promises {promised} samples, but the file holds {raw.n_times}"
+            if self.settings.get("dataorientation") == "VECTORIZED":
+                raise ValueError(f"its {misfit}, so the channels cannot be told apart")
+            warn(f"The {misfit}, which were read.")
+
+    def correct_units(self, raw: mne.io.BaseRaw) -> None:
+        """Scale the voltages whose spelling MNE does not know, and keep the other units."""
+        channels = {key: text for _, key, text in entries(self.header, "Channel Infos")}
+        units, voltages = [], dict[str, str]()
+        for index, ch in enumerate(raw.info["chs"]):
+            fields = channels[f"ch{index + 1}"].split(",")
+            unit = "".join(fields[3:4]).strip() or "µV"
+            if (volts := in_volts(unit)) and volts != ch["range"]:
+                ch["range"] = volts
+                raw._cals[index] = ch["cal"] * volts
+                voltages |= (
+                    {ch["ch_name"]: "eeg"} if ch["kind"] == FIFF.FIFFV_MISC_CH else {}
+                )
+            elif unit in _FIF_CODES:
+                ch["unit"] = _FIF_CODES[unit]
+            units.append(unit if volts else spellings(unit)[0])
+        raw.set_channel_types(voltages, on_unit_change="ignore")
+        set_file_units(raw, units)
+
+    def losses(self, kind: str) -> Iterator[str]:
+        """Describe what the markers hold and annotations do not."""
+        rows = [text.split(",") for _, _, text in entries(self.markers, "Marker Infos")]
+        if dated := sum(any(c in "123456789" for c in "".join(r[5:])) for r in rows[1:]):
+            yield (
+                f"{kind} cannot hold the clock time of {dated} later segment(s) of this "
+                "discontinuous recording. Events stay on their samples, and are earlier "
+                "by the clock after each pause."
+            )
+        if placed := sum("".join(row[4:5]).strip() not in ("", "0") for row in rows):
+            yield f"{kind} does not say which channel {placed} marker(s) concern."

@@ -1,0 +1,170 @@
+"""From the samples that devices sent to one Raw, on one clock."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from ..._checks import quote_names
+from ..._log import warn
+from ..._recording.names import is_node_channel
+from ..._recording.units import MICROVOLTS, set_file_units
+from ..._recording.vocabulary import GAP
+from ..._signal.filtering import stretches
+from ..._typing import Array, Indices, Mask
+from .channels import Channel, volts_per_unit
+
+MAX_VALUES = 2**28  # 2 GB in memory: 12 hours of a Cyton's 24 columns
+MAX_HOLD = 0.5  # seconds for which a slow sensor's last value stands in for a lost one
+_LEGEND = re.compile(r"^node\d+ is the stream .*", re.MULTILINE)
+
+
+class Event(NamedTuple):
+    """An annotation, in samples of the Raw."""
+
+    start: float
+    size: float
+    text: str
+    channels: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class Stream:
+    """What one device sent at a regular rate."""
+
+    name: str
+    channels: list[Channel]  # with MNE's types
+    values: Sequence[Array]  # the samples of each channel, in its unit
+    sfreq: float
+    slots: Indices  # the index that each sample would have if none had been lost
+    # Where the Raw's samples fall among the slots. By default they are the slots.
+    positions: Array | None = field(default=None, repr=False)
+
+    @property
+    def has_eeg(self) -> bool:
+        """Whether any channel is EEG."""
+        return any(channel.type == "eeg" for channel in self.channels)
+
+
+def check_size(n_channels: int, n_times: float) -> None:
+    """Refuse what would not fit in memory."""
+    if n_channels * n_times > MAX_VALUES:
+        raise ValueError(
+            f"with any pauses filled in, it has over {MAX_VALUES // n_channels} samples "
+            f"of {n_channels} channels, which is the limit. Split the file."
+        )
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Add a number to the second and later uses of a name."""
+    result: list[str] = []
+    for name in names:
+        label, number = name, 1
+        while label in result or (number > 1 and label in names):
+            label = f"{name} {(number := number + 1)}"
+        result.append(label)
+    return result
+
+
+def node_channel(electrode: str, node: int) -> str:
+    """Name a channel of one of several devices, as those of a network are named."""
+    return f"{electrode.replace('-', '_')}-node{node}"
+
+
+def node_legend(streams: Sequence[Stream]) -> str:
+    """Say which stream each node is, for a Raw's description."""
+    return "\n".join(
+        f"node{number} is the stream {stream.name!r}, recorded at {stream.sfreq:g} Hz."
+        for number, stream in enumerate(streams, 1)
+    )
+
+
+def read_node_legend(info: mne.Info) -> list[str]:
+    """Return `node_legend`'s lines, if a recording still consists of those nodes."""
+    eeg = [info.ch_names[i] for i in mne.pick_types(info, eeg=True)]
+    found = _LEGEND.findall(info["description"] or "")
+    return found if all(map(is_node_channel, eeg)) else []
+
+
+def code_events(codes: Array, samples: Array | Indices) -> Iterator[Event]:
+    """Yield an event wherever a marker channel takes a value other than zero."""
+    codes = np.nan_to_num(codes)
+    for index in np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0)):
+        yield Event(samples[index], 0, f"{codes[index]:.15g}")
+
+
+def make_raw(
+    streams: Sequence[Stream], sfreq: float, events: Sequence[Event], date: datetime | None
+) -> mne.io.BaseRaw:
+    """Return the streams as one recording, with what they lost bridged and marked."""
+    channels = [channel for stream in streams for channel in stream.channels]
+    names, first = distinct([channel.label for channel in channels]), streams[0]
+    n_times = first.slots[-1] + 1 if first.positions is None else len(first.positions)
+    check_size(len(names), n_times)
+    data, events, bads = np.empty((len(names), n_times)), list(events), []
+    info = mne.create_info(names, sfreq, [channel.type for channel in channels])
+    rows = iter(range(len(names)))
+    for stream in streams:
+        positions = np.arange(n_times) if stream.positions is None else stream.positions
+        nearest, distance = _nearest(stream.slots, positions)
+        gaps: dict[tuple[int, int], list[str]] = {}
+        for channel, values, row in zip(stream.channels, stream.values, rows, strict=False):
+            known = np.isfinite(values)
+            if channel.type == "eeg" and known.any():
+                data[row] = _interpolate(values[known], stream.slots[known], positions)
+                missing: Mask = (distance > 0.5) | ~known[nearest]
+                for start, stop in stretches(missing):
+                    gaps.setdefault((start, stop), []).append(names[row])
+            elif channel.type == "eeg":
+                data[row] = 0
+                bads.append(names[row])
+            elif channel.type == "stim":
+                data[row] = np.where(known[nearest] & (distance <= 0.5), values[nearest], 0)
+            else:
+                data[row] = values[nearest]
+                if not stream.has_eeg:  # nothing else marks its dropouts
+                    data[row, distance > 1 + MAX_HOLD * stream.sfreq] = np.nan
+            if scale := volts_per_unit(channel.unit):
+                data[row] *= scale
+                info["chs"][row]["unit"] = mne.io.constants.FIFF.FIFF_UNIT_V
+        n_eeg = sum(channel.type == "eeg" for channel in channels) - len(bads)
+        for (start, stop), lost in gaps.items():
+            events.append(Event(start, stop - start, GAP, (*lost,) * (len(lost) < n_eeg)))
+        if gaps:
+            seconds = sum(stop - start for start, stop in gaps) / sfreq
+            warn(
+                f"{stream.name!r} lacks EEG in {len(gaps)} place(s), {seconds:.3g} s in "
+                f"all, first at {min(gaps)[0] / sfreq:.3f} s. They are bridged, and "
+                f"marked {GAP}; blinks may remain there, on every channel."
+            )
+    if bads:
+        warn(f"Marked as bad, having no values: {quote_names(bads)}.")
+    info["bads"] = bads
+    raw = mne.io.RawArray(data, info, verbose="error").set_meas_date(date)
+    units = [channel.unit or "n/a" for channel in channels]
+    set_file_units(raw, [MICROVOLTS.name if volts_per_unit(u) else u for u in units])
+    if events:
+        starts, sizes, texts, concerned = zip(*events, strict=True)
+        raw.annotations.append(
+            np.divide(starts, sfreq), np.divide(sizes, sfreq), list(texts), list(concerned)
+        )
+    return raw
+
+
+def _nearest(slots: Indices, positions: Array | Indices) -> tuple[Indices, Array]:
+    """Return the sample that is nearest to each position, and how far away it is."""
+    nearest = np.searchsorted((slots[1:] + slots[:-1]) / 2, positions)
+    return nearest, np.abs(slots[nearest] - positions)
+
+
+def _interpolate(values: Array, slots: Indices, positions: Array | Indices) -> Array:
+    """Bridge lost samples by lines, and read between samples by a quintic spline."""
+    if not np.any(positions % 1):
+        return np.interp(positions, slots, values)
+    bridged = np.interp(np.arange(slots[-1] + 1), slots, values)
+    return map_coordinates(bridged, [positions.clip(0, slots[-1])], order=5, mode="mirror")

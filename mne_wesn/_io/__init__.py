@@ -1,1 +1,0 @@
-"""MNE objects in and out, and file formats. All use of private MNE names is here."""

@@ -1,0 +1,82 @@
+"""The channels of a network: where they measure, and which rows of a chunk they are."""
+
+import mne
+import numpy as np
+
+from .._recording.positions import Sensors, get_positions, get_sensors
+from .._typing import Array
+from .montage import NodeMontage
+from .wiring import Wiring, wire
+
+
+def locate_channels(network: NodeMontage, wiring: Wiring, info: mne.Info) -> Sensors:
+    """Locate the good node channels, by the montage or else by the recording."""
+    known, unknown = network.positions, np.full(3, np.nan)
+    pairs = [(name, node.reference) for node in network for name in node.electrodes]
+    ends = np.array([[known.get(name, unknown) for name in pair] for pair in pairs])
+    if wiring.kind == "nodes":
+        recorded = get_sensors(info, wiring.plus)
+        fallback = np.stack([recorded.electrodes, recorded.references], axis=1)
+    else:
+        fallback = np.full_like(ends, np.nan)
+        fallback[:, 0] = get_positions(info, wiring.plus)
+        if wiring.kind == "cap":
+            fallback[:, 1] = get_positions(info, [str(name) for name in wiring.minus])
+    ends = np.where(np.isnan(ends), fallback, ends)
+    for node in np.unique(wiring.owner[np.isnan(ends[:, 1, 0])]):
+        # A device's unrecorded reference is taken to lie amid its electrodes, and a
+        # little inwards, so that it coincides with none.
+        ends[wiring.owner == node, 1] = 0.95 * ends[wiring.owner == node, 0].mean(0)
+    return Sensors(ends[wiring.good, 0], ends[wiring.good, 1])
+
+
+class NodeChannelIndex:
+    """Which channels of a stream each node has.
+
+    A node's first row is its reference electrode if the stream is a cap's, and its
+    good channels follow. Unused rows hold zeros.
+
+    Attributes
+    ----------
+    channel_mask : ndarray of bool, shape (n_nodes, n_rows)
+        The rows that hold node channels.
+    sensors : Sensors
+        Where those are.
+    picks : ndarray of int
+        The stream's channels that are read and cleaned.
+    """
+
+    def __init__(self, network: NodeMontage, info: mne.Info) -> None:
+        wiring = wire(network, info)
+        if not wiring.good.any():
+            raise ValueError("Every channel of the network is marked as bad.")
+        self.sensors = locate_channels(network, wiring, info)
+        sizes = np.bincount(wiring.owner[wiring.good], minlength=len(network))
+        rows = np.arange(sizes.max() + 1)
+        self.channel_mask = (rows > 0) & (rows <= sizes[:, None])
+
+        index = {name: row for row, name in enumerate(wiring.inputs())}
+        self.picks = np.array([info.ch_names.index(name) for name in index])
+        zero_row = len(index)  # the row of zeros that `split` appends
+        self._plus, self._minus = np.full((2, *self.channel_mask.shape), zero_row)
+        good = np.flatnonzero(wiring.good)
+        for (node, row), wired in zip(np.argwhere(self.channel_mask), good, strict=True):
+            self._plus[node, row] = index[wiring.plus[wired]]
+            if (reference := wiring.minus[wired]) is not None:
+                self._minus[node, row] = self._plus[node, 0] = index[reference]
+        # A channel that several nodes share is cleaned by the first of them.
+        self._output_rows = np.unique(self._plus, return_index=True)[1][:zero_row]
+
+    def derivation(self, node: int) -> Array:
+        """Return the matrix from the picked channels to those of a node."""
+        return self.split(np.eye(len(self.picks)))[node, self.channel_mask[node]]
+
+    def split(self, data: Array) -> Array:
+        """Turn the picked channels into an array of (n_nodes, n_rows, n_times)."""
+        data = np.vstack([data, np.zeros(data.shape[1])])
+        return data[self._plus] - data[self._minus]
+
+    def join(self, rows: Array) -> Array:
+        """Undo `split`."""
+        rows = rows + self.channel_mask[..., None] * rows[:, :1]
+        return rows.reshape(-1, rows.shape[-1])[self._output_rows]

@@ -1,0 +1,1 @@
+"""A recording before and after cleaning: measures, leftovers, verdict and report."""

@@ -1,0 +1,1 @@
+"""MNE objects as arrays: spans, channels, names and positions. All private MNE use."""

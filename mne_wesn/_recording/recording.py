@@ -1,0 +1,297 @@
+"""Chunked reading of Raw, Epochs and Evoked alike."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import copy
+from typing import NamedTuple, Self
+
+import mne
+import numpy as np
+
+from .._log import quiet
+from .._signal.filtering import stretches
+from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
+from .._signal.mains import MAINS_CONTEXT, remove_mains
+from .._signal.resampling import RESAMPLING_REACH, downsample
+from .._typing import Array, Indices
+from .channels import Instance
+from .spans import Piece, Span, find_pieces
+
+# Values (channels times samples) to hold at once. No result depends on it.
+CHUNK_VALUES = 2**21
+# Work on a downsampled block takes the memory of this many channels, however few it has,
+# and ends in about this many sources at the full rate.
+_MIN_ROWS, _SOURCES = 64, 4
+
+
+# Within `scanning_once`: by instance and channels, that instance and its dropouts.
+_scans: ContextVar[dict[Hashable, tuple[Instance, list[Span]]]] = ContextVar("scans")
+
+
+@contextmanager
+def scanning_once() -> Iterator[None]:
+    """Search each recording for dropouts only once; no samples may change meanwhile."""
+    token = _scans.set({})
+    try:
+        yield
+    finally:
+        _scans.reset(token)
+
+
+def as_slice(picks: Indices) -> Indices | slice:
+    """Return successive indices as a slice, which spares a copy; any others as they are."""
+    return slice(picks[0], picks[-1] + 1) if set(np.diff(picks)) == {1} else picks
+
+
+class Block(NamedTuple):
+    """Finite, continuous ``data`` in which ``core`` holds the samples of ``span``."""
+
+    span: Span
+    data: Array
+    core: slice
+    offset: int  # of the first sample from the start of its piece, however that is cut
+    n_times: int
+    # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
+    factor: int = 1
+
+    def downsampled(self, factor: int) -> Self:
+        """Return it at a lower rate. All else still counts samples of the recording."""
+        if factor == self.factor:
+            return self
+        data = downsample(self.data, factor, -self.offset % factor)
+        return self._replace(data=data, factor=factor)
+
+
+class Recording:
+    """Some channels of an MNE object, which need not be loaded and is never changed.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked
+        The data.
+    names : sequence of str
+        The channels to read, in this order.
+    for_cleaning : bool
+        Whether to treat stretches of a Raw in which no channel changes, such as padding
+        or a lost connection, as ``BAD`` spans with a join on each side, and spans that
+        are ``BAD`` on account of the eyes as good.
+    n_optional : int
+        How many of the last channels may have gaps, which are bridged.
+    derivation : ndarray, shape (n_derived, n_names) | None
+        Makes the channels of every block, before anything else looks at the samples.
+
+    Attributes
+    ----------
+    pieces : list of Piece
+        The whole recording, cut at epoch edges, joins and ``BAD`` spans.
+    good : list of Span
+        The pieces that are not ``BAD``.
+    dropouts : list of Span
+        With ``for_cleaning``, the stretches in which no channel changes.
+    """
+
+    def __init__(
+        self,
+        inst: Instance,
+        names: Sequence[str],
+        *,
+        for_cleaning: bool = False,
+        n_optional: int = 0,
+        derivation: Array | None = None,
+    ) -> None:
+        if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+            with quiet():  # loading drops the rejected epochs, so work on a copy
+                inst = inst.copy().load_data()
+        self.inst = inst
+        self.names = list(names)
+        self.sfreq = float(inst.info["sfreq"])
+        self.derivation, self._n_optional = derivation, n_optional
+        self._mains: Sequence[float] = ()
+        self._margin = GLITCH_CONTEXT  # samples that repairs need on each side
+        self.picks = np.array([inst.ch_names.index(name) for name in names], int)
+        self._rows = as_slice(self.picks)
+        self.dropouts = gaps = (
+            self._find_dropouts()
+            if for_cleaning and isinstance(inst, mne.io.BaseRaw)
+            else []
+        )
+        # An annotation on a channel that is optional, or that no node uses, cuts nothing.
+        needed = self.names[: len(names) - n_optional]
+        if derivation is not None:
+            needed = np.compress(derivation.any(0), names).tolist()
+        self.pieces = find_pieces(inst, needed, gaps, keep_ocular=for_cleaning)
+        self.good = [piece.span for piece in self.pieces if piece.good]
+
+    def without_mains(self, lines: Sequence[float]) -> Self:
+        """Return the same recording, but with these lines notched out of its blocks."""
+        notched = copy(self)
+        notched._mains = lines
+        notched._margin = GLITCH_CONTEXT + self.samples(MAINS_CONTEXT) * bool(lines)
+        return notched
+
+    def without_derivation(self) -> Self:
+        """Return the same recording, but with the named channels in its blocks."""
+        plain = copy(self)
+        plain.derivation = None
+        return plain
+
+    def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples, at least one."""
+        return max(1, round(seconds * self.sfreq))
+
+    def chunk_size(self, context: int = 0, factor: int | None = None) -> int:
+        """Return how many samples to take at once, given the context each needs.
+
+        ``factor`` is that by which they are downsampled as they are read, if they are.
+        """
+        size = CHUNK_VALUES // len(self.names)
+        if factor is not None:
+            size = min(
+                factor * min(size, CHUNK_VALUES // _MIN_ROWS), CHUNK_VALUES // _SOURCES
+            )
+        return max(size, 2 * context, 1)
+
+    def get(self, span: Span) -> Array:
+        """Return a copy of the samples, with no repair or derivation."""
+        times = slice(span.start, span.stop)
+        if isinstance(self.inst, mne.io.BaseRaw) and self.inst.preload:
+            data = self.inst._data[self._rows, times].copy()  # thrice as quick as get_data
+        elif isinstance(self.inst, mne.io.BaseRaw):
+            with quiet():
+                data = self.inst.get_data(self.picks, span.start, span.stop)
+        elif isinstance(self.inst, mne.BaseEpochs):
+            data = self.inst.get_data(copy=False)[span.epoch, self.picks, times]
+        else:
+            data = self.inst.data[self.picks, times]
+        if np.iscomplexobj(data):
+            raise TypeError("The data are complex; clean them before apply_hilbert.")
+        data = np.asarray(data, float)
+        for row in data[len(data) - self._n_optional :]:
+            if not (finite := np.isfinite(row)).all():
+                known = np.flatnonzero(finite)
+                row[:] = (
+                    np.interp(np.arange(len(row)), known, row[known]) if known.size else 0
+                )
+        return data
+
+    def read(self, span: Span, within: Span, context: int = 0) -> Block:
+        """Read a good span with its context, free of glitches and jumps."""
+        outer = span.widen(context + self._margin, within)
+        data = self.get(outer)
+        if not np.isfinite(data.sum()):
+            self._refuse_gaps(data, outer)
+        offset = outer.start - within.start
+        return Block(span, self._repair(data), span.inside(outer), offset, outer.size)
+
+    def read_downsampled(
+        self, span: Span, within: Span, factor: int, context: int = 0
+    ) -> Block:
+        """Do what `read` does at a lower rate, holding little at the full one."""
+        outer, margin = span.widen(context, within), (RESAMPLING_REACH + 1) * factor
+        offset, done = outer.start - within.start, 0
+        n_rows = len(self.names if self.derivation is None else self.derivation)
+        data = np.empty((n_rows, len(range(-offset % factor, outer.size, factor))))
+        for part in outer.cut(max(self.chunk_size() // 8, 16 * margin)):
+            block = self.read(part, within, margin).downsampled(factor)
+            first, core = -block.offset % factor, block.core
+            start, stop = (-((first - i) // factor) for i in (core.start, core.stop))
+            level = data[:, done - 1, None] - block.data[:, start - 1, None] if done else 0
+            np.add(
+                block.data[:, start:stop], level, out=data[:, done : done + stop - start]
+            )
+            done += stop - start
+        return Block(span, data, span.inside(outer), offset, outer.size, factor)
+
+    def blocks(
+        self, context: int, only: Span | None = None, factor: int | None = None
+    ) -> Iterator[Block]:
+        """Yield blocks whose cores cover every finite sample once, in order.
+
+        The context of a good sample holds good samples only, so nothing in a ``BAD``
+        span affects what lies outside. A ``BAD`` sample has context on both sides.
+
+        Parameters
+        ----------
+        context : int
+            Samples to add on each side of a core, where there are any.
+        only : Span | None
+            Cover just these samples.
+        factor : int | None
+            Downsample by this, which lets the blocks be longer.
+        """
+        whole = not isinstance(self.inst, mne.io.BaseRaw)
+        for piece in self.pieces:
+            wanted = piece.span if only is None else piece.span.intersect(only)
+            if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
+                continue
+            size = wanted.size if whole else self.chunk_size(context)
+            if not piece.good:
+                for span in wanted.cut(size):
+                    for block in self._finite_blocks(span, piece, context):
+                        yield block.downsampled(factor or 1)
+            elif factor is None:
+                yield from (
+                    self.read(span, piece.span, context) for span in wanted.cut(size)
+                )
+            else:
+                for span in wanted.cut(size if whole else self.chunk_size(context, factor)):
+                    yield self.read_downsampled(span, piece.span, factor, context)
+
+    def _derive(self, data: Array) -> Array:
+        return data if self.derivation is None else self.derivation @ data
+
+    def _repair(self, data: Array) -> Array:
+        return remove_mains(repair_glitches(self._derive(data)), self.sfreq, self._mains)
+
+    def _find_dropouts(self) -> list[Span]:
+        derivation = None if self.derivation is None else self.derivation.tobytes()
+        scans, key = _scans.get({}), (id(self.inst), *self.names, derivation)
+        if key not in scans:
+            scans[key] = self.inst, self._scan()
+        return scans[key][1]
+
+    def _scan(self) -> list[Span]:
+        whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
+        few = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
+        found: list[Span] = []
+        for part in whole.cut(self.chunk_size(4 * least)):
+            span = part.widen(least, whole)
+            if self.derivation is None:
+                with quiet():
+                    steps = np.diff(self.inst.get_data(few, span.start, span.stop))
+                if all(stop - start < least for start, stop in stretches(~steps.any(0))):
+                    continue
+            moving = np.diff(self._derive(self.get(span))).any(0)
+            for start, stop in stretches(np.logical_not(moving)):
+                if stop - start >= least:
+                    gap = Span(0, span.start + start, span.start + stop + 1)
+                    if found and found[-1].stop > gap.start:
+                        gap = gap._replace(start=found.pop().start)
+                    found.append(gap)
+        return [] if found == [whole] else found
+
+    def _finite_blocks(self, span: Span, piece: Piece, context: int) -> Iterator[Block]:
+        outer = span.widen(context + self._margin, piece.run)
+        data = self.get(outer)
+        for start, stop in stretches(np.isfinite(data.sum(0))):
+            finite = Span(span.epoch, outer.start + start, outer.start + stop)
+            core = span.intersect(finite)
+            if core.size > 0:
+                repaired, offset = (
+                    self._repair(data[:, start:stop]),
+                    finite.start - piece.span.start,
+                )
+                yield Block(core, repaired, core.inside(finite), offset, finite.size)
+
+    def _refuse_gaps(self, data: Array, span: Span) -> None:
+        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
+        seconds = (span.start + sample) / self.sfreq
+        if not isinstance(self.inst, mne.io.BaseRaw):
+            seconds += self.inst.tmin
+        epoch = f" of epoch {span.epoch}" if isinstance(self.inst, mne.BaseEpochs) else ""
+        raise ValueError(
+            f"Channel {self.names[channel]!r} is {data[channel, sample]} at "
+            f"{seconds:.3f} s{epoch}. Mark the channel as bad, or the span as BAD "
+            "(see mne.preprocessing.annotate_nan)."
+        )

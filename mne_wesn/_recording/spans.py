@@ -1,0 +1,148 @@
+"""Where a recording is continuous, and where it is marked as bad."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from .channels import Instance
+from .vocabulary import GAP, is_bad, is_gap, is_join
+
+
+class Span(NamedTuple):
+    """The samples from ``start`` up to ``stop`` of one epoch (0 for Raw and Evoked)."""
+
+    epoch: int
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        """The number of samples."""
+        return self.stop - self.start
+
+    def widen(self, margin: int, within: "Span") -> "Span":
+        """Add up to ``margin`` samples on each side without leaving ``within``."""
+        return Span(self.epoch, self.start - margin, self.stop + margin).intersect(within)
+
+    def intersect(self, other: "Span") -> "Span":
+        """Return the part within ``other``; its size is not positive if there is none."""
+        return Span(self.epoch, max(self.start, other.start), min(self.stop, other.stop))
+
+    def inside(self, outer: "Span") -> slice:
+        """Return the slice of ``outer``'s samples that this span covers."""
+        return slice(self.start - outer.start, self.stop - outer.start)
+
+    def cut(self, size: int) -> Iterator["Span"]:
+        """Yield consecutive parts of at most ``size`` samples."""
+        for start in range(self.start, self.stop, size):
+            yield Span(self.epoch, start, min(start + size, self.stop))
+
+
+class Piece(NamedTuple):
+    """A span that is all good or all bad, and the continuous run it lies in."""
+
+    span: Span
+    run: Span
+    good: bool
+
+
+def merge(spans: Iterable[Span]) -> list[Span]:
+    """Return the same samples as disjoint spans, in order."""
+    merged: list[Span] = []
+    for span in sorted(spans):
+        if merged and merged[-1].epoch == span.epoch and span.start <= merged[-1].stop:
+            merged[-1] = merged[-1]._replace(stop=max(merged[-1].stop, span.stop))
+        else:
+            merged.append(span)
+    return merged
+
+
+def to_annotations(
+    raw: mne.io.BaseRaw,
+    events: Sequence[tuple[Span, str]],
+    ch_names: Sequence[Sequence[str]] | None = None,
+) -> mne.Annotations:
+    """Return spans with their descriptions, as ``raw.set_annotations`` takes them."""
+    sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
+    zero = 0.0 if date is None else raw.first_time
+    onsets = [zero + span.start / sfreq for span, _ in events]
+    durations = [span.size / sfreq for span, _ in events]
+    return mne.Annotations(
+        onsets, durations, [text for _, text in events], date, ch_names or None
+    )
+
+
+def annotated(
+    inst: Instance, names: Sequence[str], annotations: mne.Annotations | None = None
+) -> Iterator[tuple[Span, str]]:
+    """Yield the span and description of each annotation that concerns ``names``.
+
+    Spans are clipped to the data, and may be empty. ``annotations`` are the
+    instance's own unless given; given ones count time as the instance's own do.
+    """
+    if isinstance(inst, mne.Evoked):
+        return
+    annotations = inst.annotations if annotations is None else annotations
+    if not annotations:
+        return
+    sfreq = inst.info["sfreq"]
+    if isinstance(inst, mne.io.BaseRaw):
+        zeros, n_times = np.array([inst.first_time]), inst.n_times
+    else:
+        # Events count samples of the Raw, also after decimation or resampling.
+        zeros, n_times = (
+            inst.events[:, 0] / inst._raw_sfreq + inst.tmin,
+            len(inst.times),
+        )
+    used = set(names)
+    for onset, duration, text, channels in zip(
+        annotations.onset,
+        annotations.duration,
+        annotations.description,
+        annotations.ch_names,
+        strict=True,
+    ):
+        if len(channels) and used.isdisjoint(channels):
+            continue
+        starts = np.round((onset - zeros) * sfreq)
+        stops = np.round((onset + np.nan_to_num(duration) - zeros) * sfreq)
+        for epoch in np.flatnonzero((stops >= 0) & (starts < n_times)):
+            start, stop = max(starts[epoch], 0), min(stops[epoch], n_times)
+            yield Span(int(epoch), int(start), int(stop)), str(text)
+
+
+def find_pieces(
+    inst: Instance,
+    names: Sequence[str],
+    gaps: Sequence[Span] = (),
+    *,
+    keep_ocular: bool = False,
+) -> list[Piece]:
+    """Cut an instance at epoch edges, joins, the edges of ``BAD`` spans and of ``gaps``."""
+    n_times = int(inst.n_times) if isinstance(inst, mne.io.BaseRaw) else len(inst.times)
+    n_epochs = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
+    joins: list[set[int]] = [{0, n_times} for _ in range(n_epochs)]
+    bads: list[list[Span]] = [[] for _ in range(n_epochs)]
+    for span, text in [*annotated(inst, names), *((gap, GAP) for gap in gaps)]:
+        if is_join(text):
+            joins[span.epoch].add(span.start)
+        if span.size and is_bad(text, keep_ocular=keep_ocular):
+            bads[span.epoch].append(span)
+            if is_gap(text):
+                joins[span.epoch].update((span.start, span.stop))
+
+    pieces = []
+    for epoch in range(n_epochs):
+        starts = np.sort([span.start for span in bads[epoch]])
+        stops = np.sort([span.stop for span in bads[epoch]])
+        for first, last in pairwise(sorted(joins[epoch])):
+            run = Span(epoch, first, last)
+            edges = np.unique(np.clip([first, last, *starts, *stops], first, last))
+            good = starts.searchsorted(edges, "right") == stops.searchsorted(edges, "right")
+            for index, (start, stop) in enumerate(pairwise(edges)):
+                span = Span(epoch, int(start), int(stop))
+                pieces.append(Piece(span, run, bool(good[index])))
+    return pieces
