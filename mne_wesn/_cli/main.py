@@ -45,7 +45,7 @@ def _load_libraries() -> None:
     """Import MNE and SciPy, and keep the garbage collector off all that they make."""
     gc.disable()
     try:
-        importlib.import_module(".._io.recording", __package__)
+        importlib.import_module(".._recording.recording", __package__)
     finally:
         gc.freeze()
         gc.enable()

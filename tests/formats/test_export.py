@@ -212,7 +212,7 @@ def test_a_full_disk_leaves_the_old_files(tmp_path):
     before = contents(tmp_path)
     script = f"""
 import pathlib, resource, mne, numpy
-from mne_wesn._io.formats import write_recording
+from mne_wesn._formats.writing import write_recording
 info = mne.create_info(4, 100.0, "eeg")
 raw = mne.io.RawArray(numpy.ones((4, 20_000)), info, verbose="error")
 resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000))
@@ -255,7 +255,7 @@ def test_a_killed_writer_leaves_only_scratch(tmp_path):
     (path := tmp_path / "x.fif").write_text("old")
     script = """
 import os
-from mne_wesn._io.files import atomic_write
+from mne_wesn._formats.files import atomic_write
 with atomic_write("x.fif", True) as scratch:
     scratch.write_text("half")
     os._exit(9)

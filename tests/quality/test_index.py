@@ -100,7 +100,8 @@ def test_outliers(field, values, flagged):
 
 def test_index_and_measures_need_no_matplotlib():
     needs_mne("1.13", "loads matplotlib itself")
-    code = "import sys, mne_wesn._quality.index, mne_wesn._quality.measures; print(*sys.modules)"
+    code = "import sys, mne_wesn._quality.index, mne_wesn._quality.measures"
+    code += "; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "matplotlib" not in modules
 
