@@ -12,7 +12,7 @@ from ._network.layout import make_network
 from ._recording.channels import InstanceT, Picks, check_instance, check_picks, picked_names
 from ._recording.positions import eog_names
 from ._removers.base import Remover
-from ._removers.registry import check_kinds, remover_class
+from ._removers.registry import check_method_kinds, remover_class
 from ._typing import Verbose
 
 
@@ -74,12 +74,7 @@ def make_remover(
             f"{quote_names(parameters, 20)}."
         )
     if kinds is not None:
-        kinds = check_kinds(kinds)
-        if beyond := [kind for kind in kinds if kind not in cls._kinds]:
-            raise ValueError(
-                f"Method {method!r} does not remove {beyond[0]} artifacts, only "
-                f"{quote_names(cls._kinds)}."
-            )
+        kinds = check_method_kinds(method, kinds)
         if "kinds" in parameters:
             options = options | {"kinds": kinds}
     if needs_network(cls) and "network" not in options:

@@ -38,6 +38,17 @@ def remover_class(method: str) -> Any:
     return getattr(import_module(f".{module}", __package__), name)
 
 
+def check_method_kinds(method: str, kinds: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the kinds of artifact that an argument names, if a method removes them."""
+    kinds, offered = check_kinds(kinds), remover_class(method)._kinds
+    if beyond := [kind for kind in kinds if kind not in offered]:
+        raise ValueError(
+            f"Method {method!r} does not remove {beyond[0]} artifacts, only "
+            f"{quote_names(offered)}."
+        )
+    return kinds
+
+
 def method_name(cls: type) -> str:
     """Return the name of the method that a class is, or derives from."""
     names = {
