@@ -22,7 +22,13 @@ from helpers import decibels, like, locked_to
 BEFORE, AFTER = 0.5, 1.0  # the seconds around its peak that a blink may affect
 SPANS = [(0.3, 0.6), (-0.2, 0.0)]  # of the P300 and its baseline, in seconds
 REJECTING = "Dropping trials with a blink"
-MEASURES = ["Fall", "Missed", "Added", "Beneath", "Between"]
+MEASURES = [
+    "Blink reduction",
+    "Missed",
+    "Added",
+    "EEG kept under blinks",
+    "Change between blinks",
+]
 
 
 def recordings(folder):
@@ -126,13 +132,13 @@ def p300(raw, labels, cleaners):
 
 
 def summary(scores):
-    fall, missed, added, beneath, between = np.transpose(scores)
+    reduction, missed, added, kept, change = np.transpose(scores)
     return [
-        f"{median(fall)} ({fall.min():.1f})",
+        f"{median(reduction)} ({reduction.min():.1f})",
         f"{missed.mean():.0f}%",
         f"{np.nanmedian(added):.1f}",
-        f"{np.nanmedian(beneath):.0f}%",
-        f"{np.nanmedian(between):.1f}",
+        f"{np.nanmedian(kept):.0f}%",
+        f"{np.nanmedian(change):.1f}",
     ]
 
 

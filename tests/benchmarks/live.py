@@ -93,7 +93,7 @@ def score(case, picks="eeg", n_nodes=None, method=wesn.LiveRemover, away=False, 
     )
     blinks, rests = (locked_to(x, peaks[3:], sfreq) for x in (before, after))
     mean = blinks.mean(0)
-    got["fall"] = decibels(mean, rests.mean(0))
+    got["reduction"] = decibels(mean, rests.mean(0))
     got["missed"] = np.mean(
         np.abs(np.tensordot(rests, mean) / np.tensordot(blinks, mean)) > 1 / 3
     )
@@ -144,7 +144,12 @@ def measure(folders, columns, part=np.s_[1::3], **options):
     return cells
 
 
-QUALITY = {"fall": "Fall", "missed": "Missed", "added": "Added", "alone": "Left alone"}
+QUALITY = {
+    "reduction": "Blink reduction",
+    "missed": "Missed",
+    "added": "Added",
+    "alone": "Left alone",
+}
 
 
 def devices():

@@ -33,7 +33,8 @@ from mne_wesn._removers.registry import METHODS, remover_class
 
 FRONT = ("Fp1", "Fp2")
 EIGHT = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
-COLUMNS = ["Blink", "Gaze", "8 ch", "Muscle", "Locked", "Between", "Rest"]
+REDUCTION, CHANGE = "Blink reduction", "Change between blinks"
+COLUMNS = ["Added blinks", "Gaze", "8 ch", "Muscle", REDUCTION, CHANGE, "Rest"]
 
 
 def gain(dirty, clean, truth):
@@ -61,7 +62,7 @@ def mixtures():
         blinks = borrowed_blinks(truth, read(donor), seed)
         gaze = wesn.simulation.add_eye_movements(blinks, rng=seed).raw
         found += [
-            ("Blink", "ocular", blinks, truth),
+            ("Added blinks", "ocular", blinks, truth),
             ("Gaze", "ocular", gaze, truth),
             ("8 ch", "ocular", gaze.copy().pick(EIGHT), truth.copy().pick(EIGHT)),
             ("Muscle", "muscle", wesn.simulation.add_muscle(truth, rng=seed).raw, truth),
@@ -93,8 +94,8 @@ def score(label, clean, kinds):
     for raw in map(read, EYES_OPEN) if "ocular" in kinds else ():
         out = clean(Case(raw, real_blinks(raw)))
         distance = np.abs(np.arange(raw.n_times)[:, None] - forehead_peaks(raw, FRONT))
-        figures["Locked"].append(blink_locked_drop(high_passed(raw), out, FRONT))
-        figures["Between"].append(untouched(raw, out, distance.min(1) > 160))
+        figures[REDUCTION].append(blink_locked_drop(high_passed(raw), out, FRONT))
+        figures[CHANGE].append(untouched(raw, out, distance.min(1) > 160))
     figures["Rest"] = [
         untouched(raw, clean(Case(raw, kind=kinds[0]))) for raw in map(read, BACKGROUNDS)
     ]
@@ -137,7 +138,7 @@ def over_a_network():
                 training.append(traffic.training_bits.sum() / 1e6)
         cost = [median(steady or [55 * 160 * 16 / 1e3]), median(training or [0])]
         rows.append([label, *map(median, (*gains.values(), drops)), *cost])
-    header = ["Remover", "Blink", "Gaze", "Locked", "Steady, kbit/s", "Training, Mbit"]
+    header = ["Remover", *COLUMNS[:2], REDUCTION, "Steady, kbit/s", "Training, Mbit"]
     table("On the 55 channels of 9 nodes: medians", header, rows)
 
 
