@@ -39,6 +39,7 @@ def _folder(variable):
     if not folder:
         pytest.skip(f"{variable} is not set")
     assert Path(folder).is_dir(), f"{variable}={folder} is not a folder"
+    assert any(Path(folder).iterdir()), f"{variable}={folder} is empty"
     return Path(folder)
 
 

@@ -53,8 +53,15 @@ def band(data, sfreq, low, high):
     return signal.sosfiltfilt(sos, data)
 
 
+def find_files(folder, pattern="*_raw.fif.gz", count=None):
+    """All the files that match, or the first few. A loop over none would check nothing."""
+    paths = sorted(folder.glob(pattern))[:count]
+    assert len(paths) >= (count or 1), f"{folder} has only {len(paths)} of {pattern}"
+    return paths
+
+
 def eegbci_path(data_dir, run):
-    return next(data_dir.rglob(f"{run}.edf"))
+    return find_files(data_dir, f"**/{run}.edf")[0]
 
 
 def read_eegbci(data_dir, run):
@@ -84,9 +91,9 @@ def blink_locked_drop(before, after, front=("Fp1.", "Fp2.")):
     return decibels(*(band(x, sfreq, 1, 15)[:, windows].mean(1) for x in data))
 
 
-def labelled_recordings(folder):
+def labelled_recordings(folder, count=None):
     """Yield each name, the recording without its labels, and the peaks of its blinks."""
-    for path in sorted(folder.glob("*_raw.fif.gz")):
+    for path in find_files(folder, count=count):
         raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
         onsets = raw.annotations.onset[raw.annotations.description == "blink"]
         peaks = np.round(onsets * raw.info["sfreq"]).astype(int)
@@ -110,6 +117,6 @@ def share_kept(clean, raw, site, wave, where=np.s_[:]):
 
 def read_openbci(data_dir):
     """Eight unnamed channels with large offsets, mains, blink trains and jaw clenches."""
-    path = next((data_dir / "openbci").glob("*.txt"))
+    path = find_files(data_dir / "openbci", "*.txt")[0]
     data = np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9)).T
     return mne.io.RawArray(1e-6 * data, mne.create_info(8, 250.0, "eeg"), verbose="error")

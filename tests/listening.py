@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 import mne_wesn as wesn
+from helpers import find_files
 from mne_wesn.decoding import cross_validate, preprocess
 
 
@@ -15,7 +16,7 @@ def biosemi(sfreq):
 
 def read_dtu(data_dir):
     """Yield each listener's ten trials of 50 s at 64 Hz, and their envelopes."""
-    files = sorted((data_dir / "dtu-speech").glob("*.npz"))
+    files = find_files(data_dir / "dtu-speech", "*.npz")
     for name in sorted({file.name.split("_")[1] for file in files}):
         trials = [dict(np.load(file)) for file in files if f"_{name}_" in file.name]
         eeg = 1e-6 * np.array([trial["eeg"].T for trial in trials], float)

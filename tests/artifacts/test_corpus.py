@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_wesn as wesn
-from helpers import band, decibels, labelled_recordings, locked_to
+from helpers import band, decibels, find_files, labelled_recordings, locked_to
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ from helpers import band, decibels, labelled_recordings, locked_to
 )
 def test_labelled_blinks_go(corpus_dir, folder, picks):
     drops = []
-    for _, raw, peaks in list(labelled_recordings(corpus_dir / folder))[:4]:
+    for _, raw, peaks in labelled_recordings(corpus_dir / folder, 4):
         both = (raw.pick(picks), wesn.remove_artifacts(raw))
         sfreq = raw.info["sfreq"]
         means = (
@@ -39,8 +39,7 @@ def test_faint_blinks_go_on_central_channels(corpus_dir):
 
 
 def test_sleep_is_left_alone_also_on_one_channel(corpus_dir):
-    paths = sorted(corpus_dir.glob("sleep/*_raw.fif.gz"))
-    assert paths
+    paths = find_files(corpus_dir / "sleep")
     for raw in (mne.io.read_raw_fif(path, preload=True) for path in paths):
         for picks in ("eeg", *raw.ch_names):
             assert wesn.AutoRemover(picks=picks).fit(raw).exclude == []

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import mne_wesn as wesn
+from helpers import find_files
 from mne_wesn import decoding, viz
 from mne_wesn.decoding import cross_validate, recommend_nodes
 
@@ -63,13 +64,11 @@ def test_each_subject_has_a_p_value():
 
 
 def test_real_listeners_are_decodable(data_dir, corpus_dir):
-    for listener in islice(read_dtu(data_dir), 3, None):  # the weakest
-        data = decoding.preprocess(*listener)
-        assert cross_validate(
-            *data, cv="time", decoder=wesn.EnvelopeDecoder(reg=0.1)
-        ).decodable
-    raws = [mne.io.read_raw(file) for file in sorted(corpus_dir.glob("talkers/*.gz"))]
     decoder = wesn.EnvelopeDecoder(reg=0.1)
+    (weakest,) = islice(read_dtu(data_dir), 3, None)
+    data = decoding.preprocess(*weakest)
+    assert cross_validate(*data, cv="time", decoder=decoder).decodable
+    raws = [mne.io.read_raw(file) for file in find_files(corpus_dir / "talkers")]
     assert cross_validate(raws, "attended", subjects=[0] * 5, decoder=decoder).decodable
 
 

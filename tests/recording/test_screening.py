@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy.signal import lfilter
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, assert_same, read_openbci
+from helpers import TEN_TWENTY, assert_same, find_files, read_openbci
 from mne_wesn._cli.main import main
 from mne_wesn._recording.channels import eeg_names, scalp_names
 from mne_wesn._recording.screening import screened_info
@@ -178,8 +178,7 @@ def test_a_stream_takes_back_an_electrode_that_settles_late(log):
 
 
 def test_real_eeg_is_told_from_them_without_its_names(corpus_dir, data_dir):
-    files = [min(folder.glob("*.fif.gz")) for folder in corpus_dir.glob("*/")]
-    assert files
+    files = [find_files(folder)[0] for folder in find_files(corpus_dir, "*/")]
     raws = [mne.io.read_raw(file, preload=True) for file in files]
     for raw in [*raws, read_openbci(data_dir)]:
         data, sfreq = raw.get_data(eeg_names(raw.info)), raw.info["sfreq"]

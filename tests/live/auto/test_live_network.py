@@ -212,7 +212,7 @@ def test_a_packet_carries_its_waveform_to_a_later_time(age):
 
 
 def test_labelled_blinks_go_for_a_fiftieth_of_the_radio(corpus_dir):
-    for _, raw, peaks in list(labelled_recordings(corpus_dir / "clinic"))[:3]:
+    for _, raw, peaks in labelled_recordings(corpus_dir / "clinic", 3):
         live = wesn.LiveRemover(raw.info, network=wesn.make_network(raw.info, 4))
         both = raw.get_data(), feed(live, raw.get_data())[0]
         means = (locked_to(band(x, 256, 1, 30), peaks[3:], 256).mean(0) for x in both)

@@ -15,6 +15,7 @@ from helpers import (
     EYES_CLOSED,
     band,
     decibels,
+    find_files,
     labelled_recordings,
     like,
     locked_to,
@@ -301,8 +302,7 @@ def test_leaves_closed_eyes_nearly_alone(data_dir, run):
 
 
 def test_leaves_sleep_nearly_alone(corpus_dir):
-    paths = sorted(corpus_dir.glob("sleep/*_raw.fif.gz"))
-    assert paths
+    paths = find_files(corpus_dir / "sleep")
     for raw in (mne.io.read_raw_fif(path, preload=True).pick([0]) for path in paths):
         both = raw.get_data(), clean_live(raw)
         assert decibels(*(band(x, raw.info["sfreq"], 0.5, 4) for x in both)) < 0.3
@@ -310,7 +310,7 @@ def test_leaves_sleep_nearly_alone(corpus_dir):
 
 @pytest.mark.parametrize("folder", ["clinic", "muse"])
 def test_labelled_blinks_go(corpus_dir, folder):
-    for _, raw, peaks in list(labelled_recordings(corpus_dir / folder))[:3]:
+    for _, raw, peaks in labelled_recordings(corpus_dir / folder, 3):
         both, sfreq = (raw.get_data(), clean_live(raw)), raw.info["sfreq"]
         means = (locked_to(band(x, sfreq, 1, 30), peaks[3:], sfreq).mean(0) for x in both)
         assert decibels(*means) > 10
