@@ -11,7 +11,7 @@ from .._checks import quote_names
 from .._formats.bids.dataset import is_dataset
 from .._formats.fif import first_part, later_parts
 from .._formats.files import absolute
-from .._formats.headsets.reader import is_wearable
+from .._formats.opening import is_wearable
 from .job import FILES, Job
 
 # What a search takes for a recording. Other suffixes, such as .txt, .mat and .dat,

@@ -68,7 +68,7 @@ def _check_options(args: argparse.Namespace) -> None:
 
 
 def _volts(text: str) -> float:
-    from .._formats.headsets.channels import volts_per_unit
+    from .._formats.headsets.streams import volts_per_unit
 
     try:
         return _positive(text)

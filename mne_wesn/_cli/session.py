@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from .._checks import check_int
-from .._formats.headsets.channels import scales_to_volts
+from .._formats.headsets.streams import scales_to_volts
 from .._live.auto.estimator import LiveRemover
 from .._live.lsl.inlet import POLL, LiveStream
 from .._live.lsl.relay import Relay

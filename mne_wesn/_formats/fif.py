@@ -15,8 +15,7 @@ from .._recording.lazy import LazyRaw
 from .._recording.spans import annotated
 from .._recording.vocabulary import is_gap
 from .._typing import Array
-from .channel_stats import ChannelStats
-from .labels import ascii_labels
+from .channels import ChannelStats, ascii_labels
 
 NAMING_ADVICE = ".*does not conform to MNE naming conventions"
 _SKIP_ADVICE = "Acquisition skips detected"  # they are then written like any other data

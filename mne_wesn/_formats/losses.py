@@ -9,8 +9,8 @@ import numpy as np
 from .._checks import quote_names
 from .._recording.units import channel_units, is_kept_by_fif
 from .._typing import Array
-from .channel_stats import ChannelStats
-from .edf.header import FIELD
+from .channels import ChannelStats
+from .edf.file import FIELD
 
 # Rounding is worth a warning above this share of a channel's usual deviation.
 _COARSE = 0.01

@@ -1,25 +1,35 @@
-"""Opening a recording of any format."""
+"""Opening a recording of any format, and mending what MNE gets wrong."""
 
 import warnings
 from pathlib import Path
 
 import mne
+import numpy as np
 
-from .._log import log_level
+from .._checks import quote_names
+from .._log import log_level, quiet, warn
+from .._recording.names import is_scalp
 from .._recording.positions import set_montage
+from .._recording.units import in_volts, is_blank, set_file_units
+from .._signal.resampling import hold
 from .._typing import FileName
 from .bids import dataset as bids
-from .brainvision.reading import VhdrFile
+from .brainvision import VhdrFile
 from .edf.annotations import Event
 from .edf.file import EdfFile
-from .edf.info import read_info
-from .edf.reading import RawEdf
+from .edf.reading import RawEdf, read_info
 from .fif import NAMING_ADVICE
-from .gdf import read_gdf
-from .headsets.reader import has_wearable_suffix, read_wearable
+from .headsets.text import is_text_recording, read_text_recording
+from .headsets.xdf import read_xdf
 
 # Of MNE's own reading of the annotations of an EDF, which we do not use.
 _OUTSIDE = r"(Omitted|Limited) \d+ annotation"
+
+_TEXT = (".csv", ".tsv", ".txt")
+_XDF = (".xdf", ".xdfz", ".xdf.gz")
+
+# The codes that GDF 2 has in place of a unit's name.
+_GDF_UNITS = {544: "%", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV", 6048: "degC"}
 
 
 def read_raw(fname: FileName) -> mne.io.BaseRaw:
@@ -78,10 +88,12 @@ def open_recording(path: Path, sidecars: bool = False) -> mne.io.BaseRaw:
             info = bids.read_with_sidecars(path, encoding="latin1").info
         listed = bids.read_events(path)
         return RawEdf(file, info, None if listed is None else [Event(*e) for e in listed])
-    if has_wearable_suffix(path):
-        return read_wearable(path)
+    if path.name.lower().endswith(_XDF):
+        return read_xdf(path)
+    if path.name.lower().endswith(_TEXT):
+        return read_text_recording(path)
     if suffix == ".gdf":
-        return read_gdf(path)
+        return _read_gdf(path)
     if suffix == ".vhdr":
         vhdr = VhdrFile(path)
         raw = bids.read_with_sidecars(path) if sidecars else vhdr.open()
@@ -89,3 +101,56 @@ def open_recording(path: Path, sidecars: bool = False) -> mne.io.BaseRaw:
         vhdr.correct_units(raw)
         return raw
     return bids.read_with_sidecars(path) if sidecars else mne.io.read_raw(path)
+
+
+def is_wearable(path: Path) -> bool:
+    """Tell whether a file is an XDF, or by its first lines a wearable's EEG as text."""
+    name = path.name.lower()
+    return is_text_recording(path) if name.endswith(_TEXT) else name.endswith(_XDF)
+
+
+def _read_gdf(path: Path) -> mne.io.BaseRaw:
+    """Open a GDF, of which MNE knows few units, and lets slow channels ring."""
+    raw = mne.io.read_raw(path)
+    extras, units = raw._raw_extras[0], _read_gdf_units(path, len(raw.ch_names))
+    has_volts = any(map(in_volts, units))
+    for index, kind in enumerate(raw.get_channel_types()):
+        if kind == "eeg" and (volts := in_volts(units[index])):
+            extras["units"][index] = volts
+        elif kind == "eeg" and has_volts and not is_blank(units[index]):
+            raw.set_channel_types({raw.ch_names[index]: "misc"}, on_unit_change="ignore")
+    set_file_units(raw, units)
+    if slow := {
+        name: size
+        for name, size in zip(raw.ch_names, extras["n_samps"], strict=True)
+        if size < extras["max_samp"]
+    }:
+        with quiet():
+            _hold_values(raw, slow, extras["max_samp"])
+        warn(f"The rate of {quote_names(slow, 3)} was raised to {raw.info['sfreq']:g} Hz.")
+    return raw
+
+
+def _read_gdf_units(path: Path, count: int) -> list[str]:
+    with path.open("rb") as stream:
+        version = float(stream.read(8)[4:])
+        stream.seek(256 + 96 * count)  # past the labels and transducers
+        fields = stream.read(8 * count)
+    size = 8 if version < 1.9 else 6
+    texts = [
+        text.decode("latin-1").strip() for text in np.frombuffer(fields, f"S{size}", count)
+    ]
+    codes = np.frombuffer(fields[size * count :].ljust(2 * count, b"\0"), "<u2")
+    return [_GDF_UNITS.get(code, text) for code, text in zip(codes, texts, strict=True)]
+
+
+def _hold_values(raw: mne.io.BaseRaw, sizes: dict[str, int], up: int) -> None:
+    """Undo MNE's interpolation of all but EEG, and repeat each value until the next."""
+    from scipy.signal import resample
+
+    raw.load_data()  # MNE interpolates well only at one go
+    for name, size in sizes.items():
+        (kind,) = raw.get_channel_types([name])
+        if kind == "misc" or (kind == "eeg" and not is_scalp(name)):
+            values = resample(raw.get_data([name])[0], raw.n_times * size // up)
+            raw[[name], :] = hold(values, up, size)

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from html import escape
 from pathlib import Path
 
 DELIMITERS = "\t;,"
@@ -31,3 +32,14 @@ def parse_number(cell: str, decimal_comma: bool) -> float | None:
     if _NUMBER.fullmatch(cell) and math.isfinite(number := float(cell)):
         return number
     return None
+
+
+def html_table(rows: Mapping[str, str], caption: str = "") -> str:
+    """Return a table of two columns, in which all text stays text."""
+    cells = "".join(
+        f'<tr><th scope="row" class="w-25">{escape(key)}</th>'
+        f'<td class="text-break">{escape(text)}</td></tr>'
+        for key, text in rows.items()
+    )
+    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    return f'<table class="table table-sm">{title}{cells}</table>'

@@ -9,9 +9,8 @@ import mne
 
 from .._checks import quote_names
 from .._log import quiet
-from .brainvision.reading import VhdrFile
-from .brainvision.writing import can_copy, write_brainvision
-from .channel_stats import ChannelStats
+from .brainvision import VhdrFile, can_copy, write_brainvision
+from .channels import ChannelStats
 from .edf.reading import RawEdf
 from .edf.writing import write_edf
 from .fif import write_fif

@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from .._formats.html import html_table
+from .._formats.tables import html_table
 from .._network.montage import NodeMontage
 from .._removers.networked import NetworkedRemover
 from .item import Item

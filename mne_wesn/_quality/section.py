@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import mne
 
-from .._formats.html import html_table
+from .._formats.tables import html_table
 from .._log import quiet
 from .._recording.channels import Instance, check_instance
 from .._removers.auto import AutoRemover

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._formats.html import html_table
+from .._formats.tables import html_table
 from .._removers.base import Remover
 from .cleaning import Cleaning
 from .excerpt import Excerpt

@@ -252,7 +252,7 @@ async def work():
 """
 # A worker that dies once it has written part of a file.
 DOOMED = """
-from mne_wesn._formats import channel_stats
+from mne_wesn._formats import channels as channel_stats
 from mne_wesn._recording import recording
 
 def read_or_die(stats, span, read=channel_stats.ChannelStats.read):

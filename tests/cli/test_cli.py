@@ -21,7 +21,7 @@ from helpers import (
     read_eegbci,
 )
 from mne_wesn._cli.main import main
-from mne_wesn._formats.channel_stats import ChannelStats
+from mne_wesn._formats.channels import ChannelStats
 
 
 def run(*words):

@@ -24,7 +24,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, decibels
 from mne_wesn._cli.main import main
-from mne_wesn._formats.headsets.channels import Channel, make_info, scales_to_volts
+from mne_wesn._formats.headsets.streams import Channel, make_info, scales_to_volts
 from mne_wesn._live.lsl import relay, replay
 from mne_wesn._live.lsl.inlet import split_at_gaps
 from mne_wesn._live.lsl.streams import Chunk

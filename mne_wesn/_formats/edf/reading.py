@@ -4,10 +4,13 @@ MNE's reader scales only some spellings of a voltage, lets slow channels ring, a
 pauses.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
@@ -15,6 +18,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..._checks import quote_names
+from ..._log import warn
 from ..._recording.names import is_scalp
 from ..._recording.positions import standard_positions
 from ..._recording.units import in_volts, is_blank, set_file_units, spellings
@@ -22,8 +26,7 @@ from ..._recording.vocabulary import JOIN, is_gap
 from ..._signal.resampling import INTERPOLATION_CONTEXT, hold, interpolate
 from ..._typing import Array, Indices, Mask
 from .annotations import Event, to_annotations, to_events
-from .file import EdfFile
-from .header import KINDS, number
+from .file import KINDS, EdfFile, number
 
 # BioSemi's Status has the triggers in its lowest 16 bits, and marks a new epoch in the
 # next. MNE keeps those. The rest tell the speed, the battery, and if CMS is in range.
@@ -276,3 +279,38 @@ class Samples:
             return values
         convert = interpolate if self.smooth[index] and size < self.size else hold
         return convert(values, self.size, size)
+
+
+def read_info(file: EdfFile) -> mne.Info:
+    """Return what the header of a file says, and warn if records are missing.
+
+    MNE knows the conventions for names, filters and subjects, but stumbles over flaws in a
+    header that do no harm. So it is shown a tidy copy, with one empty record.
+    """
+    header = file.header
+    if (promised := number(header.number_of_records)) not in (-1, file.n_records):
+        warn(
+            f"The header promises {promised * file.duration:g} s, but the file holds "
+            f"{file.n_records * file.duration:g} s, which were read."
+        )
+    time = re.fullmatch(r"([01 ]?\d|2[0-3])\D([0-5 ]?\d)\D([0-5 ]?\d)", header.start_time)
+    if not time:
+        warn(f"The header's start time is {header.start_time!r}; midnight is assumed.")
+    header = header._replace(
+        patient=re.sub(
+            r" (?!(weight|height|hand)=[^=\s]*(\s|$))\S*=\S*", " X", header.patient
+        ),
+        start_date=re.sub(r"\D", ".", header.start_date.replace(" ", "0")),
+        start_time=".".join(time.groups()) if time else "00.00.00",
+        number_of_records="1",
+        record_duration=header.record_duration.replace(",", "."),
+    )
+    signals = [
+        signal._replace(label=signal.name, samples_per_record=str(signal.size), reserved="")
+        for signal in file.signals
+    ]
+    record = bytes(file.width * sum(signal.size for signal in signals))
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, f"header{file.path.suffix}")
+        copy.write_bytes(header.encode(signals) + record)
+        return mne.io.read_raw(copy).info

@@ -1,5 +1,5 @@
 """The files of wearables: the text of muse-lsl, OpenBCI and BrainFlow, and XDF.
 
-``text`` (through ``table``) and ``xdf`` turn a file into streams, ``timing`` finds when
-their samples were taken, and ``streams`` puts them into one Raw. ``reader`` is the entry.
+``text`` and ``xdf`` turn a file into streams, ``timing`` finds when their samples were
+taken, and ``streams`` puts them into one Raw.
 """

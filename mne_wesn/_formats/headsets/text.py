@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -11,16 +12,80 @@ import numpy as np
 from ..._log import warn
 from ..._recording.positions import standard_positions
 from ..._typing import Array
-from .boards import BOARDS, find_board
-from .channels import Channel
-from .streams import Event, Stream, code_events, make_raw
-from .table import Table, read_columns
-from .timing import check_stamps, choose_rate, find_slots, measure_rate
+from .streams import Channel, Event, Stream, code_events, make_raw
+from .table import Table, open_table, read_columns
+from .timing import RATE_TOLERANCE, check_stamps, choose_rate, find_slots, measure_rate
 
 _UNIX_TIMES = (1e9, 4e9)  # seconds, from 2001 to 2096; other stamps count from a boot
 _MUSE_RATE = 256.0
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _STAMP, _COUNTER = Channel("Timestamp", "stamp"), Channel("Sample Index", "misc")
+
+
+class Board(NamedTuple):
+    """The columns of a board in BrainFlow's files. A marker may follow the time stamp."""
+
+    name: str
+    stamp: int
+    rates: tuple[int, ...]
+    eeg: range | None  # None if boards that differ in it cannot be told apart
+    accelerometer: range = range(0)
+    sites: str = ""  # where the electrodes are, if the user cannot move them
+    counter: int = 0
+
+    def channels(self) -> list[Channel]:
+        """Return the columns before the time stamp."""
+        channels = [Channel(f"Column {i}", "misc") for i in range(self.stamp)]
+        channels[self.counter] = _COUNTER
+        sites = self.sites.split()
+        for i, column in enumerate(self.eeg or ()):
+            channels[column] = Channel(sites[i] if sites else f"EEG {i + 1}", "eeg", "µV")
+        for axis, column in zip("XYZ", self.accelerometer, strict=False):
+            channels[column] = Channel(f"Accel {axis}", "misc", "g")
+        return channels
+
+
+_MUSE = "TP9 AF7 AF8 TP10"
+_CYTON_RATES = (250, 500, 1000, 2000, 4000, 8000, 16000)
+_BOARDS = (
+    Board("Cyton", 22, _CYTON_RATES, range(1, 9), range(9, 12)),
+    Board("Cyton with Daisy", 30, (125, *_CYTON_RATES), range(1, 17), range(17, 20)),
+    Board("Ganglion", 13, (200,), range(1, 5), range(5, 8)),
+    Board("Ganglion with WiFi", 23, (200, 400, 800, 1600), range(1, 5), range(5, 8)),
+    Board("Muse 2016", 5, (256,), range(1, 5), sites=_MUSE),
+    Board("Muse 2 or S", 6, (256,), range(1, 5), sites=_MUSE),
+    Board("Muse S Athena", 9, (256,), range(1, 5), sites=_MUSE),
+    Board("Crown", 10, (256,), range(1, 9), sites="CP3 C3 F5 PO3 PO4 F6 C4 CP4"),
+    Board("Unicorn", 17, (250,), range(8), sites="Fz C3 Cz C4 Pz PO7 Oz PO8", counter=15),
+    Board("Enophone", 5, (250,), range(1, 5)),
+    Board("BrainBit or Explore", 6, (250,), range(1, 5)),
+    Board("FreeEEG32 or IronBCI", 33, (512,), range(1, 33)),
+    Board("a PiEEG, an OB5000 or a Synchroni", 9, (250,), None),
+    Board("a BrainBit, a Notion or an Explore", 10, (250,), None),
+)
+
+
+def _find_board(stamp: int, measured: float) -> tuple[Board, float]:
+    """Return the board with its time stamps in this column, and its nominal rate."""
+    fits = [
+        (board, float(rate))
+        for board in _BOARDS
+        for rate in board.rates
+        if board.stamp == stamp and abs(measured / rate - 1) < RATE_TOLERANCE
+    ]
+    best = min(fits, key=lambda fit: abs(fit[1] - measured), default=None)
+    if best is None or best[0].eeg is None:
+        raise ValueError(
+            f"BrainFlow's files do not name their board, and {stamp} columns before the "
+            f"time stamps at {measured:.0f} Hz "
+            + (
+                f"could be {best[0].name}"
+                if best
+                else "fit no EEG board that is known here"
+            )
+            + ", so the EEG cannot be told from the rest. Convert it to FIF with BrainFlow."
+        )
+    return best
 
 
 class Layout(NamedTuple):
@@ -36,16 +101,40 @@ class Layout(NamedTuple):
     brainflow: bool = False  # whether the columns depend on the rate
 
 
-def find_layout(table: Table) -> Layout | None:
+def is_text_recording(path: Path) -> bool:
+    """Tell by its first lines whether a file holds a recorder's EEG."""
+    try:
+        table = open_table(path) if path.is_file() else None
+        return bool(table and (layout := _find_layout(table)) and _has_eeg(layout))
+    except OSError:
+        return False
+    except ValueError:  # it is recognised, and will be reported when it is cleaned
+        return True
+
+
+def read_text_recording(path: Path) -> mne.io.BaseRaw:
+    """Open a file of muse-lsl, OpenBCI or BrainFlow."""
+    table = open_table(path)
+    if table is None or (layout := _find_layout(table)) is None:
+        raise ValueError(
+            "it holds no samples under the header of muse-lsl ('timestamps', 'TP9', "
+            "...) or OpenBCI ('%OpenBCI Raw ...'), nor BrainFlow's rows and stamps."
+        )
+    if not layout.brainflow and not _has_eeg(layout):
+        raise ValueError("none of its columns is named after an EEG electrode.")
+    return _read_samples(table, layout)
+
+
+def _find_layout(table: Table) -> Layout | None:
     """Recognise a recorder by the start of its file."""
     return _openbci(table) or _muse_lsl(table) or _brainflow(table)
 
 
-def has_eeg(layout: Layout) -> bool:
+def _has_eeg(layout: Layout) -> bool:
     """Tell a file of EEG from those that a recorder writes for its other sensors."""
     types = [channel.type for channel in layout.channels]
     if layout.brainflow:
-        return any(board.stamp == types.index("stamp") for board in BOARDS)
+        return any(board.stamp == types.index("stamp") for board in _BOARDS)
     return "eeg" in types
 
 
@@ -135,7 +224,7 @@ def _is_unix_time(table: Table, cell: str) -> bool:
     return any(_UNIX_TIMES[0] < value / scale < _UNIX_TIMES[1] for scale in (1, 1e3))
 
 
-def read_text_recording(table: Table, layout: Layout) -> mne.io.BaseRaw:
+def _read_samples(table: Table, layout: Layout) -> mne.io.BaseRaw:
     """Read a file whose recorder has been recognised."""
     channels = list(layout.channels)
     markers = {i: _Markers(table) for i, ch in enumerate(channels) if ch.type == "marker"}
@@ -173,7 +262,7 @@ def read_text_recording(table: Table, layout: Layout) -> mne.io.BaseRaw:
                 values[row] = seconds
 
     if layout.brainflow and stamps is not None:
-        board, sfreq = find_board(names.index(_STAMP.label), measure_rate(stamps))
+        board, sfreq = _find_board(names.index(_STAMP.label), measure_rate(stamps))
         channels[: board.stamp] = board.channels()
     elif stamps is None and {"TP9", "AF7", "AF8", "TP10"} <= {*names}:
         sfreq = _MUSE_RATE

@@ -18,9 +18,9 @@ from ..._recording.channels import eeg_names
 from ..._recording.names import is_scalp, scalp_like
 from ..._recording.screening import screened_info
 from ..._typing import Array
-from .channels import Channel, volts_per_unit
 from .streams import (
     MAX_VALUES,
+    Channel,
     Event,
     Stream,
     check_size,
@@ -29,6 +29,7 @@ from .streams import (
     make_raw,
     node_channel,
     node_legend,
+    volts_per_unit,
 )
 from .timing import check_stamps, choose_rate, find_slots, fit_clock
 

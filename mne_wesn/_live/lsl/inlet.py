@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from ..._checks import quote_names
-from ..._formats.headsets.channels import Channel, make_info, read_channels
+from ..._formats.headsets.streams import Channel, make_info, read_channels
 from ..._log import warn
 from .streams import SOURCE_PREFIX, Chunk, load_lsl
 

@@ -1,6 +1,7 @@
-"""What a writer must know about the values and units of each channel."""
+"""What a writer must know of each channel: its values, its unit, and a name in ASCII."""
 
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 
 import mne
 import numpy as np
@@ -85,3 +86,26 @@ class ChannelStats:
         largest = np.maximum(-self.low, self.high)
         sizes = np.where(self.whole & ~self.volts, largest, np.median(self._levels, axis=0))
         return np.spacing(sizes.astype(dtype)).astype(float)
+
+
+def to_ascii(text: str) -> str:
+    """Drop accents, and put an underscore for any other character that is not ASCII."""
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(
+        c if " " <= c <= "~" else "_" for c in letters if not unicodedata.combining(c)
+    )
+
+
+def ascii_labels(names: Sequence[str], length: int | None = None) -> list[str]:
+    """Return distinct ASCII names of at most this length, changing only those that must."""
+    labels, taken = [], set(names)
+    for name in names:
+        text, number = to_ascii(name), 0
+        label = text[:length].strip() if length else text
+        while label != name and label in taken:
+            number += 1
+            ending = f"~{number}"
+            label = text[: length and length - len(ending)] + ending
+        taken.add(label)
+        labels.append(label)
+    return labels

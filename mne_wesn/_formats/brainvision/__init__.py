@@ -1,1 +1,0 @@
-"""BrainVision: a header, a list of markers, and a file of samples."""
