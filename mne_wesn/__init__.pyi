@@ -10,9 +10,8 @@ from ._network.montage import NodeMontage, read_montage
 from ._network.node import Node
 from ._network.radio import Radio
 from ._network.traffic import LiveTraffic, Traffic
+from ._quality.cleaning import annotate_leftovers
 from ._quality.comparison import Comparison, compare_removers
-from ._quality.leftovers import annotate_leftovers
-from ._quality.section import add_to_report
 from ._recording.annotations import add_annotations
 from ._removers.auto import AutoRemover
 from ._removers.base import Remover
@@ -26,6 +25,7 @@ from ._removers.ssa_emd import SSAEMD
 from ._removers.transformer import RemoverTransformer
 from ._removers.wavelet_cca import WaveletCCA
 from ._removers.wavelet_ica import WaveletICA
+from ._report.section import add_to_report
 from ._selection.selector import NodeSelector
 from .decoding._decoder import EnvelopeDecoder
 

@@ -1,12 +1,16 @@
-"""Errors and warnings, each as one line."""
+"""What the command shows as it works: errors, warnings and progress."""
 
 import logging
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_LONG = 600.0  # seconds of recording
+_ELAPSED = "{desc} [{elapsed}]"
+_SHARE = "{desc} {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
 
 
 def one_line(message: object) -> str:
@@ -57,3 +61,36 @@ def interruptible() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def progress_bar(
+    title: str, seconds: float, *, shown: bool, measured: bool = True
+) -> Iterator[Callable[[float], object]]:
+    """Show the work on so many seconds of data; yield a function that adds a share.
+
+    Work that is not ``measured`` shows the time that it has taken.
+    """
+    terminal = sys.stderr.isatty()
+    if not shown or not (terminal or seconds >= _LONG):
+        yield lambda share: None
+        return
+    from tqdm import tqdm  # type: ignore[import-untyped, unused-ignore]
+
+    interval, done = 0.5 if terminal else 30.0, threading.Event()
+    form = _SHARE if measured else _ELAPSED
+    with tqdm(
+        desc=title, total=1.0, bar_format=form, leave=not terminal, mininterval=interval
+    ) as bar:
+
+        def tick() -> None:
+            while not done.wait(interval):
+                bar.refresh()
+
+        clock = threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield lambda share: bar.update(min(share, 1.0 - bar.n))
+        finally:
+            done.set()
+            clock.join()

@@ -1,7 +1,6 @@
 """Cleaning one file, from reading it to describing what was done."""
 
 import json
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from .._formats.opening import read_recording
 from .._formats.writing import write_recording
 from .._log import warn
 from .._network.emulation import emulate
-from .._quality.leftovers import annotate_leftovers
+from .._quality.cleaning import Cleaning
 from .._quality.measures import measure
 from .._recording.annotations import add_annotations
 from .._recording.channels import eeg_names
@@ -26,29 +25,13 @@ from .._recording.lazy import remix_lazily
 from .._recording.names import scalp_like
 from .._recording.recording import scanning_once
 from .._recording.screening import screened_info
-from .._removers.auto import AutoRemover
-from .._removers.base import Remover
-from .._removers.record import Record, add_record, make_record
-from .destinations import destinations, extra_files, prepare
-from .figures import write_figures
+from .._recording.spans import to_annotations
+from .._removers.record import add_record, make_record
+from .._removers.subtraction import Subtraction
+from . import outputs
 from .job import Job, Outcome
-from .messages import collect_warnings
-from .progress import progress_bar
-from .remover import check_remover, check_saved, choose_remover, describe_nodes
-from .report import write_report
-from .resume import found_record, is_written, missing_only, optional_keys
-
-
-def check_options(job: Job) -> None:
-    """Refuse, before any file is read, what would fail on every one."""
-    check_remover(job)
-    for file, name, suffixes in (
-        (job.report, "a report's name", (".html", ".htm")),
-        (job.save_events, "a table's name", (".tsv",)),
-        (job.save_remover, "a remover's name", (".npz",)),
-    ):
-        if file is not None and file.suffix not in suffixes:
-            raise ValueError(f"Cannot write {file}: {name} must end in {suffixes[0]}.")
+from .messages import collect_warnings, progress_bar
+from .remover import choose_remover, describe, describe_nodes, warn_of_saved
 
 
 @scanning_once()
@@ -66,105 +49,171 @@ def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outc
     """
     caught: list[str] = []
     with collect_warnings(caught):  # held back, since an error makes them moot
-        outcome = _clean(job, batch, progress, caught)
-    return outcome if outcome.status == "skipped" else outcome._replace(warnings=caught)
+        run = _Run(job, batch, progress)
+        run.read()
+        run.plan()
+        if not run.claim_outputs():
+            return Outcome("skipped", channels=run.n_channels, seconds=run.seconds)
+        run.fit()
+        run.write(run.mark() if job.options.mark_bad else run.cleaning.after)
+        run.write_extras()
+        measures = run.report(caught) if run.measured else None
+    status = "cleaned" if run.changed else "unchanged"
+    n_components = len(run.subtraction.components.titles)
+    return Outcome(
+        status, run.lines, caught, run.n_channels, run.seconds, n_components, measures
+    )
 
 
-def _clean(job: Job, batch: bool, progress: bool, caught: Sequence[str]) -> Outcome:
-    options = job.options
-    raw, sidecars = _read(job)
-    source = raw
-    files = list(dict.fromkeys([job.input, *map(Path, filter(None, raw.filenames))]))
-    others = filter(None, [options.network, options.montage, job.events, job.remover])
-    inputs = [*files, *map(Path, others), *bids.all_sidecars(job.input)]
-    protect_inputs(destinations(job), inputs)
-    channels, seconds = len(raw.ch_names), float(raw.n_times / raw.info["sfreq"])
-    working = partial(progress_bar, seconds=seconds, shown=progress)
-    lines = [
-        f"Read {job.input}{' and its BIDS sidecars' if sidecars else ''}: {channels} "
-        f"channels, {seconds:.1f} s at {raw.info['sfreq']:g} Hz."
-    ]
+class _Run:
+    """The steps of one job, in order. Each adds what it did to ``lines``."""
 
-    remover, nodes = choose_remover(job, raw.info)
-    lines += describe_nodes(remover, raw.info)
-    if nodes:
-        raw = remix_lazily(raw, partial(emulate, nodes, screened=screened_info(raw)))
-    events = read_event_table(job.events, raw, all_labels()) if job.events else None
-    record = make_record(remover, files, options.montage, nodes)
-    record |= optional_keys(job, sidecars, events)
-    written = batch and not options.overwrite and is_written(job, record)
-    if written:
-        job = missing_only(job)
-        if not extra_files(job):
-            return Outcome("skipped", channels=channels, seconds=seconds)
+    def __init__(self, job: Job, batch: bool, progress: bool) -> None:
+        self.job, self.options, self.batch = job, job.options, batch
+        self.working = partial(progress_bar, shown=progress)
+        self.lines: list[str] = []
 
-    overwrite = options.overwrite or written
-    # A record without its recording shows that the files around it are ours.
-    replace = overwrite or (not job.output.exists() and found_record(job) is not None)
-    prepare(job, batch, overwrite, replace)
-    measured = batch or job.report
-    with working("Fitting", measured=False):
-        if job.remover:
-            check_saved(remover, raw)
-        else:
-            remover.fit(raw)
-        if isinstance(remover, AutoRemover):
-            clean = remover._apply_lazily(raw, events)
-            if events is None and (measured or job.save_events):
-                events = remover.get_annotations(raw)
-        else:
-            clean = remover._apply_lazily(raw)
-    changed = bool(remover.exclude) and (events is None or len(events) > 0)
-    if changed or not remover.exclude:
-        lines += describe(remover)
-    else:
-        lines.append("There was no event to remove; nothing was removed.")
-    cleaned = {*remover.ch_names_, *scalp_like(eeg_names(raw.info))}
-    if aside := [name for name in eeg_names(raw.info) if name not in cleaned]:
-        lines.append(f"Set aside as not scalp EEG: {quote_names(aside, 32)}.")
+    @property
+    def measured(self) -> bool:
+        """Whether a summary or a report needs the measures."""
+        return bool(self.batch or self.job.report)
 
-    result = clean
-    if options.mark_bad:
-        with working("Checking", measured=False):
-            result = _marked(raw, clean, lines)
-    if not written:
-        with working("Cleaning") as advance:
-            _write(job, source, result, record, replace, inputs, advance)
-        lines.append(f"Wrote {job.output}.")
-    if job.save_remover:
-        remover.save(job.save_remover, overwrite=overwrite)
-        lines.append(f"Wrote {job.save_remover}.")
-    if job.save_events and events is not None:
-        write_event_table(job.save_events, raw, events, overwrite)
-        lines.append(f"Wrote {len(events)} event(s) to {job.save_events}.")
-    if job.figures:
-        count = len(write_figures(job.figures, remover, raw, clean, overwrite))
-        lines.append(f"Wrote {count} figure(s) to {job.figures}.")
-    status = "cleaned" if changed else "unchanged"
-    outcome = Outcome(status, lines, (), channels, seconds, len(remover.exclude))
-    if not measured:
-        return outcome
+    def read(self) -> None:
+        """Open the input, and refuse to write over anything that is read."""
+        job, options = self.job, self.options
+        self.source, self.sidecars = _open_input(job)
+        parts = map(Path, filter(None, self.source.filenames))
+        self.files = list(dict.fromkeys([job.input, *parts]))
+        others = filter(None, [options.network, options.montage, job.events, job.remover])
+        self.inputs = [*self.files, *map(Path, others), *bids.all_sidecars(job.input)]
+        protect_inputs(outputs.destinations(job), self.inputs)
 
-    with working("Reporting", measured=False):
-        measures = measure(remover, raw, clean, events)
-        if job.report:
-            write_report(
-                job.report,
-                job.input.name,
-                remover,
+        self.n_channels, sfreq = len(self.source.ch_names), self.source.info["sfreq"]
+        self.seconds = float(self.source.n_times / sfreq)
+        self.lines.append(
+            f"Read {job.input}{' and its BIDS sidecars' if self.sidecars else ''}: "
+            f"{self.n_channels} channels, {self.seconds:.1f} s at {sfreq:g} Hz."
+        )
+
+    def plan(self) -> None:
+        """Choose the remover, the channels and any events, and make a record of them."""
+        job, raw = self.job, self.source
+        self.remover, nodes = choose_remover(job, raw.info)
+        self.lines += describe_nodes(self.remover, raw.info)
+        if nodes:
+            raw = remix_lazily(raw, partial(emulate, nodes, screened=screened_info(raw)))
+        self.raw = raw
+        self.given = read_event_table(job.events, raw, all_labels()) if job.events else None
+        self.record = make_record(self.remover, self.files, self.options.montage, nodes)
+        self.record |= outputs.optional_keys(job, self.sidecars, self.given)
+
+    def claim_outputs(self) -> bool:
+        """Check all that is yet to be written, and tell whether there is any."""
+        job, overwrite = self.job, self.options.overwrite
+        self.resumed = self.batch and not overwrite and outputs.is_written(job, self.record)
+        if self.resumed:
+            self.job = job = outputs.missing_only(job)
+            if not outputs.extra_files(job):
+                return False
+        self.overwrite = overwrite or self.resumed
+        # A record without its recording shows that the files around it are ours.
+        self.replace = self.overwrite or (
+            not job.output.exists() and outputs.found_record(job) is not None
+        )
+        outputs.prepare(job, self.batch, self.overwrite, self.replace)
+        return True
+
+    def fit(self) -> None:
+        """Fit the remover unless it was saved, and set it to work on the recording."""
+        job, raw = self.job, self.raw
+        with self.working("Fitting", self.seconds, measured=False):
+            if not job.remover:
+                self.remover.fit(raw)
+            self.subtraction = subtraction = Subtraction(self.remover, raw, self.given)
+            if job.remover:
+                warn_of_saved(subtraction)
+            self.cleaning = Cleaning(
                 raw,
-                clean,
-                overwrite,
-                inputs,
-                events=events,
-                warnings=tuple(caught),
-                measures=measures,
+                subtraction.apply_lazily(),
+                subtraction,
+                throughout=self.options.mark_bad,
             )
-            lines.append(f"Wrote {job.report}.")
-    return outcome._replace(measures=measures._asdict())
+            # Listing the events takes a pass over the recording, so it needs a reason.
+            wanted = self.measured or job.events or job.save_events
+            listed = wanted or not subtraction.components.titles
+            self.changed = subtraction.active and not (listed and subtraction.events == [])
+        self.lines += describe(subtraction, self.changed)
+        cleaned = {*self.remover.ch_names_, *scalp_like(eeg_names(raw.info))}
+        if aside := [name for name in eeg_names(raw.info) if name not in cleaned]:
+            self.lines.append(f"Set aside as not scalp EEG: {quote_names(aside, 32)}.")
+
+    def mark(self) -> mne.io.BaseRaw:
+        """Return the result with its leftovers annotated, and warn of bad channels."""
+        with self.working("Checking", self.seconds, measured=False):
+            marks, bads = self.cleaning.annotate(), self.cleaning.bad_channels
+        self.lines.append(f"Marked {len(marks)} span(s) that could not be cleaned as BAD.")
+        for fault in dict.fromkeys(bads.values()):
+            names = [name for name in bads if bads[name] == fault]
+            warn(f"{fault.capitalize()} channel(s): {quote_names(names, len(names))}.")
+        return add_annotations(self.cleaning.after.copy(), marks)
+
+    def write(self, clean: mne.io.BaseRaw) -> None:
+        """Write the result with its record, and in a derivative its sidecars."""
+        if self.resumed:
+            return
+        job, text = self.job, add_record(clean.info, self.record)
+        sidecars = None
+        if job.derivative:
+            if not self.options.node_channels:
+                copy_positions(job.input, job.derivative, self.options.overwrite)
+            sidecars = partial(
+                make_sidecars, job.input, job.output, self.source, clean, json.loads(text)
+            )
+        with self.working("Cleaning", self.seconds) as advance:
+            write_recording(
+                clean,
+                job.output,
+                overwrite=self.replace,
+                source=(job.input, self.source),
+                inputs=[*self.inputs, *job.neighbours],
+                advance=advance,
+                sidecar=None if sidecars else text,
+                make_sidecars=sidecars,
+            )
+        self.lines.append(f"Wrote {job.output}.")
+
+    def write_extras(self) -> None:
+        """Write the remover, the events and the figures, as far as they were asked for."""
+        job, overwrite = self.job, self.overwrite
+        if job.save_remover:
+            self.remover.save(job.save_remover, overwrite=overwrite)
+            self.lines.append(f"Wrote {job.save_remover}.")
+        if job.save_events:
+            if (events := self.given) is None:
+                events = to_annotations(self.raw, self.subtraction.events or [])
+            write_event_table(job.save_events, self.raw, events, overwrite)
+            self.lines.append(f"Wrote {len(events)} event(s) to {job.save_events}.")
+        if job.figures:
+            files = outputs.write_figures(
+                job.figures, self.subtraction, self.cleaning, overwrite
+            )
+            self.lines.append(f"Wrote {len(files)} figure(s) to {job.figures}.")
+
+    def report(self, warnings: list[str]) -> dict[str, float | None]:
+        """Return the measures, and write any report, with the warnings given so far."""
+        job = self.job
+        with self.working("Reporting", self.seconds, measured=False):
+            measures = measure(self.cleaning)
+            if job.report:
+                report = outputs.make_report(
+                    job.input.name, self.subtraction, self.cleaning, tuple(warnings)
+                )
+                outputs.write_report(job.report, report, self.overwrite, self.inputs)
+                self.lines.append(f"Wrote {job.report}.")
+        return measures._asdict()
 
 
-def _read(job: Job) -> tuple[mne.io.BaseRaw, str | None]:
+def _open_input(job: Job) -> tuple[mne.io.BaseRaw, str | None]:
     """Return the input, and the fingerprint of any BIDS sidecars that it was read with."""
     if bids.find_root(job.input):
         if not (reason := bids.why_unreadable(job.input)):
@@ -177,65 +226,3 @@ def _read(job: Job) -> tuple[mne.io.BaseRaw, str | None]:
             f"are ignored: {reason}"
         )
     return read_recording(job.input, job.options.montage), None
-
-
-def _marked(raw: mne.io.BaseRaw, clean: mne.io.BaseRaw, lines: list[str]) -> mne.io.BaseRaw:
-    """Return a copy with what could not be cleaned as annotations; warn of bad channels."""
-    marks, bads = annotate_leftovers(raw, clean)
-    lines.append(f"Marked {len(marks)} span(s) that could not be cleaned as BAD.")
-    for fault in dict.fromkeys(bads.values()):
-        names = [name for name in bads if bads[name] == fault]
-        warn(f"{fault.capitalize()} channel(s): {quote_names(names, len(names))}.")
-    return add_annotations(clean.copy(), marks)
-
-
-def _write(
-    job: Job,
-    source: mne.io.BaseRaw,
-    clean: mne.io.BaseRaw,
-    record: Record,
-    overwrite: bool,
-    inputs: Sequence[Path],
-    advance: Callable[[float], object],
-) -> None:
-    """Write the cleaned recording with its record, and in a derivative its sidecars."""
-    write = partial(
-        write_recording,
-        clean,
-        job.output,
-        overwrite=overwrite,
-        source=(job.input, source),
-        inputs=[*inputs, *job.neighbours],
-        advance=advance,
-    )
-    text = add_record(clean.info, record)
-    if not job.derivative:
-        write(sidecar=text)
-        return
-    if not job.options.node_channels:
-        copy_positions(job.input, job.derivative, job.options.overwrite)
-    make = partial(make_sidecars, job.input, job.output, source, clean, json.loads(text))
-    write(make_sidecars=make)
-
-
-def describe(remover: Remover) -> list[str]:
-    """Say what a remover removes and, if it is distributed, what that costs."""
-    name = type(remover).__name__
-    if not remover.exclude:
-        return [f"{name} found no artifact; nothing was removed."]
-    lines = [f"{name} removed {len(remover.exclude)} component(s) from the EEG."]
-    if (traffic := getattr(remover, "traffic_", None)) is not None:
-        rate = 1e-3 / traffic.duration
-        lines += [
-            f"Steady state over {len(traffic.steady_bits)} nodes: "
-            f"{traffic.steady_bits.sum() * rate:.1f} kbit/s against "
-            f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s centralised "
-            f"({traffic.saving:.0%} of the bandwidth saved).",
-            f"Training: {traffic.training_bits.sum() / 1e6:.1f} Mbit once"
-            + (
-                f", repaid after {traffic.break_even / 60:.0f} min."
-                if traffic.saving > 0
-                else "."
-            ),
-        ]
-    return lines

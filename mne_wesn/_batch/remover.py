@@ -1,11 +1,11 @@
-"""The remover that a job asks for: a new one, or one that was saved."""
+"""The remover that a job asks for: new or saved, and what to say of its work."""
 
 import inspect
 from typing import Any
 
 import mne
 
-from .._checks import check_int, quote_names
+from .._checks import check_int
 from .._cleaning import make_remover, needs_network
 from .._formats.headsets.streams import read_node_legend
 from .._log import warn
@@ -13,11 +13,24 @@ from .._network.layout import make_network
 from .._network.montage import NodeMontage, read_montage
 from .._removers.base import Remover
 from .._removers.loading import read_remover
-from .._removers.registry import method_name, remover_class
+from .._removers.registry import check_method_kinds, method_name, remover_class
+from .._removers.subtraction import Subtraction
 from .job import Job, Options
 
 
-def check_remover(job: Job) -> None:
+def check_options(job: Job) -> None:
+    """Refuse, before any file is read, what would fail on every one."""
+    _check_remover(job)
+    for file, name, suffixes in (
+        (job.report, "a report's name", (".html", ".htm")),
+        (job.save_events, "a table's name", (".tsv",)),
+        (job.save_remover, "a remover's name", (".npz",)),
+    ):
+        if file is not None and file.suffix not in suffixes:
+            raise ValueError(f"Cannot write {file}: {name} must end in {suffixes[0]}.")
+
+
+def _check_remover(job: Job) -> None:
     """Refuse options that contradict each other."""
     options = job.options
     if options.nodes is not None:
@@ -41,11 +54,8 @@ def check_remover(job: Job) -> None:
             "danse, or give --node-channels without --topology to clean the nodes "
             "centrally."
         )
-    if beyond := [kind for kind in options.kinds or () if kind not in cls._kinds]:
-        raise ValueError(
-            f"Method {method!r} does not remove {beyond[0]} artifacts, only "
-            f"{quote_names(cls._kinds)}."
-        )
+    if options.kinds:
+        check_method_kinds(method, options.kinds)
     _check_events(job, method)
 
 
@@ -102,9 +112,36 @@ def describe_nodes(remover: Remover, info: mne.Info) -> list[str]:
     ]
 
 
-def check_saved(remover: Remover, raw: mne.io.BaseRaw) -> None:
-    """Refuse a saved remover that does not fit a recording, and warn as ``apply`` does."""
-    for text in remover._compatibility_warnings(raw, remover._map_channels(raw)):
+def warn_of_saved(subtraction: Subtraction) -> None:
+    """Warn as ``apply`` does, and repeat what a saved remover's fit warned of."""
+    for text in subtraction.warnings():
         warn(text)
-    for text in getattr(remover, "warnings_", ()):
+    for text in getattr(subtraction.remover, "warnings_", ()):
         warn(f"The saved fit warned: {text}")
+
+
+def describe(subtraction: Subtraction, changed: bool) -> list[str]:
+    """Say what a remover removed and, if it is distributed, what that costs."""
+    remover, name = subtraction.remover, type(subtraction.remover).__name__
+    count = len(subtraction.components.titles)
+    if not changed:
+        if count:
+            return ["There was no event to remove; nothing was removed."]
+        return [f"{name} found no artifact; nothing was removed."]
+    what = f"{count} component(s)" if count else f"{len(subtraction.events or ())} event(s)"
+    lines = [f"{name} removed {what} from the EEG."]
+    if (traffic := getattr(remover, "traffic_", None)) is not None:
+        rate = 1e-3 / traffic.duration
+        lines += [
+            f"Steady state over {len(traffic.steady_bits)} nodes: "
+            f"{traffic.steady_bits.sum() * rate:.1f} kbit/s against "
+            f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s centralised "
+            f"({traffic.saving:.0%} of the bandwidth saved).",
+            f"Training: {traffic.training_bits.sum() / 1e6:.1f} Mbit once"
+            + (
+                f", repaid after {traffic.break_even / 60:.0f} min."
+                if traffic.saving > 0
+                else "."
+            ),
+        ]
+    return lines

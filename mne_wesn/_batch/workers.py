@@ -19,9 +19,9 @@ from typing import Any, TypeAlias
 from .._log import log_level
 from .._removers.record import fingerprint
 from .._signal.threads import limit_threads
-from .destinations import destinations
 from .job import Job, Outcome
 from .messages import interruptible, one_line, say
+from .outputs import destinations
 from .pipeline import clean_file
 
 Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]

@@ -1,12 +1,13 @@
 """The options that subcommands share."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._artifacts.registry import KINDS
 from .._batch.job import FILES, Job, Options
-from .._removers.registry import KINDS, METHODS
+from .._removers.registry import METHODS
 
 
 def path(text: str) -> Path:
@@ -14,11 +15,25 @@ def path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def add_command(
+    subparsers: Any,
+    name: str,
+    summary: str,
+    run: Callable[[argparse.Namespace], int | None],
+) -> argparse.ArgumentParser:
+    """Add a subcommand, whose ``run`` may return an exit status."""
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        name, help=summary, description=summary
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
 def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that say how to clean a recording, and what else to write."""
     add = parser.add_argument
     add("--method", choices=METHODS, help="the remover (default: auto)")
-    add("--kinds", nargs="+", choices=KINDS, help="what to remove (default: ocular)")
+    add("--kinds", nargs="+", choices=[*KINDS], help="what to remove (default: ocular)")
     add("--montage", help="electrode positions: one of MNE's montages, or a file")
     add("--report", type=path, metavar="FILE.html", help="write a report on the cleaning")
     add("--figures", type=path, metavar="DIR", help="draw what was removed into DIR")

@@ -1,9 +1,9 @@
-"""The arguments of ``mne-wesn bids``."""
+"""``mne-wesn bids``: from a BIDS dataset to a derivative."""
 
 import argparse
 from typing import Any
 
-from .arguments import add_batch_options, add_options, make_job, path
+from .arguments import add_batch_options, add_command, add_options, make_job, path
 
 _FORMATS = ("vhdr", "edf", "bdf")  # those that BIDS allows for EEG
 _EXTRAS = "qc"  # the folder for reports, tables and removers, which are no part of BIDS
@@ -12,9 +12,7 @@ _EXTRAS = "qc"  # the folder for reports, tables and removers, which are no part
 def register(subparsers: Any) -> argparse.ArgumentParser:
     """Add the subcommand."""
     summary = "Clean the EEG of a BIDS dataset into a derivative."
-    parser: argparse.ArgumentParser = subparsers.add_parser(
-        "bids", help=summary, description=summary
-    )
+    parser = add_command(subparsers, "bids", summary, _run)
     add = parser.add_argument
     add("dataset", type=path, metavar="BIDS_DIR", help="the dataset")
     add("output", type=path, metavar="OUT_DIR", help="the folder of the derivative")
@@ -28,16 +26,14 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     )
     add_options(parser)
     add_batch_options(parser, _FORMATS, "To resume, repeat the command.")
-    parser.set_defaults(run=_run)
     return parser
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .._batch.batch import clean_batch
-    from .._batch.destinations import extra_files
     from .._batch.layout import plan_jobs
-    from .._batch.pipeline import check_options
-    from .._batch.summary import summary_files
+    from .._batch.outputs import extra_files
+    from .._batch.remover import check_options
+    from .._batch.study import clean_batch, summary_files
     from .._formats.bids.dataset import INSTALL, find_eeg, has_mne_bids
     from .._formats.bids.derivative import (
         check_derivative,

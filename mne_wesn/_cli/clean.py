@@ -1,11 +1,11 @@
-"""The arguments of ``mne-wesn clean``."""
+"""``mne-wesn clean``: one recording, or many."""
 
 import argparse
 import re
 from typing import Any
 
 from .._batch.messages import say
-from .arguments import add_batch_options, add_options, make_job, path
+from .arguments import add_batch_options, add_command, add_options, make_job, path
 
 _FORMATS = ("fif", "fif.gz", "edf", "bdf", "vhdr")
 
@@ -13,9 +13,7 @@ _FORMATS = ("fif", "fif.gz", "edf", "bdf", "vhdr")
 def register(subparsers: Any) -> argparse.ArgumentParser:
     """Add the subcommand."""
     summary = "Remove artifacts from a recording, or from many."
-    parser: argparse.ArgumentParser = subparsers.add_parser(
-        "clean", help=summary, description=summary
-    )
+    parser = add_command(subparsers, "clean", summary, _run)
     add = parser.add_argument
     add(
         "inputs",
@@ -44,7 +42,6 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     # Abbreviations that scripts may hold, and that newer options would make ambiguous.
     add("--r", "--re", dest="report", type=path, help=argparse.SUPPRESS)
     add("--s", dest="scheduler", help=argparse.SUPPRESS)
-    parser.set_defaults(run=_run)
     return parser
 
 
@@ -71,9 +68,10 @@ def _is_batch(args: argparse.Namespace) -> bool:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .._batch.batch import clean_batch
     from .._batch.layout import find_recordings, plan_jobs
-    from .._batch.pipeline import check_options, clean_file
+    from .._batch.pipeline import clean_file
+    from .._batch.remover import check_options
+    from .._batch.study import clean_batch
     from .._formats.files import absolute
 
     job = make_job(args, args.inputs[0], path(args.output))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._checks import quote_names
 from .._formats.files import atomic_write, check_destination, protect_inputs
-from .arguments import path
+from .arguments import add_command, path
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -25,9 +25,7 @@ _WINDOWS = (1, 2, 5, 10)
 def register(subparsers: Any) -> argparse.ArgumentParser:
     """Add the subcommand."""
     summary = "Choose where to place mini-EEG nodes."
-    parser: argparse.ArgumentParser = subparsers.add_parser(
-        "select", help=summary, description=summary
-    )
+    parser = add_command(subparsers, "select", summary, _run)
     add = parser.add_argument
     add(
         "input",
@@ -107,7 +105,6 @@ def register(subparsers: Any) -> argparse.ArgumentParser:
     # Abbreviations that scripts may hold, and that newer options would make ambiguous.
     add("--s", dest="sfreq", type=float, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     add("--f", dest="figure", type=path, help=argparse.SUPPRESS)
-    parser.set_defaults(run=_run)
     return parser
 
 

@@ -1,1 +1,1 @@
-"""A recording before and after cleaning: measures, leftovers, verdict and report."""
+"""A recording before and after cleaning, and what comparing the two shows."""

@@ -1,111 +1,223 @@
-"""One cleaning, as the measures and every part of a report see it."""
+"""A recording before and after cleaning, as every measure, mark and figure sees it."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._artifacts.editing import read_events
 from .._log import quiet
-from .._recording.channels import Instance
-from .._recording.names import scalp_like
+from .._recording.channels import Instance, check_instance, scalp_names
+from .._recording.names import match_names, scalp_like
+from .._recording.recording import Recording
+from .._recording.screening import screened_info
 from .._recording.spans import Span
-from .._removers.auto import AutoRemover
-from .._removers.base import Remover
 from .._typing import Array
-from ..viz._changes import BlinkAverage, open_pair
-from .excerpt import Excerpt
-from .residue import blink_residues
+from .excerpt import BlinkAverage, Excerpt
+from .leftovers import Amplitudes, Blink, mark_leftovers, measure_amplitudes, measure_blinks
+
+if TYPE_CHECKING:
+    from .._removers.subtraction import Subtraction
 
 # Seconds. Windows that lie within this are read together, since a lazy recording cleans
 # as much again around each reading.
 _READING = 60.0
 
 
-class Blink(NamedTuple):
-    """A blink that was found without the remover, and the share of it that is left."""
-
-    span: Span
-    residue: float
-
-
-def _removed_events(
-    remover: AutoRemover, raw: mne.io.BaseRaw, given: mne.Annotations | None
-) -> list[tuple[Span, str]]:
-    listed = partial(remover._list_events, raw)
-    if given is None:
-        return listed()
-    whole = Span(0, 0, int(raw.n_times))
-    return [
-        (Span(0, start, stop).intersect(whole), kind)
-        for start, stop, kind in read_events(raw, given, listed)
-        if remover._removes("muscle" if kind == "muscle" else "ocular")
-    ]
-
-
 class Cleaning:
-    """A recording before and after a remover, and what was found by comparing them.
+    """A recording before and after cleaning, and what comparing the two shows.
 
-    Attributes
+    Each finding is worked out when it is first asked for, and kept. So make one for a
+    recording, and pass it on. Neither version need be loaded, and neither is changed.
+
+    Parameters
     ----------
-    names : list of str
-        The channels that were cleaned.
-    events : list of (Span, str) | None
-        What was removed, where the remover works event by event.
-    blinks : list of Blink
-        Those of the excerpt.
-    changed : bool
-        Whether anything was removed.
-    on_scalp : bool
-        Whether any channel is scalp EEG, without which no blinks are sought.
+    before, after : Raw | Epochs | Evoked
+        The recording and its cleaned version.
+    subtraction : Subtraction | None
+        What was taken out, if that is known.
+    throughout : bool
+        Whether to seek blinks and bad channels in all of a long Raw, as marking them
+        requires. Otherwise they are sought in the excerpt.
     """
 
     def __init__(
         self,
-        remover: Remover,
         before: Instance,
-        after: Instance | None = None,
-        events: mne.Annotations | None = None,
+        after: Instance,
+        subtraction: Subtraction | None = None,
+        *,
+        throughout: bool = False,
     ) -> None:
-        self.remover, self.before, self.events = remover, before, None
-        with quiet():
-            mapped, eog = remover._map_channels(before).names, remover._channels.eog_names
-            self.names = [name for name in mapped if name not in eog]
-            if isinstance(remover, AutoRemover) and isinstance(before, mne.io.BaseRaw):
-                self.events = _removed_events(remover, before, events)
-                after = remover.apply(before, events=events) if after is None else after
-            self.after = remover.apply(before) if after is None else after
-            self.excerpt = excerpt = Excerpt(before, self.after, self.names)
-            self.changes = excerpt.changes()
-            self.on_scalp = bool(scalp_like(self.names))
-            self._found, residues = (
-                blink_residues(excerpt.before, excerpt.after) if self.on_scalp else ([], ())
-            )
-        self.blinks = list(map(Blink, map(excerpt.locate, self._found), residues))
-        # A copy that was read back from a file differs by rounding, even if nothing went.
-        self.changed = bool(remover.exclude) and bool(
-            self.events or excerpt.altered_share()
-        )
+        check_instance(before)
+        check_instance(after)
+        self.before, self.after, self.throughout = before, after, throughout
+        self._subtraction = subtraction
+
+    # The channels, and their samples.
 
     @cached_property
-    def blink_average(self) -> BlinkAverage | None:
-        """The mean around the blinks, if there are any."""
-        return self.excerpt.blink_average(self._found) if self._found else None
+    def scalp_names(self) -> list[str]:
+        """The good scalp EEG channels."""
+        with quiet():
+            return scalp_names(screened_info(self.before))
+
+    @property
+    def names(self) -> list[str]:
+        """The channels that were cleaned."""
+        return self._subtraction.names if self._subtraction else self.scalp_names
+
+    @property
+    def on_scalp(self) -> bool:
+        """Whether any cleaned channel is scalp EEG, without which no blinks are sought."""
+        return bool(scalp_like(self.names))
+
+    def open(
+        self, names: Sequence[str], *, for_cleaning: bool = False
+    ) -> tuple[Recording, Recording]:
+        """Open some channels before and after, both with the good spans of the first.
+
+        ``for_cleaning`` is as in `Recording`.
+        """
+        old, new = (
+            match_names(names, inst.ch_names, "the figure")
+            for inst in (self.before, self.after)
+        )
+        first = Recording(self.before, old, for_cleaning=for_cleaning)
+        second = Recording(self.after, new)
+        if (
+            first.sfreq != second.sfreq
+            or first.pieces[-1].run[::2] != second.pieces[-1].run[::2]
+        ):
+            raise ValueError(
+                "before and after must have the same length and sampling rate."
+            )
+        second.good = first.good
+        return first, second
+
+    @cached_property
+    def _versions(self) -> tuple[Recording, Recording]:
+        return self.open(self.names, for_cleaning=True)
+
+    @property
+    def recording(self) -> Recording:
+        """The cleaned channels as they were before."""
+        return self._versions[0]
 
     def read(self, windows: Iterable[Span]) -> Iterator[tuple[int, Array]]:
         """Yield the index of each window, in order of time, and its data.
 
         The data have the shape (2, n_channels, n_times), for before and after.
         """
-        pair = open_pair(self.excerpt.recording.inst, self.after, self.names)
-        size = max(pair[0].chunk_size(), pair[0].samples(_READING))
+        size = max(self.recording.chunk_size(), self.recording.samples(_READING))
         queue = sorted(enumerate(windows), key=lambda item: item[1])
         for _, group in groupby(queue, lambda item: (item[1].epoch, item[1].start // size)):
             indices, spans = zip(*group, strict=True)
             outer = spans[0]._replace(stop=max(span.stop for span in spans))
-            data = [recording.get(outer) for recording in pair]
+            data = [version.get(outer) for version in self._versions]
             for index, span in zip(indices, spans, strict=True):
                 yield index, np.stack([one[:, span.inside(outer)] for one in data])
+
+    # What was removed.
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        """The part of the cleaned channels from which variances and spectra come."""
+        return Excerpt(*self._versions)
+
+    @property
+    def events(self) -> list[tuple[Span, str]] | None:
+        """The span and label of all that was removed, if that went event by event."""
+        return self._subtraction.events if self._subtraction else None
+
+    @property
+    def changed(self) -> bool:
+        """Whether anything was removed."""
+        # A copy that was read back from a file differs by rounding, even if nothing went.
+        if self._subtraction and not self._subtraction.active:
+            return False
+        return bool(self.events or self.excerpt.altered_share)
+
+    # What is left.
+
+    @cached_property
+    def _searched(self) -> tuple[Recording, Recording]:
+        """The scalp EEG in which blinks and bad channels are sought."""
+        part = (
+            self if self.throughout else Cleaning(self.excerpt.before, self.excerpt.after)
+        )
+        return part.open(part.scalp_names, for_cleaning=True)
+
+    @cached_property
+    def blinks(self) -> list[Blink]:
+        """The blinks that are found without the remover, with what is left of each."""
+        if not (self.throughout or self.on_scalp):
+            return []
+        with quiet():
+            found = measure_blinks(*self._searched)
+        if self.throughout:
+            return found
+        return [Blink(self.excerpt.locate(span), residue) for span, residue in found]
+
+    @cached_property
+    def blink_average(self) -> BlinkAverage | None:
+        """The mean around those blinks that lie in the excerpt, if there are any."""
+        return self.excerpt.blink_average([blink.span for blink in self.blinks])
+
+    @cached_property
+    def _amplitudes(self) -> Amplitudes:
+        return measure_amplitudes(self._searched[1])
+
+    @property
+    def bad_channels(self) -> dict[str, str]:
+        """For each channel that should be marked as bad, ``"dead"`` or ``"noisy"``."""
+        return self._amplitudes.bads if self.throughout or self.on_scalp else {}
+
+    def annotate(self) -> mne.Annotations:
+        """Return ``BAD`` annotations for what could not be cleaned."""
+        if not self.throughout:
+            raise RuntimeError("Only a cleaning that is searched throughout can be marked.")
+        return mark_leftovers(self._searched[0], self.blinks, self._amplitudes)
+
+
+def annotate_leftovers(
+    before: mne.io.BaseRaw, after: mne.io.BaseRaw
+) -> tuple[mne.Annotations, dict[str, str]]:
+    """Find what could not be cleaned: remaining blinks, disturbances and bad channels.
+
+    It looks at the good scalp EEG outside ``BAD`` spans, needs no threshold, and changes
+    neither recording. They need not be loaded.
+
+    Parameters
+    ----------
+    before, after : Raw
+        A recording, and the same cleaned by any method.
+
+    Returns
+    -------
+    annotations : Annotations
+        ``BAD_residue`` for each blink of which over a third is left, ``BAD_pop`` where
+        one or a few channels, which it names, are far larger than usual, ``BAD_movement``
+        where more are, and ``BAD_clipping`` where a channel holds one value.
+    bads : dict of str
+        For each channel that should be marked as bad, ``"dead"`` or ``"noisy"``. These
+        cause no annotations.
+
+    See Also
+    --------
+    add_annotations
+    """
+    for raw in (before, after):
+        if not isinstance(raw, mne.io.BaseRaw):
+            raise TypeError(f"Expected MNE Raw, got {type(raw).__name__}.")
+    old, new = ((raw.ch_names, raw.info["sfreq"], raw.n_times) for raw in (before, after))
+    if old != new:
+        raise ValueError(
+            "before and after must have the same channels, sampling rate and length."
+        )
+    cleaning = Cleaning(before, after, throughout=True)
+    return cleaning.annotate(), cleaning.bad_channels

@@ -14,7 +14,6 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from .._artifacts.ocular.blink_times import find_blinks
-from .._checks import check_option, quote_names
 from .._cleaning import make_remover
 from .._log import log_level, logger, quiet
 from .._recording.channels import Instance, check_instance, scalp_names
@@ -23,7 +22,7 @@ from .._recording.reader import FIT_BAND
 from .._recording.screening import screened_info
 from .._recording.writeback import preloaded
 from .._removers.base import Remover
-from .._removers.registry import KINDS
+from .._removers.registry import check_kinds
 from .._typing import Array, Verbose
 from ..metrics._ratios import Marks, ratios
 from ..metrics._regional import correlation
@@ -91,7 +90,7 @@ class Comparison:
         fig : Figure
             The figure.
         """
-        from ..viz._comparison import plot_comparison
+        from ..viz._cleaning import plot_comparison
 
         return plot_comparison(self.scores, axes, show)
 
@@ -145,7 +144,7 @@ def compare_removers(
         The scores and the fitted removers, in the order given.
     """
     check_instance(inst, evoked=False)
-    wanted = None if kinds is None else _check_kinds(kinds)
+    wanted = None if kinds is None else list(check_kinds(kinds))
     with log_level(verbose):
         entries = {
             label: make_remover(inst.info, entry, wanted, {})
@@ -172,13 +171,6 @@ def compare_removers(
     return Comparison(scores, entries)
 
 
-def _check_kinds(kinds: str | Iterable[str]) -> list[str]:
-    wanted = [kinds] if isinstance(kinds, str) else list(kinds)
-    if not wanted:
-        raise ValueError(f"kinds is empty; choose from {quote_names(KINDS)}.")
-    return [check_option("kinds", kind, KINDS) for kind in wanted]
-
-
 def _label(removers: Any) -> dict[str, Entry]:
     """Check the entries, and give each a label of its own."""
     if isinstance(removers, str) or not isinstance(removers, Iterable):
@@ -203,7 +195,7 @@ def _label(removers: Any) -> dict[str, Entry]:
 
 def _find_artifacts(inst: Instance, kinds: list[str]) -> mne.Annotations:
     advice = "Pass annotations or truth, to tell when the artifacts occur."
-    if "muscle" in kinds or not isinstance(inst, mne.io.BaseRaw):
+    if kinds != ["ocular"] or not isinstance(inst, mne.io.BaseRaw):
         raise ValueError(f"Only blinks in Raw data are found automatically. {advice}")
     if not (blinks := find_blinks(inst)):
         raise ValueError(f"No blinks were found to score the removers on. {advice}")

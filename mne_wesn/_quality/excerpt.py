@@ -1,7 +1,10 @@
 """A bounded sample of a recording before and after cleaning, and what it shows."""
 
-from collections.abc import Sequence
+from bisect import bisect
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -9,13 +12,11 @@ import scipy
 
 from .._artifacts.ocular.pulses import BLINK_BAND
 from .._log import quiet
-from .._recording.channels import Instance
 from .._recording.lazy import LazyRaw
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span
-from .._typing import Array
-from ..viz._changes import BlinkAverage, Changes, NoGoodDataError, open_pair
+from .._typing import Array, Indices
 
 # The most that is examined: in seconds, and in values, of which each takes four bytes.
 SAMPLE_SECONDS, SAMPLE_VALUES = 600.0, 2**25
@@ -27,15 +28,55 @@ _REJECTION_LIMIT, _REJECTION_BAND = 150e-6, (1.0, 30.0)
 _LEAST_CHANGE = 0.1e-6
 
 
+class NoGoodDataError(ValueError):
+    """Nothing of a recording can be examined."""
+
+    def __str__(self) -> str:
+        return "The whole recording is marked as BAD; there is nothing to plot."
+
+
+class Changes(NamedTuple):
+    """The data before and after, above 1 Hz. A leading axis of two holds both."""
+
+    variances: Array  # (2, n_channels)
+    freqs: Array
+    spectra: Array  # (2, n_channels, n_freqs)
+    # For each span, the first sample of each step, and the largest removed value in it.
+    course: Sequence[tuple[Span, Indices, Array]]
+
+    @property
+    def shares(self) -> Array:
+        """The share of each channel's variance that was removed."""
+        old, new = self.variances
+        return np.divide(old - new, old, out=np.zeros_like(old), where=old > 0)
+
+    @property
+    def total_share(self) -> float:
+        """The share of all channels' variance that was removed."""
+        old, new = self.variances.sum(1)
+        return float(1 - new / old) if old else 0.0
+
+
+class BlinkAverage(NamedTuple):
+    """The mean of the blinks found before cleaning, and of the same moments after."""
+
+    peaks: list[Span]
+    times: Array
+    means: Array  # (2, n_channels, n_times)
+
+
 class Excerpt:
     """The same good samples of a recording and of its cleaned version.
 
     The cleaned version is read once, since a lazy one is cleaned anew at each reading.
 
+    Parameters
+    ----------
+    first, second : Recording
+        The whole recording, before and after.
+
     Attributes
     ----------
-    recording : Recording
-        The whole recording before cleaning.
     spans : list of Span
         The parts of it that are examined.
     before, after : Raw
@@ -44,10 +85,9 @@ class Excerpt:
         The length of the excerpt, and that of all good data.
     """
 
-    def __init__(self, before: Instance, after: Instance, names: Sequence[str]) -> None:
-        first, second = open_pair(before, after, names)
-        self.recording = Recording(first.inst, names, for_cleaning=True)
-        self.sfreq, whole = first.sfreq, FilteredReader(self.recording)
+    def __init__(self, first: Recording, second: Recording) -> None:
+        self._recording, names = first, first.names
+        self.sfreq, whole = first.sfreq, FilteredReader(first)
         if not whole.n_times:
             raise NoGoodDataError
         self.spans: list[Span] = []
@@ -76,6 +116,17 @@ class Excerpt:
         start = int(self.spans[index].start + span.start - self._edges[index])
         return Span(self.spans[index].epoch, start, start + span.size)
 
+    def _find(self, span: Span) -> Span | None:
+        """Undo `locate`, for a span of the recording whose middle is examined."""
+        middle = span.start + span.size // 2
+        index = bisect(self.spans, (span.epoch, middle + 1)) - 1
+        part = self.spans[index]
+        if part.epoch != span.epoch or not part.start <= middle < part.stop:
+            return None
+        start, stop = span.intersect(part)[1:]
+        shift = int(self._edges[index]) - part.start
+        return Span(0, start + shift, stop + shift)
+
     def _read(self, recording: Recording, span: Span) -> Array:
         edges = np.unique(np.clip(self._edges, span.start, span.stop)).tolist()
         return np.hstack(
@@ -84,40 +135,43 @@ class Excerpt:
 
     def _joined(self, *, cleaned: bool) -> LazyRaw:
         def compute(span: Span) -> Array:
-            data = self._read(self.recording, span)
+            data = self._read(self._recording, span)
             return data - self._removed[:, span.inside(self._whole)] if cleaned else data
 
         with quiet():
-            info = mne.pick_info(self.recording.inst.info, self.recording.picks)
+            info = mne.pick_info(self._recording.inst.info, self._recording.picks)
             timing = mne.io.RawArray(
                 np.zeros((1, self._whole.size)), mne.create_info(1, self.sfreq)
             )
         joins = mne.Annotations(self._edges[1:-1] / self.sfreq, 0.0, "edge")
         return LazyRaw(timing, compute, info, joins, cache=False)
 
+    @cached_property
     def altered_share(self) -> float:
-        """Return the share of samples at which any channel changed."""
+        """The share of samples at which any channel changed."""
         sizes = np.maximum(self._removed.max(0), -self._removed.min(0))
         return float(np.mean(sizes > _LEAST_CHANGE))
 
+    @cached_property
     def noisy_share(self) -> float:
-        """Return the share of all channels' seconds that are still too large, or flat."""
+        """The share of all channels' seconds that are still too large, or flat."""
         noisy = 0
         for span, data in self._readers[1].sample(_REJECTION_BAND, seconds=np.inf):
-            starts = np.arange(0, span.size, self.recording.samples(1.0))
+            starts = np.arange(0, span.size, self._recording.samples(1.0))
             ranges = np.maximum.reduceat(data, starts, 1)
             ranges -= np.minimum.reduceat(data, starts, 1)
             rejected = (ranges > _REJECTION_LIMIT) | (ranges < _LEAST_CHANGE)
             noisy += np.diff(starts, append=span.size) @ rejected.mean(0)
-        lost = sum(span.size for span in self.recording.dropouts) / self.sfreq
+        lost = sum(span.size for span in self._recording.dropouts) / self.sfreq
         share = noisy / self._whole.size
         return float((share * self.good_seconds + lost) / (self.good_seconds + lost))
 
+    @cached_property
     def changes(self) -> Changes:
-        """Measure the variances, the spectra and the time course of what was removed."""
-        window = min(self.recording.samples(_WINDOW), self._readers[0].longest)
+        """The variances, the spectra and the time course of what was removed."""
+        window = min(self._recording.samples(_WINDOW), self._readers[0].longest)
         freqs = np.fft.rfftfreq(window, 1 / self.sfreq)
-        squares = np.zeros((2, len(self.recording.names)))
+        squares = np.zeros((2, len(self._recording.names)))
         spectra, weight, course = np.zeros((*squares.shape, len(freqs))), 0, []
         samples = (reader.sample(seconds=np.inf) for reader in self._readers)
         for (part, old), (_, new) in zip(*samples, strict=True):
@@ -128,15 +182,17 @@ class Excerpt:
                     span.size * scipy.signal.welch(both, self.sfreq, nperseg=window)[1]
                 )
                 weight += span.size
-            steps = np.arange(0, span.size, self.recording.samples(_STEP))
+            steps = np.arange(0, span.size, self._recording.samples(_STEP))
             removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)
             course.append((span, span.start + steps, removed))
         return Changes(squares / self._whole.size, freqs, spectra / weight, course)
 
-    def blink_average(self, blinks: Sequence[Span]) -> BlinkAverage:
-        """Average around the peaks of one or more blinks, given as spans of the excerpt."""
-        reach, peaks = self.recording.samples(_REACH), []
-        total = np.zeros((2, len(self.recording.names), 2 * reach + 1))
+    def blink_average(self, spans: Iterable[Span]) -> BlinkAverage | None:
+        """Average around the peaks of those blinks of the recording that are examined."""
+        if not (blinks := [found for span in spans if (found := self._find(span))]):
+            return None
+        reach, peaks = self._recording.samples(_REACH), []
+        total = np.zeros((2, len(self._recording.names), 2 * reach + 1))
         counts = np.zeros(2 * reach + 1)
         for part, good in self._readers[0].sample_spans(np.inf):
             inside = [blink for blink in blinks if part.start <= blink.start < part.stop]
@@ -157,3 +213,12 @@ class Excerpt:
         covered = counts >= len(blinks) / 2
         times = np.arange(-reach, reach + 1)[covered] / self.sfreq
         return BlinkAverage(peaks, times, total[..., covered] / counts[covered])
+
+
+def most_to_least(sizes: Array, count: int) -> Indices:
+    """Choose up to ``count`` channels from the largest to the smallest."""
+    order = np.argsort(-sizes, kind="stable")
+    if len(order) <= count:
+        return order
+    ranks = np.unique(np.geomspace(1, len(order) + 1, count).round().astype(int) - 1)
+    return order[np.minimum(ranks, len(order) - 1)]

@@ -1,16 +1,27 @@
-"""Marking what a cleaning has left in a recording."""
+"""What a cleaning has left, judged without asking the remover."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
+from .._artifacts.ocular.blink_times import find_blink_source, mark_blinks
+from .._artifacts.ocular.pulses import BLINK_BAND
 from .._log import quiet
+from .._network.solver import Solver
+from .._recording.positions import get_sensors
+from .._recording.reader import MIN_SECONDS, MIN_SFREQ, MIN_STRETCH, FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span, merge, to_annotations
 from .._signal.filtering import bandpass, dilate, settling_time, stretches
 from .._typing import Array, Mask
-from .residue import MAX_LEFT, blink_residues, open_pair
+
+# A blink is residue if more than this share of it is left.
+MAX_LEFT = 1 / 3
+# A pulse is no blink if the source swings this many times as far as in a typical one,
+# within so many seconds of it.
+MAX_HEIGHT, REACH = 3.0, 0.5
 
 # A channel's size is its range in this band, in Hz, within each window of these seconds.
 BAND, WINDOW_SECONDS = (1.0, 30.0), 0.25
@@ -27,37 +38,54 @@ EEG_SIZES = (1e-6, 300e-6)
 CLIPPED_SECONDS, CLIPPED_SAMPLES = 0.04, 8
 
 
-def annotate_leftovers(
-    before: mne.io.BaseRaw, after: mne.io.BaseRaw
-) -> tuple[mne.Annotations, dict[str, str]]:
-    """Find what could not be cleaned: remaining blinks, disturbances and bad channels.
+class Blink(NamedTuple):
+    """A blink, and the share of it that is left. Taking too much makes that negative."""
 
-    It looks at the good scalp EEG outside ``BAD`` spans, needs no threshold, and changes
-    neither recording. They need not be loaded.
+    span: Span
+    residue: float
 
-    Parameters
-    ----------
-    before, after : Raw
-        A recording, and the same cleaned by any method.
+    @property
+    def is_left(self) -> bool:
+        """Whether enough is left, or was taken in excess, to spoil the data."""
+        return abs(self.residue) > MAX_LEFT
 
-    Returns
-    -------
-    annotations : Annotations
-        ``BAD_residue`` for each blink of which over a third is left, ``BAD_pop`` where
-        one or a few channels, which it names, are far larger than usual, ``BAD_movement``
-        where more are, and ``BAD_clipping`` where a channel holds one value.
-    bads : dict of str
-        For each channel that should be marked as bad, ``"dead"`` or ``"noisy"``. These
-        cause no annotations.
 
-    See Also
-    --------
-    add_annotations
-    """
-    recording, cleaned = open_pair(before, after)
-    windows, sizes = _measure_sizes(cleaned)
+class Amplitudes(NamedTuple):
+    """Which channels are bad, and when the others are far larger than usual."""
+
+    bads: dict[str, str]
+    windows: list[Span]
+    loud: Mask  # (n_channels, n_windows)
+
+
+def measure_blinks(before: Recording, after: Recording) -> list[Blink]:
+    """Find the blinks, and measure what is left on the source that shows them best."""
+    reader, cleaned = FilteredReader(before), FilteredReader(after)
+    short = reader.seconds < MIN_SECONDS or reader.longest < MIN_STRETCH * reader.sfreq
+    if short or reader.sfreq < MIN_SFREQ:
+        return []
+    solver = Solver(get_sensors(before.inst.info, before.names))
+    if (source := find_blink_source(reader, solver, lenient=True)) is None:
+        return []
+    blinks = []
+    for good, wide, signal, spans in mark_blinks(reader, source):
+        if spans:
+            left = cleaned.read(wide, good, BLINK_BAND, source.weights[None])[0]
+        for span in spans:
+            around = signal[span.widen(reader.samples(REACH), wide).inside(wide)]
+            if np.abs(around).max() > MAX_HEIGHT * source.typical:
+                continue
+            was, now = (x[span.intersect(wide).inside(wide)] for x in (signal, left))
+            top = np.maximum(was - was.max() / 2, 0)  # where the blink far outruns the EEG
+            blinks.append(Blink(span, float(now @ top / (was @ top))))
+    return blinks
+
+
+def measure_amplitudes(after: Recording) -> Amplitudes:
+    """Compare each cleaned channel with the rest, and each window with the usual."""
+    windows, sizes = _measure_sizes(after)
     if not windows:
-        return to_annotations(before, []), {}
+        return Amplitudes({}, windows, np.zeros(sizes.shape, bool))
     usual = np.median(sizes, axis=1)
     plausible = (usual > EEG_SIZES[0]) & (usual < EEG_SIZES[1])
     typical = np.median(usual[plausible] if plausible.any() else usual)
@@ -66,22 +94,30 @@ def annotate_leftovers(
     noisy = (loud.mean(1) > BAD_TIME) | (usual > NOISY * typical)
     bads = {
         name: "dead" if dead[index] else "noisy"
-        for index, name in enumerate(recording.names)
+        for index, name in enumerate(after.names)
         if dead[index] or noisy[index]
     }
+    return Amplitudes(bads, windows, loud & ~(dead | noisy)[:, None])
 
-    good = ~(dead | noisy)
-    blinks = zip(*blink_residues(before, after), strict=True)
-    residue = merge(span for span, share in blinks if abs(share) > MAX_LEFT)
+
+def mark_leftovers(
+    before: Recording, blinks: Iterable[Blink], amplitudes: Amplitudes
+) -> mne.Annotations:
+    """Annotate the blinks that are left, clipping, pops and movement, in a Raw."""
+    bads, windows, loud = amplitudes
+    if not windows:
+        return to_annotations(before.inst, [])
+    good = np.array([name not in bads for name in before.names])
+    residue = merge(blink.span for blink in blinks if blink.is_left)
     found: list[tuple[Span, str, list[str]]] = [(x, "BAD_residue", []) for x in residue]
-    clipped = merge([*recording.dropouts, *_clipped(recording, good)])
+    clipped = merge([*before.dropouts, *_clipped(before, good)])
     found += [(span, "BAD_clipping", []) for span in clipped]
-    for span, channels in _disturbances(windows, loud & good[:, None], residue):
+    for span, channels in _disturbances(windows, loud, residue):
         pop = good.sum() > 1 and channels.sum() <= max(1, MAX_POP_SHARE * good.sum())
-        names = np.compress(channels & pop, recording.names).tolist()
+        names = np.compress(channels & pop, before.names).tolist()
         found.append((span, "BAD_pop" if pop else "BAD_movement", names))
     events = [(span, text) for span, text, _ in found]
-    return to_annotations(before, events, [names for *_, names in found]), bads
+    return to_annotations(before.inst, events, [names for *_, names in found])
 
 
 def _measure_sizes(recording: Recording) -> tuple[list[Span], Array]:

@@ -1,19 +1,23 @@
-"""The conditions of an experiment, and whether blinks depend on them."""
+"""An experiment's conditions: their ERPs, and whether blinks depend on them."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
+import scipy
 
 from .._artifacts.registry import all_labels
 from .._recording.channels import Instance
+from .._recording.names import find_names
 from .._recording.spans import Span, annotated
 from .._recording.vocabulary import is_stimulus
-from .._typing import Array
-from . import locking
+from .._signal.filtering import bandpass
+from .._typing import Array, Mask
 from .cleaning import Cleaning
+from .excerpt import most_to_least
 
 # The onsets of each condition's stimuli, as empty spans.
 Conditions: TypeAlias = Mapping[str, list[Span]]
@@ -22,6 +26,24 @@ Conditions: TypeAlias = Mapping[str, list[Span]]
 MIN_TRIALS, MAX_CONDITIONS = 5, 8
 # Seconds. A longer annotation marks a state, such as a block or a stage of sleep.
 _MAX_DURATION = 10.0
+
+# The chance of a false warning from each of the two tests, over all its comparisons.
+ALPHA = 0.01
+# Seconds after a stimulus in which a blink's peak counts.
+TRIAL = (0.0, 1.0)
+# The latencies that are tested. A bin is too short to hold two blinks.
+_BIN, _BIN_STARTS = 0.2, np.linspace(0.0, 0.8, 9)
+# Seconds over which the rate of blinks is taken to be steady.
+STEADY_SECONDS = 5.0
+# In a long recording, a smaller excess over chance can be significant but not matter.
+_MIN_EXCESS = 1.5
+
+# An ERP's customary window in seconds, and low-pass in Hz.
+_TMIN, _TMAX, ERP_LOWPASS = -0.2, 0.8, 30.0
+# Volts a second. A slower drift hides nothing, and cannot be told from the EEG.
+_MIN_DRIFT = 3e-6
+# Where ERPs are usually measured.
+_SITES, _N_CHANNELS = ("Cz", "Pz", "Oz", "Fz"), 3
 
 
 def find_conditions(inst: Instance) -> Conditions:
@@ -67,15 +89,15 @@ def stimulus_warnings(cleaning: Cleaning, conditions: Conditions) -> Iterator[st
     """Warn if the examined blinks follow the stimuli, or differ between conditions."""
     if not conditions or cleaning.blink_average is None:
         return
-    excerpt = cleaning.excerpt
+    recording, excerpt = cleaning.recording, cleaning.excerpt
     # Epochs go on one axis, too far apart for a stimulus to reach into the next.
-    stride = excerpt.recording.pieces[-1].span.stop / excerpt.sfreq + locking.TRIAL[1]
+    stride = recording.pieces[-1].span.stop / excerpt.sfreq + TRIAL[1]
 
     def seconds(spans: list[Span]) -> Array:
         table = np.array(spans)
         return stride * table[:, :1] + table[:, 1:] / excerpt.sfreq
 
-    size = excerpt.recording.samples(locking.STEADY_SECONDS)
+    size = recording.samples(STEADY_SECONDS)
     grid = seconds([part for span in excerpt.spans for part in span.cut(size)])
     peaks = np.sort(seconds(cleaning.blink_average.peaks)[:, 0])
     onsets = {name: seconds(spans)[:, 0] for name, spans in conditions.items()}
@@ -83,9 +105,154 @@ def stimulus_warnings(cleaning: Cleaning, conditions: Conditions) -> Iterator[st
     def window_at(times: Array) -> Array:
         return grid[grid[:, 0].searchsorted(times, "right") - 1]
 
-    yield from locking.following(onsets, peaks, window_at(peaks))
+    yield from blinks_follow(onsets, peaks, window_at(peaks))
     examined = {
         name: times[(times >= grid[0, 0]) & (times < window_at(times)[:, 1])]
         for name, times in onsets.items()
     }
-    yield from locking.differing(examined, peaks)
+    yield from blinks_differ(examined, peaks)
+
+
+def _has_blink(onsets: Array, peaks: Array, start: float, stop: float) -> Mask:
+    """Tell which stimuli a blink follows at a latency from ``start`` up to ``stop``."""
+    return peaks.searchsorted(onsets + stop) > peaks.searchsorted(onsets + start)
+
+
+def blinks_follow(
+    conditions: Mapping[str, Array], peaks: Array, windows: Array
+) -> Iterator[str]:
+    """Warn if more blinks come at some latency than would by chance.
+
+    This is a test by interval jitter: by chance, each blink could lie anywhere in its own
+    short window. So neither a drifting rate of blinks nor a regular train of stimuli
+    passes for locking. The count in a bin is then a sum of Bernoulli variables, whose
+    tail the binomial distribution bounds.
+
+    Parameters
+    ----------
+    conditions : mapping of ndarray
+        The sorted onsets of each condition. All times are in seconds on one axis.
+    peaks : ndarray, shape (n_blinks,)
+        The sorted times of the blinks.
+    windows : ndarray, shape (n_blinks, 2)
+        The start and end of each blink's window, from a grid that ignores the blinks.
+    """
+    groups = {f"“{name}”": onsets for name, onsets in conditions.items()}
+    if len(groups) > 1:
+        groups["the stimulus"] = np.unique(np.concatenate(list(groups.values())))
+    found = []
+    for name, onsets in groups.items():
+        for start in _BIN_STARTS:
+            count = int(_has_blink(peaks, onsets, -start - _BIN, -start).sum())
+            covered = np.diff(_time_in_bins(onsets + start, windows)) / np.diff(windows)
+            expected = covered.sum()
+            if count > _MIN_EXCESS * expected:
+                p = scipy.stats.binom.sf(count - 1, len(peaks), expected / len(peaks))
+                found.append(
+                    (p * len(groups) * len(_BIN_STARTS), name, start, count, expected)
+                )
+    if found and min(found)[0] < ALPHA:
+        p, name, start, count, expected = min(found)
+        yield (
+            f"Blinks follow {name}: {count} come {start:.1f} to {start + _BIN:.1f} s after "
+            f"it, where chance gives {expected:.1f} ({_format(p)}). What is left of them "
+            "will not average out of the ERP."
+        )
+
+
+def blinks_differ(conditions: Mapping[str, Array], peaks: Array) -> Iterator[str]:
+    """Warn if a condition has a blink in more or fewer of its trials than the rest.
+
+    This is Fisher's exact test, of each condition against all the others.
+    """
+    if len(conditions) < 2:
+        return
+    blinked = [_has_blink(onsets, peaks, *TRIAL) for onsets in conditions.values()]
+    table = np.array([[trials.sum(), (~trials).sum()] for trials in blinked])
+    pairs = [np.array([row, table.sum(0) - row]) for row in table]
+    p_values = [scipy.stats.fisher_exact(pair).pvalue for pair in pairs]
+    least = 0 if len(pairs) == 2 else int(np.argmin(p_values))
+    if (p := p_values[least] * (1 if len(pairs) == 2 else len(pairs))) < ALPHA:
+        name = list(conditions)[least]
+        own, rest = pairs[least][:, 0] / pairs[least].sum(1)
+        yield (
+            f"Blinks differ between conditions: {own:.0%} of the “{name}” trials have "
+            f"one, and {rest:.0%} of the rest ({_format(p)}). What is left of them "
+            "can pass for an effect."
+        )
+
+
+def _time_in_bins(starts: Array, times: Array) -> Array:
+    """Return how much time before each of ``times`` lies in a bin. Bins may overlap."""
+    lengths = np.minimum(np.diff(starts, append=np.inf), _BIN)
+    totals = np.cumsum(lengths)
+    edges = np.column_stack([starts, starts + lengths]).ravel()
+    return np.interp(times, edges, np.column_stack([totals - lengths, totals]).ravel())
+
+
+def _format(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+class Erp(NamedTuple):
+    """The mean of one condition's trials, before and after, with its standard error."""
+
+    condition: str
+    n_trials: int
+    times: Array
+    means: Array  # (2, n_channels, n_times)
+    errors: Array
+
+
+def erp_channels(cleaning: Cleaning) -> list[int]:
+    """Return the channel that lost the most variance, and then the usual sites."""
+    old, new = cleaning.excerpt.changes.variances
+    most, *others = most_to_least(old - new, _N_CHANNELS).tolist()
+    sites = map(cleaning.names.index, find_names(_SITES, cleaning.names).values())
+    return list(dict.fromkeys([most, *sites, *others]))[:_N_CHANNELS]
+
+
+def _steady_drift(cleaning: Cleaning, rows: list[int]) -> Array:
+    """Return the volts a second by which a DC amplifier drifts, enough to hide an ERP."""
+    data, lag = cleaning.excerpt.after.get_data(rows), round(cleaning.excerpt.sfreq)
+    if not isinstance(cleaning.before, mne.io.BaseRaw) or data.shape[1] <= lag:
+        return np.zeros((len(rows), 1))
+    slopes = np.median(data[:, lag:] - data[:, :-lag], axis=1, keepdims=True)
+    return slopes * (np.abs(slopes) > _MIN_DRIFT)
+
+
+def average_conditions(
+    cleaning: Cleaning, conditions: Conditions, rows: list[int]
+) -> list[Erp]:
+    """Average the good trials of the whole recording, on some of the cleaned channels."""
+    recording = cleaning.recording
+    tmin, tmax = _TMIN, _TMAX
+    if isinstance(recording.inst, mne.BaseEpochs):
+        tmin, tmax = max(tmin, recording.inst.tmin), min(tmax, recording.inst.tmax)
+    first, last = round(tmin * recording.sfreq), round(tmax * recording.sfreq)
+    times = np.arange(first, last + 1) / recording.sfreq
+
+    labels, windows = [], []
+    for label, onsets in enumerate(conditions.values()):
+        for epoch, onset, _ in onsets:
+            window = Span(epoch, onset + first, onset + last + 1)
+            good = recording.good[bisect(recording.good, (epoch, window.start + 1)) - 1]
+            if good.epoch == epoch and window.intersect(good) == window:
+                labels.append(label)
+                windows.append(window)
+
+    drift = _steady_drift(cleaning, rows) * times
+    sums, squares = np.zeros((2, len(conditions), 2, len(rows), len(times)))
+    for index, data in cleaning.read(windows):
+        trial = bandpass(data[:, rows], recording.sfreq, None, ERP_LOWPASS) - drift
+        trial -= trial[..., times <= 0].mean(-1, keepdims=True)
+        sums[labels[index]] += trial
+        squares[labels[index]] += trial**2
+
+    erps = []
+    for label, name in enumerate(conditions):
+        if (count := labels.count(label)) >= MIN_TRIALS:
+            means = sums[label] / count
+            variances = np.maximum(squares[label] / count - means**2, 0)
+            erps.append(Erp(name, count, times, means, np.sqrt(variances / (count - 1))))
+    return erps

@@ -1,6 +1,6 @@
-"""A recording before and after cleaning."""
+"""A recording before and after cleaning, and the scores of several removers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import mne
 import numpy as np
@@ -9,23 +9,34 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from .._checks import check_positive
+from .._quality.cleaning import Cleaning
+from .._quality.excerpt import NoGoodDataError, most_to_least
 from .._recording.channels import Instance
 from .._recording.positions import get_sensors
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._typing import Array, Indices
-from ._changes import most_to_least, open_pair
-from ._figure import AFTER, BEFORE, finish, get_axes, plain
+from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, plain
 from ._topomaps import draw_topomap, flat_fields, symmetric_limits
 
 _BAND = (0.5, 15.0)
+
+# The title, the axis label and the number format of each panel.
+_PANELS = (
+    ("EEG kept", "SER (dB), higher is better", ".1f"),
+    ("Artifact removed", "ARR (dB), higher is better", ".1f"),
+    ("Time", "Fit and apply (s)", ".2f"),
+    ("Traffic once trained", "1000 values/s", ".2f"),
+)
 
 
 def _peaks(
     first: Recording, second: Recording, band: tuple[float, float | None]
 ) -> tuple[Array, Array, list[Span]]:
     """Return the data, before and after, at the moments where most was removed."""
+    if not first.good:
+        raise NoGoodDataError
     found = []
     samples = (FilteredReader(recording).sample(band) for recording in (first, second))
     for (span, old), (_, new) in zip(*samples, strict=True):
@@ -68,12 +79,19 @@ def plot_blink_topomap(
     fig : Figure
         The figure.
     """
-    first, second = open_pair(before, after)
+    return draw_blink_topomap(Cleaning(before, after), axes, show)
+
+
+def draw_blink_topomap(
+    cleaning: Cleaning, axes: Sequence[Axes] | None = None, show: bool = False
+) -> Figure:
+    """Do what `plot_blink_topomap` does."""
+    first, second = cleaning.open(cleaning.scalp_names)
     old, new, peaks = _peaks(first, second, _BAND)
     if np.array_equal(old, new):
         raise ValueError("before and after are the same: no blink was removed.")
     means = 1e6 * np.column_stack([old.mean(1), new.mean(1)])
-    flat, fields = flat_fields(means, get_sensors(before.info, first.names))
+    flat, fields = flat_fields(means, get_sensors(cleaning.before.info, first.names))
     panels = get_axes(axes, 2, (2.9, 2.7))
     titles = (f"Before (mean of {len(peaks)})", "After")
     for ax, field, title in zip(panels, fields.T, titles, strict=True):
@@ -122,7 +140,20 @@ def plot_overlay(
         picks = np.ravel(picks).tolist()
         if not picks or not all(isinstance(name, str) for name in picks):
             raise ValueError(f"picks must be one or more channel names, got {picks}.")
-    first, second = open_pair(before, after, picks)
+    return draw_overlay(Cleaning(before, after), picks, start, duration, axes, show)
+
+
+def draw_overlay(
+    cleaning: Cleaning,
+    picks: Sequence[str] | None = None,
+    start: float | None = None,
+    duration: float = 10.0,
+    axes: Axes | None = None,
+    show: bool = False,
+) -> Figure:
+    """Do what `plot_overlay` does."""
+    before = cleaning.before
+    first, second = cleaning.open(picks or cleaning.scalp_names)
     n_samples = first.samples(check_positive("duration", duration))
     n_times = first.pieces[-1].span.stop
     tmin = 0.0 if isinstance(before, mne.io.BaseRaw) else before.tmin
@@ -158,3 +189,44 @@ def plot_overlay(
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     return finish(ax, show)
+
+
+def plot_comparison(
+    scores: Mapping[str, Mapping[str, float]], axes: Sequence[Axes] | None, show: bool
+) -> Figure:
+    """Draw four panels of horizontal bars, each bar labelled with its value."""
+    table = np.array(
+        [
+            (
+                row["ser"],
+                row["arr"],
+                np.nansum([row["fit_time"], row["apply_time"]]),
+                row["traffic"] / 1000,
+            )
+            for row in scores.values()
+        ]
+    )
+    panels = get_axes(axes, len(_PANELS), (2.6, 1.1 + 0.32 * len(scores)))
+    rows = np.arange(len(scores))
+    colors = [PALETTE[row % len(PALETTE)] for row in rows]
+    for ax, values, (title, unit, spec) in zip(panels, table.T, _PANELS, strict=True):
+        widths = np.where(np.isfinite(values), values, 0)
+        ax.barh(rows, widths, 0.7, color=colors)
+        for row, width, value in zip(rows, widths, values, strict=True):
+            ax.annotate(
+                format(value, spec).replace("inf", "∞").replace("-", "−"),
+                (max(width, 0), row),
+                (3, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize="small",
+            )
+        low, high = min(widths.min(), 0), max(widths.max(), 0)
+        ax.axvline(0, color="0.3", linewidth=0.8)
+        ax.set(xlabel=unit, xlim=(low, high + 0.25 * (high - low or 4)))
+        ax.set_ylim(len(rows) - 0.5, -0.5)
+        ax.set_title(title, fontsize="medium")
+        ax.set_yticks(rows, [plain(label) for label in scores])
+        ax.tick_params(left=False, labelleft=ax is panels[0])
+        ax.spines[["top", "right", "left"]].set_visible(False)
+    return finish(panels[0], show)

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._network.traffic import Traffic
+from .._quality.excerpt import BlinkAverage, Changes
+from .._quality.stimuli import Erp
 from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._typing import Array
-from ._changes import BlinkAverage, Changes, Erp
 from ._figure import AFTER, BEFORE, PALETTE, finish, get_axes, new_figure, plain
 
 _MAX_LABELS = 72

@@ -58,10 +58,10 @@ def assert_cleaned():
         assert_same(read(f"out/{name}.fif"), expected, 1e-4)
 
 
-def measure_once(remover, raw, *others, measure=pipeline.measure):
+def measure_once(cleaning, measure=pipeline.measure):
     """Measuring takes half the time, and the same files come in every test."""
-    if (key := (type(remover), raw.get_data().tobytes())) not in MEASURED:
-        MEASURED[key] = measure(remover, raw, *others)
+    if (key := cleaning.after.get_data().tobytes()) not in MEASURED:
+        MEASURED[key] = measure(cleaning)
     return MEASURED[key]
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
 from helpers import assert_same, needs_mne
-from mne_wesn._batch import progress
+from mne_wesn._batch.messages import progress_bar
 from mne_wesn._cli.main import main
 from mne_wesn._recording import recording
 
@@ -83,7 +83,7 @@ def test_a_long_recording_is_never_loaded(raw, tmp_path, monkeypatch, capsys, wo
 @pytest.mark.parametrize("terminal", [False, True])
 def test_short_work_shows_progress_only_on_a_terminal(monkeypatch, capsys, terminal):
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    with progress.progress_bar("Cleaning", 10, shown=True) as advance:
+    with progress_bar("Cleaning", 10, shown=True) as advance:
         advance(1.0)
     assert ("Cleaning" in capsys.readouterr().err) == terminal
 

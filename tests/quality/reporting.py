@@ -11,6 +11,8 @@ import mne
 import pytest
 
 import mne_wesn as wesn
+from mne_wesn._quality.cleaning import Cleaning
+from mne_wesn._removers.subtraction import Subtraction
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
@@ -36,6 +38,12 @@ def record(*args, **kwargs):
     report = Record()
     wesn.add_to_report(report, *args, **kwargs)
     return report
+
+
+def cleaning_by(remover, before, after=None, events=None):
+    subtraction = Subtraction(remover, before, events)
+    after = subtraction.apply_lazily() if after is None else after
+    return Cleaning(before, after, subtraction)
 
 
 def viewed(report):

@@ -4,14 +4,17 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reporting import record
+from reporting import cleaning_by, record
 
 import mne_wesn as wesn
 from helpers import like
-from mne_wesn._quality import locking
-from mne_wesn._quality.cleaning import Cleaning
-from mne_wesn._quality.erp import average_conditions
-from mne_wesn._quality.stimuli import find_conditions, stimulus_warnings
+from mne_wesn._quality.stimuli import (
+    average_conditions,
+    blinks_differ,
+    blinks_follow,
+    find_conditions,
+    stimulus_warnings,
+)
 
 
 @pytest.fixture(scope="module")
@@ -25,22 +28,27 @@ def task(mixture):
 
 
 @pytest.fixture(scope="module")
-def cleaning(task):
-    return Cleaning(wesn.AutoRemover().fit(task, verbose="error"), task)
+def auto(task):
+    return wesn.AutoRemover().fit(task, verbose="error")
+
+
+@pytest.fixture(scope="module")
+def cleaning(auto, task):
+    return cleaning_by(auto, task, auto.apply(task))
 
 
 def cut(raw, tmin=-26 / 128, tmax=102 / 128):
     return mne.Epochs(raw, tmin=tmin, tmax=tmax, preload=True, verbose="error")
 
 
-def test_erps_are_those_of_mne(task, cleaning):
+def test_erps_are_those_of_mne(task, auto, cleaning):
     """The data are made smooth, so that the low-pass changes little."""
     before, after = (
         raw.copy().filter(None, 8, verbose="error") for raw in (task, cleaning.after)
     )
     for raw in (before, after):
         raw.annotations.append(10, 5, "BAD_movement")
-    cleaning = Cleaning(cleaning.remover, before, after)
+    cleaning = cleaning_by(auto, before, after)
     erps = average_conditions(cleaning, find_conditions(before), [0, 3])
     assert [erp.condition for erp in erps] == ["go", "stay"]
     for erp in erps:
@@ -52,21 +60,19 @@ def test_erps_are_those_of_mne(task, cleaning):
                 assert_allclose(got[version, :, 3:-3], expected[:, 3:-3], atol=0.1e-6)
 
 
-def test_steady_drift_is_kept_out_of_the_erps(task, cleaning):
+def test_steady_drift_is_kept_out_of_the_erps(task, auto, cleaning):
     drifting = (like(x, x.get_data() + 1e-4 * x.times) for x in (task, cleaning.after))
     got, expected = (
         average_conditions(x, find_conditions(task), [0, 3])[0].means
-        for x in (Cleaning(cleaning.remover, *drifting), cleaning)
+        for x in (cleaning_by(auto, *drifting), cleaning)
     )
     assert_allclose(got, expected, atol=3e-6)
 
 
 @pytest.mark.parametrize("as_epochs", [False, True])
-def test_report_shows_erps_and_warns(task, cleaning, as_epochs):
+def test_report_shows_erps_and_warns(task, auto, cleaning, as_epochs):
     pair = (task, cleaning.after)
-    items = record(
-        cleaning.remover, *(cut(x, -1, 1) if as_epochs else x for x in pair)
-    ).items
+    items = record(auto, *(cut(x, -1, 1) if as_epochs else x for x in pair)).items
     assert "Blinks follow “go”" in items["Verdict"]
     assert "100% of the “go” trials have one, and 0% of the rest" in items["Verdict"]
     axes = items["ERPs"].axes
@@ -103,8 +109,8 @@ def warnings_on(onsets, targets, peaks):
     conditions, peaks = {"a": onsets[targets], "b": onsets[~targets]}, np.sort(peaks)
     windows = 5 * (peaks[:, None] // 5 + [0, 1])
     return (
-        bool(list(locking.following(conditions, peaks, windows))),
-        bool(list(locking.differing(conditions, peaks))),
+        bool(list(blinks_follow(conditions, peaks, windows))),
+        bool(list(blinks_differ(conditions, peaks))),
     )
 
 

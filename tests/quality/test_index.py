@@ -8,8 +8,8 @@ import pytest
 from reporting import in_browser
 
 from helpers import needs_mne
-from mne_wesn._quality.concerns import find_concerns
-from mne_wesn._quality.index import write_index
+from mne_wesn._quality.measures import find_concerns
+from mne_wesn._report.index import write_index
 
 MARKUP = "<img src=x onerror='document.title=1'>$rows #1%"
 
@@ -100,7 +100,7 @@ def test_outliers(field, values, flagged):
 
 def test_index_and_measures_need_no_matplotlib():
     needs_mne("1.13", "loads matplotlib itself")
-    code = "import sys, mne_wesn._quality.index, mne_wesn._quality.measures"
+    code = "import sys, mne_wesn._report.index, mne_wesn._quality.measures"
     code += "; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "matplotlib" not in modules

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, labelled_recordings, like
-from mne_wesn._quality.residue import blink_residues
+from mne_wesn._quality.cleaning import Cleaning
 from mne_wesn._recording import recording
 
 
@@ -27,7 +27,7 @@ def test_a_perfect_cleaning_leaves_nothing(pair):
 def test_the_share_left_of_each_blink(mixture, pair, picks, share):
     raw, truth = (inst.copy().pick(picks) for inst in pair)
     after = like(raw, truth.get_data() + share * (raw.get_data() - truth.get_data()))
-    spans, shares = blink_residues(raw, after)
+    spans, shares = zip(*Cleaning(raw, after, throughout=True).blinks, strict=True)
     assert len(spans) == len(mixture.annotations)
     assert np.median(shares) == pytest.approx(share, abs=0.1)
     marks = wesn.annotate_leftovers(raw, after)[0]

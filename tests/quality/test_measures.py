@@ -6,16 +6,20 @@ from html import unescape
 import mne
 import numpy as np
 import pytest
-from reporting import record
+from reporting import cleaning_by, record
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, like
-from mne_wesn._batch.report import write_report
+from mne_wesn._batch.outputs import make_report, write_report
 from mne_wesn._quality import excerpt
-from mne_wesn._quality.concerns import SCALES, find_concerns
-from mne_wesn._quality.measures import Measures, measure
+from mne_wesn._quality.measures import SCALES, Measures, find_concerns, measure
 from mne_wesn._recording import recording
 from mne_wesn._recording.lazy import LazyRaw
+from mne_wesn._removers.subtraction import Subtraction
+
+
+def measured(*args):
+    return measure(cleaning_by(*args))
 
 
 @pytest.fixture(scope="module")
@@ -33,13 +37,13 @@ def auto(cap):
 def test_residue_is_what_is_left_whatever_the_remover_says(mixture, names, left):
     before, truth = (raw.copy().pick(names) for raw in (mixture.raw, mixture.truth))
     after = like(before, left * before.get_data() + (1 - left) * truth.get_data())
-    measures = measure(wesn.AutoRemover().fit(before, verbose="error"), before, after)
+    measures = measured(wesn.AutoRemover().fit(before, verbose="error"), before, after)
     assert measures.blinks == pytest.approx(len(mixture.annotations), abs=1)
     assert measures.residue == pytest.approx(0.4, abs=0.05)
 
 
 def test_measures_of_a_lazy_cleaning(cap, auto):
-    measures = measure(auto, cap, auto._apply_lazily(cap))
+    measures = measured(auto, cap)
     altered = (auto.apply(cap).get_data() != cap.get_data()).any(0).mean()
     assert measures.events == len(auto.get_annotations(cap))
     assert measures.events_per_minute == pytest.approx(1.5 * measures.events)
@@ -53,7 +57,7 @@ def test_measures_of_a_lazy_cleaning(cap, auto):
 def test_edited_events_count_and_other_annotations_do_not(cap, auto):
     events = auto.get_annotations(cap)[::2]
     given = events + mne.Annotations(1, 30, "block", events.orig_time)
-    measures = measure(auto, cap, auto.apply(cap, events=given), given)
+    measures = measured(auto, cap, auto.apply(cap, events=given), given)
     assert measures.events == len(events)
     assert measures.time_altered == pytest.approx(events.duration.sum() / 40, abs=0.01)
     assert measures.residue == pytest.approx(0.5, abs=0.1)
@@ -63,7 +67,7 @@ def test_noise_that_stays_and_a_remover_without_events(cap):
     cca = wesn.CCA().fit(cap)
     data = cca.apply(cap).get_data()
     data[-10:, 1280:2560] += 100e-6 * np.sin(2 * np.pi * 9 * cap.times[1280:2560])
-    measures = measure(cca, cap, like(cap, data))
+    measures = measured(cca, cap, like(cap, data))
     assert measures.time_noisy == pytest.approx(0.25 * 10 / 19, abs=0.02)
     assert measures.events is None
     assert measures.time_altered > 0.9
@@ -79,13 +83,13 @@ def test_a_long_cleaning_is_read_once_and_in_part(cap, auto, monkeypatch):
     monkeypatch.setattr(excerpt, "SAMPLE_VALUES", 19 * 128 * 50)
     monkeypatch.setattr(recording, "CHUNK_VALUES", 19 * 128 * 60)
     after = LazyRaw(before, compute, cache=False)
-    assert measure(auto, before, after, auto.get_annotations(cap)).residue == 1
+    assert measured(auto, before, after, auto.get_annotations(cap)).residue == 1
     assert sum(sizes) == 128 * 50
 
 
 def test_a_recording_that_is_all_bad_has_no_measures(cap, auto):
     raw = cap.copy().set_annotations(mne.Annotations(0, 40, "BAD"))
-    assert measure(auto, raw, raw) == Measures()
+    assert measured(auto, raw, raw) == Measures()
 
 
 def test_verdict(cap, auto):
@@ -107,7 +111,10 @@ def test_warnings_are_shown_once_and_as_text(cap, tmp_path):
     remover = wesn.AutoRemover().fit(raw, verbose="error")
     assert "Too little to go on" in record(remover, raw).items["Verdict"]
     path, warnings = tmp_path / "report.html", [*remover.warnings_, "<kbd>"]
-    write_report(path, "title", remover, raw, raw, False, [], warnings=warnings)
+    report = make_report(
+        "title", Subtraction(remover, raw), cleaning_by(remover, raw), warnings
+    )
+    write_report(path, report, False, [])
     page = path.read_text("utf-8")
     assert page.count("Too little to go on") == page.count("<li>&lt;kbd&gt;</li>") == 1
 
@@ -119,6 +126,6 @@ def test_the_worst_of_a_real_study_are_flagged(corpus_dir):
         path = corpus_dir / "midline" / f"{name}_raw.fif.gz"
         raw = mne.io.read_raw_fif(path, preload=True)
         remover = wesn.AutoRemover().fit(raw, verbose="error")
-        study[name] = measure(remover, raw, remover._apply_lazily(raw))._asdict()
+        study[name] = measured(remover, raw)._asdict()
     flagged = [[c.field for c in concerns] for concerns in find_concerns([*study.values()])]
     assert flagged == [[], ["residue"], []]

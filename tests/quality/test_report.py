@@ -233,5 +233,5 @@ def test_import_does_not_load_pyplot():
     needs_mne("1.13", "loads pyplot itself")
     code = "from mne_wesn import add_to_report; import sys; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "mne_wesn._quality.section" in modules
+    assert "mne_wesn._report.section" in modules
     assert "matplotlib.pyplot" not in modules

@@ -1,16 +1,18 @@
 """The viewer of events."""
 
 import base64
+from types import SimpleNamespace
 
 import mne
 import numpy as np
 import pytest
-from reporting import in_browser, record, viewed
+from reporting import cleaning_by, in_browser, record, viewed
 
 import mne_wesn as wesn
 from helpers import like
-from mne_wesn._quality import viewer
 from mne_wesn._quality.cleaning import Cleaning
+from mne_wesn._recording.spans import Span
+from mne_wesn._report import viewer
 
 NAMES = ["</script><kbd>", "Fp2", "Cz", "Pz"]
 
@@ -69,7 +71,7 @@ def test_an_event_beside_missing_samples(vetoed):
     data, start = raw.get_data(), kept["onset"] + kept["duration"]
     data[:, round(128 * start) + 10 : round(128 * start) + 30] = np.nan
     raw = like(raw, data).set_annotations(mne.Annotations(start, 0.5, "BAD"))
-    (item,) = viewer.viewer_items(Cleaning(remover, raw))
+    (item,) = viewer.viewer_items(cleaning_by(remover, raw))
     assert "NaN" not in item.content
 
 
@@ -106,3 +108,21 @@ def test_two_viewers_in_a_browser(vetoed, tmp_path):
     assert len(page["times"]) == len(events) + 1
     assert NAMES[0] in page["text"]
     assert page["markup"] == 0
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"),
+    [("blink", False), ("eye movement", False), ("muscle", True), ("hiccup", True)],
+)
+def test_only_the_eyes_are_low_passed(vetoed, label, shown):
+    raw = vetoed[1].copy().pick(["Cz"])
+    hum, wave = (np.sin(2 * np.pi * hertz * raw.times)[None] for hertz in (60, 2))
+    after, before = like(raw, 1e-5 * hum), like(raw, 1e-5 * hum + 1e-4 * wave)
+    subtraction = SimpleNamespace(names=["Cz"], events=[(Span(0, 640, 704), label)])
+    cleaning = Cleaning(before, after, subtraction)
+    cleaning.blinks = []
+    (item,) = viewer.viewer_items(cleaning)
+    (event,) = viewed(SimpleNamespace(items={"Events": item.content}))["events"]
+    assert event["label"] == f"5.00 s: {label}, 100 µV removed"
+    levels = np.frombuffer(base64.b64decode(event["traces"]), np.uint8).reshape(2, -1)
+    assert (np.ptp(levels[1, 20:-20]) * event["range"] / 255 > 15) == shown

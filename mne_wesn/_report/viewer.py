@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
+from .._quality.cleaning import Cleaning
+from .._quality.excerpt import most_to_least
+from .._quality.leftovers import Blink
 from .._recording.spans import Span
+from .._recording.vocabulary import is_bad
 from .._signal.filtering import bandpass
 from .._typing import Array
-from ..viz._changes import most_to_least
 from .assets import read_asset
-from .cleaning import Cleaning
-from .item import Item
-from .residue import MAX_LEFT
+from .figures import Item
 
 # A trace is this many points of one byte, so a channel of an event takes 0.7 kB.
 _POINTS = 256
@@ -31,15 +32,15 @@ class _Event(NamedTuple):
     """Something that was removed, or a blink that was not."""
 
     span: Span
-    name: str
-    residue: float | None  # of its worst blink
+    label: str
+    blink: Blink | None  # the one within it of which most is left
 
 
 def viewer_items(cleaning: Cleaning) -> Iterator[Item]:
     """Yield the viewer, if there are events."""
     if not (events := _list_events(cleaning)):
         return
-    recording = cleaning.excerpt.recording
+    recording = cleaning.recording
     margin, n_times = recording.samples(_MARGIN), recording.pieces[-1].span.stop
     windows = [event.span.widen(margin, Span(0, 0, n_times)) for event in events]
     n_channels = int(np.clip(MAX_TRACES // len(events), 1, _MAX_CHANNELS))
@@ -53,7 +54,7 @@ def viewer_items(cleaning: Cleaning) -> Iterator[Item]:
     )
     caption = (
         "First the blinks of which most is left, then the largest changes. Channels run "
-        "from the most changed to the least. All but muscle is shown below "
+        "from the most changed to the least. Events of the eyes are shown below "
         f"{_LOWPASS:g} Hz."
     )
     if len(ranked) > MAX_TRACES:
@@ -70,31 +71,29 @@ def viewer_items(cleaning: Cleaning) -> Iterator[Item]:
 
 def _list_events(cleaning: Cleaning) -> list[_Event]:
     """Return the removed events, and the blinks that lie outside them all."""
+    blinks = cleaning.blinks
     if cleaning.events is None:
-        return [_Event(span, "blink", residue) for span, residue in cleaning.blinks]
-    middles = np.array([span.start + span.size // 2 for span, _ in cleaning.blinks])
-    residues = np.array([blink.residue for blink in cleaning.blinks])
-    events, missed = [], np.ones(len(middles), bool)
-    for span, name in cleaning.events:
-        inside = (span.start <= middles) & (middles < span.stop)
-        missed &= ~inside
-        events.append(_Event(span, name, max(residues[inside], key=abs, default=None)))
-    return events + [
-        _Event(span, "blink-like", residue)
-        for span, residue in compress(cleaning.blinks, missed)
-    ]
+        return [_Event(blink.span, "blink", blink) for blink in blinks]
+    middles = np.array([span.start + span.size // 2 for span, _ in blinks])
+    events, missed = [], np.ones(len(blinks), bool)
+    for span, label in cleaning.events:
+        inside = np.flatnonzero((span.start <= middles) & (middles < span.stop))
+        missed[inside] = False
+        worst = max((blinks[i] for i in inside), key=lambda x: abs(x.residue), default=None)
+        events.append(_Event(span, label, worst))
+    return events + [_Event(x.span, "blink-like", x) for x in compress(blinks, missed)]
 
 
 def _pack(
     cleaning: Cleaning, event: _Event, window: Span, data: Array, n_channels: int
 ) -> tuple[tuple[float, float], dict[str, Any]]:
     """Return how bad an event is, and what the script needs to draw it."""
-    sfreq, span = cleaning.excerpt.sfreq, event.span
+    sfreq, span = cleaning.recording.sfreq, event.span
     finite = np.isfinite(data).all((0, 1))  # a window may reach into a BAD span
     data = 1e6 * np.where(finite, data - data[0, :, finite.argmax(), None], 0)
     removed = np.abs(data[0] - data[1])[:, span.inside(window)].max(1, initial=0)
     rows = most_to_least(removed if removed.max() >= 1 else data[0].std(1), n_channels)
-    lowpass = None if "muscle" in event.name else _LOWPASS
+    lowpass = _LOWPASS if _is_ocular(event.label) else None
     traces = _thin(bandpass(data[:, rows], sfreq, None, lowpass)).swapaxes(0, 1)
     low, high = traces.min((1, 2), keepdims=True), traces.max((1, 2), keepdims=True)
     extent = max(float((high - low).max()), 1.0)
@@ -106,12 +105,15 @@ def _pack(
         round(zero + sample / sfreq, 3)
         for sample in (*span[1:], window.start, window.stop - 1)
     )
-    label = f"{f'Epoch {span.epoch}, ' * epochs}{onset:.2f} s: {event.name}"
+    label = f"{f'Epoch {span.epoch}, ' * epochs}{onset:.2f} s: {event.label}"
     label += f", {removed.max():.0f} µV removed" if removed.max() >= 1 else ", not removed"
-    residue = abs(event.residue or 0.0)
-    if event.residue is not None:
-        label += f", {residue:.0%} {'left' if event.residue >= 0 else 'too much'}"
-    return (residue * (residue > MAX_LEFT), float(removed.max())), {
+    left = 0.0
+    if blink := event.blink:
+        label += (
+            f", {abs(blink.residue):.0%} {'left' if blink.residue >= 0 else 'too much'}"
+        )
+        left = abs(blink.residue) * blink.is_left
+    return (left, float(removed.max())), {
         "label": label,
         "epoch": span.epoch,
         "span": [onset, stop],
@@ -120,6 +122,11 @@ def _pack(
         "channels": rows.tolist(),
         "traces": b64encode(levels.astype(np.uint8).tobytes()).decode(),
     }
+
+
+def _is_ocular(label: str) -> bool:
+    """Tell whether a label speaks of the eyes, as an annotation's description would."""
+    return not is_bad(f"BAD {label}", keep_ocular=True)
 
 
 def _thin(data: Array) -> Array:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import quote
 
 from .._formats.files import atomic_write
+from .._quality.measures import SCALES, Concern, Values, find_concerns
 from .assets import read_asset
-from .concerns import SCALES, Concern, Values, find_concerns
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -37,8 +37,9 @@ class _Entry(NamedTuple):
     def state(self) -> str:
         if self.row.get("status") == "failed":
             return FAILED
-        counts = _number(self.row.get("components")), self.values["events"]
-        if self.row.get("status") == "unchanged" or 0 in counts:
+        events = self.values["events"]  # some need no component
+        removed = _number(self.row.get("components")) if events is None else events
+        if self.row.get("status") == "unchanged" or removed == 0:
             return UNCHANGED
         if self.concerns or self.row.get("message"):
             return FLAGGED

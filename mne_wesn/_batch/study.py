@@ -1,19 +1,27 @@
-"""The table of what a batch did, for a spreadsheet and as a web page."""
+"""Cleaning many files, and the table of how each ended."""
 
 import csv
 import io
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from .._formats.files import (
+    absolute,
     atomic_write,
     check_destination,
+    protect_inputs,
     read_text,
     relative,
     remove_leftovers,
 )
-from .._quality.index import write_index
 from .._quality.measures import Measures
+from .._report.index import write_index
 from .job import Job, Outcome
+from .messages import say
+from .outputs import destinations
+from .workers import run_locally, run_on_cluster
 
 # Every release's table starts with these.
 _FIRST = ("input", "output", "status", "channels", "seconds", "components", "message")
@@ -21,6 +29,51 @@ _COLUMNS = (*_FIRST, *Measures._fields, "report")
 _OUR_PAGE = b'<meta name="generator" content="mne-wesn'
 _MAX_BYTES = 2**28
 _MAX_MESSAGE = 2**14  # characters, within what a cell holds
+
+
+def clean_batch(
+    jobs: Sequence[Job], root: Path, output: Path, n_jobs: int | None, address: str | None
+) -> int:
+    """Clean every recording that can be, and return the exit status.
+
+    Parameters
+    ----------
+    jobs : sequence of Job
+        One for each recording.
+    root, output : Path
+        The folders that hold the inputs and the results.
+    n_jobs : int | None
+        How many local processes to use.
+    address : str | None
+        A Dask scheduler to use instead.
+    """
+    if output.exists() and not output.is_dir():
+        raise NotADirectoryError(f"{output} is not a folder.")
+    protect_inputs(
+        [*summary_files(output), *(file for job in jobs for file in destinations(job))],
+        [file for job in jobs for file in (job.input, job.events, job.remover) if file],
+    )
+    summary = Summary(absolute(output), root, jobs[0].options.overwrite)
+
+    counts: Counter[str] = Counter()
+    outcomes = run_on_cluster(jobs, address) if address else run_locally(jobs, n_jobs or 1)
+    with closing(outcomes):
+        for number, (job, outcome) in enumerate(outcomes, 1):
+            counts[outcome.status] += 1
+            name = job.input.relative_to(root)
+            print(f"[{number}/{len(jobs)}] {name}: {outcome.status}", flush=True)
+            if outcome.status == "failed":
+                say("error", f"{name}: {outcome.lines[0]}")
+            for warning in outcome.warnings:
+                say("warning", f"{name}: {warning}")
+            summary.add(job, outcome)
+    unchanged = f"removed nothing from {counts['unchanged']}, " * bool(counts["unchanged"])
+    table, index = summary_files(output)
+    print(
+        f"Cleaned {counts['cleaned']}, {unchanged}skipped {counts['skipped']} done before, "
+        f"failed {counts['failed']}. Wrote {table} and {index}."
+    )
+    return int(counts["failed"] > 0)
 
 
 def summary_files(folder: Path) -> tuple[Path, Path]:

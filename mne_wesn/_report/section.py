@@ -1,0 +1,246 @@
+"""The account of a cleaning, as a section of an MNE report."""
+
+import platform
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._checks import quote_names
+from .._formats.tables import html_table
+from .._log import quiet
+from .._quality.cleaning import Cleaning
+from .._quality.measures import SCALES, find_concerns, measure
+from .._quality.stimuli import find_conditions, stimulus_warnings
+from .._recording.channels import Instance, check_instance
+from .._removers.auto import AutoRemover
+from .._removers.base import Remover
+from .._removers.networked import NetworkedRemover
+from .._removers.subtraction import Subtraction
+from .figures import Item, change_items, erp_items, network_items
+from .viewer import viewer_items
+
+_TAGS = ("mne-wesn",)
+_PACKAGES = ("mne-wesn", "mne", "numpy", "scipy", "PyWavelets", "EMD-signal", "matplotlib")
+
+_SHOWN = ("events", "time_altered", "residue", "time_noisy")
+
+_MAX_ANNOTATIONS = 20
+
+
+def add_to_report(
+    report: mne.Report,
+    remover: Remover,
+    before: Instance,
+    after: Instance | None = None,
+    *,
+    title: str = "Artifact removal",
+    events: mne.Annotations | None = None,
+) -> None:
+    """Add a section on a cleaning to an MNE report.
+
+    It opens with what was removed, what is left and any warning. Then come every event
+    and each condition's ERP before and after, the patterns, spectra and blink averages,
+    the network and its traffic if there is one, and the settings and versions. Of a
+    recording longer than ten minutes, residue, variances and spectra come from about ten
+    minutes, spread evenly over it.
+
+    Parameters
+    ----------
+    report : mne.Report
+        The report to add to. Write it with its ``save`` method.
+    remover : Remover
+        The fitted remover.
+    before : Raw | Epochs
+        The recording before cleaning, loaded or not. It is not changed.
+    after : Raw | Epochs | None
+        The cleaned recording, loaded or not. By default ``remover.apply(before)``,
+        which holds a whole copy in memory.
+    title : str
+        The name of the section. Give each cleaning in a report its own.
+    events : Annotations | None
+        The events that were removed, if you gave your own to :meth:`AutoRemover.apply`.
+    """
+    if not isinstance(report, mne.Report):
+        raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
+    if not isinstance(remover, Remover):
+        raise TypeError(f"remover must be a fitted remover, got {type(remover).__name__}.")
+    if not isinstance(title, str):
+        raise TypeError(f"title must be a string, got {title!r}.")
+    if not title.strip():
+        raise ValueError("title is empty; the section needs a name.")
+    check_instance(before, evoked=False)
+    if after is not None:
+        check_instance(after, evoked=False)
+        if isinstance(before, mne.BaseEpochs) != isinstance(after, mne.BaseEpochs):
+            raise TypeError("before and after must both be Raw, or both be Epochs.")
+    if events is not None:
+        if not isinstance(events, mne.Annotations):
+            raise TypeError(f"events must be Annotations, got {type(events).__name__}.")
+        if not (isinstance(remover, AutoRemover) and isinstance(before, mne.io.BaseRaw)):
+            raise ValueError("events can be given only for an AutoRemover and a Raw.")
+    with quiet():
+        subtraction = Subtraction(remover, before, events)
+        after = subtraction.apply() if after is None else after
+    add_section(report, subtraction, Cleaning(before, after, subtraction), title)
+
+
+def add_section(
+    report: mne.Report,
+    subtraction: Subtraction,
+    cleaning: Cleaning,
+    title: str = "Artifact removal",
+    warnings: Sequence[str] = (),
+) -> None:
+    """Add the section, with any warnings that the caller has besides."""
+    import matplotlib.pyplot as plt
+
+    theirs = set(plt.get_fignums())
+    try:
+        with quiet(), plt.ioff():
+            # All is drawn before any is added, so that an error leaves no half section.
+            for name, content, caption in list(_items(subtraction, cleaning, warnings)):
+                if isinstance(content, str):
+                    report.add_html(content, name, tags=_TAGS, section=title)
+                else:
+                    report.add_figure(
+                        content, name, caption=caption, tags=_TAGS, section=title
+                    )
+    finally:
+        for number in set(plt.get_fignums()) - theirs:
+            plt.close(number)
+
+
+def _items(
+    subtraction: Subtraction, cleaning: Cleaning, warnings: Sequence[str]
+) -> Iterator[Item]:
+    remover, conditions = subtraction.remover, find_conditions(cleaning.recording.inst)
+    warnings = [
+        *getattr(remover, "warnings_", ()),
+        *warnings,
+        *_channel_warnings(cleaning.bad_channels),
+        *stimulus_warnings(cleaning, conditions),
+    ]
+    yield _verdict_item(cleaning, warnings)
+    yield from viewer_items(cleaning)
+    yield from erp_items(cleaning, conditions)
+    yield _summary_item(subtraction, cleaning)
+    yield from change_items(subtraction, cleaning)
+    if isinstance(remover, NetworkedRemover) and remover.network is not None:
+        yield from network_items(remover, remover.network)
+    yield Item(
+        "Settings", html_table({k: repr(v) for k, v in remover.get_params().items()})
+    )
+    versions = {name: version(name) for name in _PACKAGES}
+    yield Item("Versions", html_table(versions | {"Python": platform.python_version()}))
+
+
+def _channel_warnings(bads: dict[str, str]) -> Iterator[str]:
+    for fault in sorted(set(bads.values())):
+        names = [name for name in bads if bads[name] == fault]
+        yield f"{fault.capitalize()}, but not marked as bad: {quote_names(names)}."
+
+
+def _verdict_item(cleaning: Cleaning, warnings: Sequence[str]) -> Item:
+    """Return the first screen: the main measures, and every reason for doubt."""
+    measures = measure(cleaning)
+    values = measures._asdict()
+    (concerns,) = find_concerns([values])
+    notes = [concern.reason for concern in concerns] + list(dict.fromkeys(warnings))
+    if not cleaning.changed:
+        notes.insert(0, "Nothing was removed.")
+    elif not measures.blinks:
+        notes.append("No blinks were found without the remover, so the residue is unknown.")
+    if notes:
+        listed = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        style, text = (
+            "warning",
+            f'<b>Check this cleaning.</b><ul class="mb-0">{listed}</ul>',
+        )
+    else:
+        style, text = (
+            "success",
+            "<b>No warnings</b>, and every measure is within its limit.",
+        )
+
+    details = {field: SCALES[field].meaning for field in _SHOWN}
+    details["events"] = (
+        "They are counted for AutoRemover on Raw."
+        if measures.events is None
+        else f"{measures.events_per_minute:.1f} a minute."
+    )
+    details["residue"] = (
+        f"What is left of {measures.blinks} blink-like events, found without the remover."
+    )
+    flagged = {concern.field for concern in concerns}
+    tiles = "".join(
+        f'<div class="col" data-measure="{field}">{SCALES[field].label}'
+        f'<div class="fs-2{" text-danger" * (field in flagged)}">'
+        f"{SCALES[field].format(values[field])}</div>"
+        f'<div class="figure-caption">{details[field]}</div></div>'
+        for field in _SHOWN
+    )
+    return Item(
+        "Verdict",
+        f'<div class="alert alert-{style}">{text}</div><div class="row">{tiles}</div>',
+    )
+
+
+def _summary_item(subtraction: Subtraction, cleaning: Cleaning) -> Item:
+    """Return the table of what was cleaned, and how."""
+    changes = cleaning.excerpt.changes
+    rows = _describe_recording(cleaning) | {"Method": type(subtraction.remover).__name__}
+    if titles := subtraction.components.titles:
+        rows["Removed"] = f"{len(titles)} component(s): {', '.join(titles)}"
+    elif cleaning.events:
+        rows["Removed"] = f"{len(cleaning.events)} event(s), each with its own pattern"
+    else:
+        rows["Removed"] = "Nothing was removed."
+    if cleaning.events is not None:
+        rows["Events removed"] = _count_labels(label for _, label in cleaning.events)
+    if cleaning.changed:
+        shares = changes.shares
+        rows["Variance removed"] = (
+            f"{changes.total_share:.1%} in all, {np.median(shares):.1%} on the median "
+            f"channel and {shares.max():.1%} on channel {cleaning.names[shares.argmax()]}"
+        )
+    elif titles:
+        rows["Variance removed"] = "None: the examined data are the same before and after."
+    return Item("Summary", html_table(rows))
+
+
+def _describe_recording(cleaning: Cleaning) -> dict[str, str]:
+    inst, excerpt, rows = cleaning.recording.inst, cleaning.excerpt, {}
+    if isinstance(inst, mne.io.BaseRaw):
+        files, length = inst.filenames, f"{inst.n_times / excerpt.sfreq:.1f} s"
+    else:
+        files = [getattr(inst, "filename", None)]
+        length = f"{len(inst)} epochs of {len(inst.times) / excerpt.sfreq:.2f} s"
+    # Folders are left out: a report is passed on, and they often name people.
+    if known := [Path(file).name for file in files if isinstance(file, str | Path)]:
+        rows["File"] = ", ".join(dict.fromkeys(known))
+    rows["Recording"] = f"{length} at {excerpt.sfreq:g} Hz"
+    rows["Examined"] = (
+        f"All {excerpt.seconds:.1f} s of good data"
+        if excerpt.seconds == excerpt.good_seconds
+        else f"{excerpt.seconds:.1f} s of the {excerpt.good_seconds:.1f} s of good data"
+    )
+    rows["Channels"] = f"{len(cleaning.names)} of {len(inst.ch_names)} are cleaned"
+    rows["Bad channels"] = ", ".join(inst.info["bads"]) or "None"
+    rows["Annotations"] = _count_labels(
+        inst.annotations.description if inst.annotations else []
+    )
+    return rows
+
+
+def _count_labels(descriptions: Iterable[str]) -> str:
+    """List the commonest descriptions, each with its number."""
+    counts = Counter(descriptions)
+    listed = [f"{text} ({count})" for text, count in counts.most_common(_MAX_ANNOTATIONS)]
+    if len(counts) > len(listed):
+        listed.append(f"and {len(counts) - len(listed)} more")
+    return ", ".join(listed) or "None"
