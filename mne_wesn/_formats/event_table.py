@@ -1,6 +1,6 @@
 """Removed events as a table, which a user may edit in a spreadsheet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -9,7 +9,7 @@ from .._checks import quote_names
 from .._recording.spans import Span, to_annotations
 from .._recording.vocabulary import label_of
 from .files import atomic_write, read_text
-from .tables import DELIMITERS, parse_number, split_rows
+from .tables import Row, Table, find_row, plain_number
 
 _COLUMNS = ("onset", "duration", "description")
 _MAX_BYTES = 2**26
@@ -41,47 +41,39 @@ def read_event_table(
     """
     if not path.is_file():
         raise FileNotFoundError(f"The table of events {path} does not exist.")
-    rows = list(_rows(path))
-    # Beside decimal points, a comma can only be separating thousands.
-    comma = not any("." in onset + duration for _, (onset, duration, _) in rows)
+    text = read_text(path, _MAX_BYTES)
+    found = find_row((Table(path, text, delimiter) for delimiter in "\t;,"), _is_header)
+    if found is None:
+        raise ValueError(
+            f"{path} has no header with the columns {quote_names(_COLUMNS)}, separated by "
+            "tabs, semicolons or commas."
+        )
+    table, header = found
+    columns = [[cell.lower() for cell in header.cells].index(name) for name in _COLUMNS]
+    rows = {row.line: [*map(row.cell, columns)] for row in table.rows(header.line + 1)}
+    decimal = table.find_decimal([cell for cells in rows.values() for cell in cells[:2]])
     events = []
-    for line, (onset, duration, description) in rows:
+    for line, (onset, duration, description) in rows.items():
         try:
-            start = _seconds("onset", onset, comma)
-            span = _span(raw, start, _seconds("duration", duration, comma))
+            start = _seconds("onset", onset, decimal)
+            span = _span(raw, start, _seconds("duration", duration, decimal))
             if (kind := label_of(description, labels)) is None:
                 *others, last = labels
                 raise ValueError(
                     f"the description {description!r} is not {', '.join(others)} or {last}."
                 )
         except ValueError as error:
-            raise ValueError(f"{path}, line {line}: {error}") from None
+            raise table.error(line, error) from None
         events.append((span, kind))
     return to_annotations(raw, sorted(events))
 
 
-def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line number and the three cells of each row below the header."""
-    text = read_text(path, _MAX_BYTES)
-    for delimiter in DELIMITERS:
-        rows = split_rows(path, text, delimiter)
-        headers = ([cell.lower() for cell in row] for _, row in rows)
-        try:
-            header = next(row for row in headers if set(row) >= set(_COLUMNS))
-        except (StopIteration, ValueError):
-            continue
-        for line, row in rows:
-            row += [""] * len(header)
-            yield line, [row[header.index(name)] for name in _COLUMNS]
-        return
-    raise ValueError(
-        f"{path} has no header with the columns {quote_names(_COLUMNS)}, separated by "
-        "tabs, semicolons or commas."
-    )
+def _is_header(table: Table, row: Row) -> bool:
+    return {cell.lower() for cell in row.cells} >= set(_COLUMNS)
 
 
-def _seconds(column: str, cell: str, comma: bool) -> float:
-    if (seconds := parse_number(cell, comma)) is None or abs(seconds) > _MAX_SECONDS:
+def _seconds(column: str, cell: str, decimal: str) -> float:
+    if (seconds := plain_number(cell, decimal)) is None or abs(seconds) > _MAX_SECONDS:
         raise ValueError(f"the {column} {cell!r} is not a plain number of seconds.")
     return seconds
 

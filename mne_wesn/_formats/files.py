@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TextIO
 
 from .._typing import FileName
 
@@ -128,11 +129,24 @@ def read_text(path: Path, max_bytes: int) -> str:
     if size > max_bytes:
         raise ValueError(f"{path} has {size} bytes; the limit is {max_bytes}.")
     content = path.read_bytes()
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
+        return content.decode(_encoding(content[:2]))
     except UnicodeDecodeError as error:
         raise ValueError(
             f"{path} is not UTF-8 text (byte {error.start}). If it is text, "
             "save it as UTF-8."
         ) from None
+
+
+def open_text(path: Path) -> TextIO:
+    """Open text of any size, even if some bytes are faulty or UTF-16 lacks its mark."""
+    with path.open("rb") as file:
+        start = file.read(2)
+    unmarked = "utf-16-be" if start.startswith(b"\0") else "utf-16-le"
+    return path.open(
+        encoding=unmarked if 0 in start else _encoding(start), errors="replace"
+    )
+
+
+def _encoding(start: bytes) -> str:
+    return "utf-16" if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"

@@ -12,8 +12,8 @@ import numpy as np
 from ..._log import warn
 from ..._recording.positions import standard_positions
 from ..._typing import Array
-from .streams import Channel, Event, Stream, code_events, make_raw
-from .table import Table, open_table, read_columns
+from ..tables import SampleTable
+from .streams import Channel, Event, Stream, check_size, code_events, make_raw
 from .timing import RATE_TOLERANCE, check_stamps, choose_rate, find_slots, measure_rate
 
 _UNIX_TIMES = (1e9, 4e9)  # seconds, from 2001 to 2096; other stamps count from a boot
@@ -104,7 +104,7 @@ class Layout(NamedTuple):
 def is_text_recording(path: Path) -> bool:
     """Tell by its first lines whether a file holds a recorder's EEG."""
     try:
-        table = open_table(path) if path.is_file() else None
+        table = SampleTable.open(path) if path.is_file() else None
         return bool(table and (layout := _find_layout(table)) and _has_eeg(layout))
     except OSError:
         return False
@@ -114,7 +114,7 @@ def is_text_recording(path: Path) -> bool:
 
 def read_text_recording(path: Path) -> mne.io.BaseRaw:
     """Open a file of muse-lsl, OpenBCI or BrainFlow."""
-    table = open_table(path)
+    table = SampleTable.open(path)
     if table is None or (layout := _find_layout(table)) is None:
         raise ValueError(
             "it holds no samples under the header of muse-lsl ('timestamps', 'TP9', "
@@ -125,7 +125,7 @@ def read_text_recording(path: Path) -> mne.io.BaseRaw:
     return _read_samples(table, layout)
 
 
-def _find_layout(table: Table) -> Layout | None:
+def _find_layout(table: SampleTable) -> Layout | None:
     """Recognise a recorder by the start of its file."""
     return _openbci(table) or _muse_lsl(table) or _brainflow(table)
 
@@ -138,7 +138,7 @@ def _has_eeg(layout: Layout) -> bool:
     return "eeg" in types
 
 
-def _muse_lsl(table: Table) -> Layout | None:
+def _muse_lsl(table: SampleTable) -> Layout | None:
     if "timestamps" not in (keys := [name.casefold() for name in table.header]):
         return None
     channels = []
@@ -158,7 +158,7 @@ def _muse_lsl(table: Table) -> Layout | None:
     return Layout(channels)
 
 
-def _openbci(table: Table) -> Layout | None:
+def _openbci(table: SampleTable) -> Layout | None:
     named = any(name.casefold().startswith("exg channel") for name in table.header)
     if not named and not re.search(r"%\s*OpenBCI Raw", table.preamble, re.IGNORECASE):
         return None
@@ -174,24 +174,24 @@ def _openbci(table: Table) -> Layout | None:
         return Layout(channels, sfreq)
 
     # Up to version 4: a counter, EEG, three other values, and up to two times.
-    times = [i for i, cell in enumerate(table.first) if ":" in cell]
-    n_values = (times[0] if times else len(table.first)) - 1
+    times = [i for i, cell in enumerate(table.first.cells) if ":" in cell]
+    n_values = (times[0] if times else len(table.first.cells)) - 1
     count = re.search(r"Number of channels\s*=\s*(\d+)", table.preamble, re.IGNORECASE)
     fitting = [n for n in (4, 8, 16) if n_values - n in (0, 3)]
     if not (count or fitting):
         raise ValueError("its header does not say how many of the columns are EEG.")
     n_eeg = int(count[1]) if count else fitting[0]
     if n_eeg > n_values:
-        raise ValueError(f"line {table.start} has too few cells for {n_eeg} channels.")
+        raise ValueError(f"line {table.first.line} has too few cells for {n_eeg} channels.")
     in_g = "(in g)" in table.preamble.casefold()
     others = [f"{'Accel' if in_g else 'Aux'} Channel {i}" for i in range(n_values - n_eeg)]
     names = [_COUNTER.label, *(f"EXG Channel {i}" for i in range(n_eeg)), *others]
     channels = list(map(_openbci_column, names))
-    if len(table.first) > len(channels) + 1:
+    if len(table.first.cells) > len(channels) + 1:
         channels += [Channel("", "skip"), _STAMP]
     elif times:
         channels.append(_STAMP._replace(type="clock"))
-    elif _is_unix_time(table, table.first[-1]):
+    elif _is_unix_time(table, table.first.cells[-1]):
         channels[-1] = _STAMP
     return Layout(channels, sfreq)
 
@@ -207,16 +207,16 @@ def _openbci_column(name: str) -> Channel:
     return Channel(name, "misc" if name else "skip", "g" * key.startswith("accel"))
 
 
-def _brainflow(table: Table) -> Layout | None:
+def _brainflow(table: SampleTable) -> Layout | None:
     for markers in ([Channel("Marker", "marker")], []):  # early versions have none
-        stamp = len(table.first) - 1 - len(markers)
-        if len(table.header) < stamp and _is_unix_time(table, table.first[stamp]):
+        stamp = len(table.first.cells) - 1 - len(markers)
+        if len(table.header) < stamp and _is_unix_time(table, table.first.cells[stamp]):
             columns = [Channel(f"Column {i}", "misc") for i in range(stamp)]
             return Layout([*columns, _STAMP, *markers], brainflow=True)
     return None
 
 
-def _is_unix_time(table: Table, cell: str) -> bool:
+def _is_unix_time(table: SampleTable, cell: str) -> bool:
     try:
         value = table.number(cell)
     except ValueError:
@@ -224,7 +224,7 @@ def _is_unix_time(table: Table, cell: str) -> bool:
     return any(_UNIX_TIMES[0] < value / scale < _UNIX_TIMES[1] for scale in (1, 1e3))
 
 
-def _read_samples(table: Table, layout: Layout) -> mne.io.BaseRaw:
+def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     """Read a file whose recorder has been recognised."""
     channels = list(layout.channels)
     markers = {i: _Markers(table) for i, ch in enumerate(channels) if ch.type == "marker"}
@@ -234,7 +234,9 @@ def _read_samples(table: Table, layout: Layout) -> mne.io.BaseRaw:
     }
     parsers = {i: readers[ch.type] for i, ch in enumerate(channels) if ch.type in readers}
     names = [channel.label for channel in channels]
-    values, lines = read_columns(table, names, parsers | markers, layout.n_optional)
+    values, lines = table.read_columns(
+        names, parsers | markers, layout.n_optional, check_size
+    )
     if len(lines) < 2:
         raise ValueError("it has fewer than two samples.")
 
@@ -287,7 +289,7 @@ def _read_samples(table: Table, layout: Layout) -> mne.io.BaseRaw:
 class _Markers:
     """Reads the cells of a column of markers in turn, and sets aside those in words."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: SampleTable) -> None:
         self._table, self._row = table, -1
         self.words: dict[int, str] = {}
 
