@@ -15,7 +15,7 @@ from .._signal.resampling import hold
 from .._typing import FileName
 from .bids import dataset as bids
 from .brainvision import VhdrFile
-from .edf.annotations import Event
+from .edf.annotations import Annotation
 from .edf.file import EdfFile
 from .edf.reading import RawEdf, read_info
 from .fif import NAMING_ADVICE
@@ -87,7 +87,9 @@ def open_recording(path: Path, sidecars: bool = False) -> mne.io.BaseRaw:
             warnings.filterwarnings("ignore", _OUTSIDE)
             info = bids.read_with_sidecars(path, encoding="latin1").info
         listed = bids.read_events(path)
-        return RawEdf(file, info, None if listed is None else [Event(*e) for e in listed])
+        return RawEdf(
+            file, info, None if listed is None else [Annotation(*e) for e in listed]
+        )
     if path.name.lower().endswith(_XDF):
         return read_xdf(path)
     if path.name.lower().endswith(_TEXT):

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import mne
 
 from ..._recording.units import file_units, in_volts, is_blank
-from ..edf.annotations import Event
+from ..edf.annotations import Annotation
 from ..edf.reading import RawEdf, channel_rates
 from ..files import absolute, read_text
 from .dataset import entities, find_root, find_sidecars
@@ -171,7 +171,7 @@ def _close_pauses(events: Rows, raw: mne.io.BaseRaw) -> None:
         onset, duration = _seconds(row) + file.start, _seconds(row, "duration")
         if math.isfinite(onset):
             lasts = math.isfinite(duration)
-            event = file.clock.to_samples(Event(onset, duration if lasts else 0, ""))
+            event = file.clock.to_samples(Annotation(onset, duration if lasts else 0, ""))
             row["onset"] = f"{event.onset:.6f}"
             if lasts:
                 row["duration"] = f"{event.duration:.6f}"
@@ -196,7 +196,7 @@ def _add_annotations(
         onset, duration = mark["onset"] - clean.first_time, mark["duration"]
         if isinstance(back, RawEdf):  # which may pause
             file = back.samples.file
-            onset, duration, _ = file.clock.to_day(Event(onset, duration, ""))
+            onset, duration, _ = file.clock.to_day(Annotation(onset, duration, ""))
             onset -= file.start
         text = " ".join(mark["description"].split())
         twins = listed.get(text.split("/")[0], ())

@@ -14,8 +14,8 @@ _ENTRY = re.compile(rb"([+-][\d.]*\d\.?)(?:\x15([\d.]*))?\x14([^\0]*)")
 _RECORD_TIME = re.compile(rb"([+-]\d*\.?\d*)(?:\x15[\d.]*)?\x14\x14")
 
 
-class Event(NamedTuple):
-    """One annotation. As in MNE, ``text@@label`` concerns a single channel."""
+class Annotation(NamedTuple):
+    """An annotation in seconds. As in MNE, ``text@@label`` concerns a single channel."""
 
     onset: float
     duration: float
@@ -43,21 +43,21 @@ def decode_time(record: bytes) -> float:
     return float(match[1]) if match else np.nan
 
 
-def decode_events(record: bytes) -> Iterator[Event]:
-    """Yield the events in a record. The standard asks for UTF-8; many write Latin-1."""
+def decode_annotations(record: bytes) -> Iterator[Annotation]:
+    """Yield what a record says. The standard asks for UTF-8; many write Latin-1."""
     for onset, duration, texts in _ENTRY.findall(record):
         for text in filter(None, texts.split(b"\x14")):
             try:
                 decoded = text.decode()
             except UnicodeDecodeError:
                 decoded = text.decode("latin-1")
-            yield Event(float(onset), float(duration or 0), decoded)
+            yield Annotation(float(onset), float(duration or 0), decoded)
 
 
-def to_events(raw: mne.io.BaseRaw, labels: Sequence[str]) -> list[Event]:
+def from_mne(raw: mne.io.BaseRaw, labels: Sequence[str]) -> list[Annotation]:
     """Return the annotations of a recording, timed from its first sample."""
     return [
-        Event(
+        Annotation(
             mark["onset"] - raw.first_time,
             float(np.nan_to_num(mark["duration"])),
             mark["description"] + suffix,
@@ -70,9 +70,9 @@ def to_events(raw: mne.io.BaseRaw, labels: Sequence[str]) -> list[Event]:
     ]
 
 
-def to_annotations(events: Sequence[Event], names: Sequence[str]) -> mne.Annotations:
-    """Return events as annotations, joining those that differ only in their channel."""
-    marks: dict[object, tuple[Event, list[str]]] = {}
+def to_mne(events: Sequence[Annotation], names: Sequence[str]) -> mne.Annotations:
+    """Return MNE's annotations, joining events that differ only in their channel."""
+    marks: dict[object, tuple[Annotation, list[str]]] = {}
     for index, event in enumerate(events):
         text, at, name = event.text.rpartition("@@")
         if at and name in names:
@@ -121,7 +121,7 @@ class Clock:
         self._by_day, self._in_samples = times, np.arange(len(times)) * duration
         self._ends = np.append(self._in_samples[1:], np.inf)
 
-    def to_samples(self, event: Event) -> Event:
+    def to_samples(self, event: Annotation) -> Annotation:
         """Time an event in the samples. What lies in a pause comes to lie on its join."""
         times = np.cumsum(event[:2])
         record = np.maximum(self._by_day.searchsorted(times, "right") - 1, 0)
@@ -129,7 +129,7 @@ class Clock:
         start, stop = np.minimum(times, self._ends[record])
         return event._replace(onset=start, duration=max(round(stop - start, 9), 0))
 
-    def to_day(self, event: Event) -> Event:
+    def to_day(self, event: Annotation) -> Annotation:
         """Time an event as the file does."""
         times = np.cumsum(event[:2])
         # An event that ends on a join ends before the pause.

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..._recording import recording
 from ..._typing import Array, Indices
-from .annotations import Clock, decode_events, decode_time
+from .annotations import Clock, decode_annotations, decode_time
 
 # The widths of the fields of `Header` and of `Signal`, in characters.
 _GENERAL = (8, 80, 80, 8, 8, 8, 44, 8, 8, 4)
@@ -202,7 +202,7 @@ class EdfFile:
         The seconds in a record.
     texts : list of bytes
         The annotation signals of each record; empty if there are none.
-    events : list of Event
+    events : list of Annotation
         What those say, timed from the start in the header.
     start : float
         The seconds from that start to the first sample.
@@ -226,7 +226,7 @@ class EdfFile:
         self.n_records = self._count_records()
 
         self.texts = list(self._read_texts(np.flatnonzero(is_text)))
-        self.events = [event for text in self.texts for event in decode_events(text)]
+        self.events = [event for text in self.texts for event in decode_annotations(text)]
         times = np.array([decode_time(text) for text in self.texts] or [np.nan])
         self.start = float(np.nan_to_num(times[0]))
         self.clock = self._make_clock(times)

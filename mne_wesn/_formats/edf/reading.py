@@ -25,7 +25,7 @@ from ..._recording.units import in_volts, is_blank, set_file_units, spellings
 from ..._recording.vocabulary import JOIN, is_gap
 from ..._signal.resampling import INTERPOLATION_CONTEXT, hold, interpolate
 from ..._typing import Array, Indices, Mask
-from .annotations import Event, to_annotations, to_events
+from .annotations import Annotation, from_mne, to_mne
 from .file import KINDS, EdfFile, number
 
 # BioSemi's Status has the triggers in its lowest 16 bits, and marks a new epoch in the
@@ -42,19 +42,19 @@ class RawEdf(mne.io.BaseRaw):
         The file.
     info : Info
         Its channels, as MNE has them.
-    events : list of Event | None
+    events : list of Annotation | None
         Events to have in place of the file's, timed by the clock from the first sample.
 
     Attributes
     ----------
     samples : Samples
         Reads the file at the rate of the Raw.
-    own_events : list of Event
+    own_events : list of Annotation
         The file's events and joins, timed from the first sample.
     """
 
     def __init__(
-        self, file: EdfFile, info: mne.Info, events: list[Event] | None = None
+        self, file: EdfFile, info: mne.Info, events: list[Annotation] | None = None
     ) -> None:
         info = info.copy()
         _correct_types(file, info)
@@ -73,23 +73,23 @@ class RawEdf(mne.io.BaseRaw):
         set_file_units(self, [u if in_volts(u) else spellings(u)[0] for u in units])
 
         self._n_outside = self._annotate(file.events)
-        self.own_events = to_events(self, self.ch_names)
+        self.own_events = from_mne(self, self.ch_names)
         if events is not None:
             self._n_outside = self._annotate(
                 [event._replace(onset=event.onset + file.start) for event in events]
                 + [event for event in file.events if is_gap(event.text)]
             )
 
-    def _annotate(self, given: list[Event]) -> int:
+    def _annotate(self, given: list[Annotation]) -> int:
         """Set events and joins as annotations, and count those outside the samples."""
         file = self.samples.file
         events = [file.clock.to_samples(event) for event in given]
         events += [
-            Event(run * file.duration, 0, text)
+            Annotation(run * file.duration, 0, text)
             for run in file.clock.runs[1:]
             for text in JOIN
         ]
-        self.set_annotations(to_annotations(events, self.ch_names), emit_warning=False)
+        self.set_annotations(to_mne(events, self.ch_names), emit_warning=False)
         end, step = file.n_records * file.duration, 1 / self.info["sfreq"]
         return sum(e.onset < -step or e.onset + e.duration > end + step for e in events)
 

@@ -19,7 +19,7 @@ from ..._recording.units import MICROVOLTS, Unit
 from ..._recording.vocabulary import GAP
 from ..._typing import Array
 from ..channels import ChannelStats, ascii_labels, to_ascii
-from .annotations import Clock, Event, encode_time, to_events
+from .annotations import Annotation, Clock, encode_time, from_mne
 from .file import (
     FIELD,
     IDENTIFICATION,
@@ -90,7 +90,7 @@ def _annotations(
 ) -> list[bytes]:
     """Return the annotation signal of each record, or none if the file can do without."""
     sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
-    events, texts = to_events(raw, labels), []
+    events, texts = from_mne(raw, labels), []
     start = date.microsecond / 1e6 if date else 0.0
     clock = Clock(np.array([start]), seconds, 0)
     if source:
@@ -104,7 +104,7 @@ def _annotations(
         if not (events := added):
             return texts
     elif (padding := n_records * seconds - raw.n_times / sfreq) > 0.5 / sfreq:
-        events.append(Event(raw.n_times / sfreq, padding, GAP))
+        events.append(Annotation(raw.n_times / sfreq, padding, GAP))
     entries: dict[int, bytes] = defaultdict(bytes)
     for event in events:
         record = min(max(0, int(event.onset / seconds)), n_records - 1)

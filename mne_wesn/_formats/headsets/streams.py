@@ -82,8 +82,8 @@ def scales_to_volts(
     return scales
 
 
-class Event(NamedTuple):
-    """An annotation, in samples of the Raw."""
+class Marker(NamedTuple):
+    """What becomes an annotation, in samples of the Raw."""
 
     start: float
     size: float
@@ -149,22 +149,25 @@ def read_node_legend(info: mne.Info) -> list[str]:
     return found if all(map(is_node_channel, eeg)) else []
 
 
-def code_events(codes: Array, samples: Array | Indices) -> Iterator[Event]:
-    """Yield an event wherever a marker channel takes a value other than zero."""
+def code_markers(codes: Array, samples: Array | Indices) -> Iterator[Marker]:
+    """Yield a marker wherever a trigger channel takes a value other than zero."""
     codes = np.nan_to_num(codes)
     for index in np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0)):
-        yield Event(samples[index], 0, f"{codes[index]:.15g}")
+        yield Marker(samples[index], 0, f"{codes[index]:.15g}")
 
 
 def make_raw(
-    streams: Sequence[Stream], sfreq: float, events: Sequence[Event], date: datetime | None
+    streams: Sequence[Stream],
+    sfreq: float,
+    markers: Sequence[Marker],
+    date: datetime | None,
 ) -> mne.io.BaseRaw:
     """Return the streams as one recording, with what they lost bridged and marked."""
     channels = [channel for stream in streams for channel in stream.channels]
     names, first = distinct([channel.label for channel in channels]), streams[0]
     n_times = first.slots[-1] + 1 if first.positions is None else len(first.positions)
     check_size(len(names), n_times)
-    data, events, bads = np.empty((len(names), n_times)), list(events), []
+    data, markers, bads = np.empty((len(names), n_times)), list(markers), []
     info = mne.create_info(names, sfreq, [channel.type for channel in channels])
     rows = iter(range(len(names)))
     for stream in streams:
@@ -192,7 +195,7 @@ def make_raw(
                 info["chs"][row]["unit"] = mne.io.constants.FIFF.FIFF_UNIT_V
         n_eeg = sum(channel.type == "eeg" for channel in channels) - len(bads)
         for (start, stop), lost in gaps.items():
-            events.append(Event(start, stop - start, GAP, (*lost,) * (len(lost) < n_eeg)))
+            markers.append(Marker(start, stop - start, GAP, (*lost,) * (len(lost) < n_eeg)))
         if gaps:
             seconds = sum(stop - start for start, stop in gaps) / sfreq
             warn(
@@ -206,8 +209,8 @@ def make_raw(
     raw = mne.io.RawArray(data, info, verbose="error").set_meas_date(date)
     units = [channel.unit or "n/a" for channel in channels]
     set_file_units(raw, [MICROVOLTS.name if volts_per_unit(u) else u for u in units])
-    if events:
-        starts, sizes, texts, concerned = zip(*events, strict=True)
+    if markers:
+        starts, sizes, texts, concerned = zip(*markers, strict=True)
         raw.annotations.append(
             np.divide(starts, sfreq), np.divide(sizes, sfreq), list(texts), list(concerned)
         )

@@ -13,7 +13,7 @@ from ..._log import warn
 from ..._recording.positions import standard_positions
 from ..._typing import Array
 from ..tables import SampleTable
-from .streams import Channel, Event, Stream, check_size, code_events, make_raw
+from .streams import Channel, Marker, Stream, check_size, code_markers, make_raw
 from .timing import RATE_TOLERANCE, check_stamps, choose_rate, find_slots, measure_rate
 
 _UNIX_TIMES = (1e9, 4e9)  # seconds, from 2001 to 2096; other stamps count from a boot
@@ -227,7 +227,9 @@ def _is_unix_time(table: SampleTable, cell: str) -> bool:
 def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     """Read a file whose recorder has been recognised."""
     channels = list(layout.channels)
-    markers = {i: _Markers(table) for i, ch in enumerate(channels) if ch.type == "marker"}
+    markers = {
+        i: _MarkerColumn(table) for i, ch in enumerate(channels) if ch.type == "marker"
+    }
     readers: dict[str, Callable[[str], float]] = {
         "skip": lambda cell: np.nan,
         "clock": _time_of_day,
@@ -273,10 +275,10 @@ def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     counters = [i for i, ch in enumerate(channels) if ch.label.title() == _COUNTER.label]
     slots = find_slots(sfreq, len(lines), stamps, values[counters[0]] if counters else None)
 
-    events: list[Event] = []
+    events: list[Marker] = []
     for row, column in markers.items():
-        events += code_events(values[row], slots)
-        events += [Event(slots[index], 0, text) for index, text in column.words.items()]
+        events += code_markers(values[row], slots)
+        events += [Marker(slots[index], 0, text) for index, text in column.words.items()]
         codes = values[row][np.isfinite(values[row])]
         kind = "stim" if np.all((codes >= 0) & (codes % 1 == 0)) else "misc"
         channels[row] = Channel(names[row] or "Marker0", kind if codes.size else "skip")
@@ -286,7 +288,7 @@ def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     return make_raw([stream], sfreq, events, date)
 
 
-class _Markers:
+class _MarkerColumn:
     """Reads the cells of a column of markers in turn, and sets aside those in words."""
 
     def __init__(self, table: SampleTable) -> None:

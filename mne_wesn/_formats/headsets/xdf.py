@@ -21,10 +21,10 @@ from ..._typing import Array
 from .streams import (
     MAX_VALUES,
     Channel,
-    Event,
+    Marker,
     Stream,
     check_size,
-    code_events,
+    code_markers,
     distinct,
     make_raw,
     node_channel,
@@ -39,82 +39,111 @@ _MAX_STEP_IN_VOLTS = 1e-3
 _MARKERS = re.compile("marker|event|stim|trig", re.IGNORECASE)
 
 Content = dict[str, Any]  # a stream, as pyxdf returns it
+Clocks = dict[Stream, Array]  # the time of each slot of some streams
+Cue = tuple[float, str]  # the time and text of a sample in a stream of markers
 
 
 def read_xdf(path: Path) -> mne.io.BaseRaw:
     """Read all streams onto the samples of the fastest one with EEG."""
     contents, header = _load(path)
-    # The order in the file differs from one session to the next.
-    contents.sort(key=lambda content: (_name(content), _text(content["info"], "source_id")))
-    for content, name in zip(contents, _distinct_names(contents), strict=True):
-        content["info"]["name"] = [name]
-    clocks: dict[Stream, Array] = {}
-    markers: list[tuple[float, str]] = []
-    left_out = []
-    for content in contents:
-        if not len(content["time_stamps"]):
-            if not _is_markers(content):
-                left_out.append(f"{_name(content)!r} (empty)")
-        elif _is_markers(content):
-            markers += _read_markers(content)
-        elif regular := _read_stream(content):
-            clocks[regular[0]] = regular[1]
-        else:
-            left_out.append(f"{_name(content)!r} (no regular rate)")
-    if not (nodes := [stream for stream in clocks if stream.has_eeg]):
+    clocks, cues, left_out = _read_contents(contents)
+    nodes = [stream for stream in clocks if stream.has_eeg]
+    if not nodes:
         found = (f"{_name(c)} ({_text(c['info'], 'type')})" for c in contents)
         raise ValueError(
             f"no stream has samples of EEG; it holds {quote_names(found) or 'none'}."
         )
-
     main = max(nodes, key=lambda stream: (stream.sfreq, len(stream.slots)))
-    sfreq, others = main.sfreq, [stream for stream in clocks if not stream.has_eeg]
-    left_out += [f"{s.name!r} (faster than the EEG)" for s in others if s.sfreq > sfreq]
-    others = [stream for stream in others if stream.sfreq <= sfreq]
-    ends = np.concatenate([clocks[stream][[0, -1]] for stream in nodes])
-    reach = np.round(_to_slots(ends, clocks[main], sfreq))
-    check_size(sum(len(stream.channels) for stream in nodes + others), int(np.ptp(reach)))
-    if len(nodes) > 1 and ends[::2].max() >= ends[1::2].min():
+    others = [stream for stream in clocks if not stream.has_eeg]
+    sensors = [stream for stream in others if stream.sfreq <= main.sfreq]
+    left_out += [f"{s.name!r} (faster than the EEG)" for s in others if s not in sensors]
+    kept = {stream: clocks[stream] for stream in nodes + sensors}
+
+    times = _align(kept, main)
+    markers = _place_markers(kept, cues, times, main.sfreq)
+    if left_out:
+        warn(f"Left out the stream(s) {', '.join(left_out)}.")
+    _warn_of_resampling(main, nodes, sensors)
+    _name_channels(nodes, sensors)
+    raw = make_raw(list(kept), main.sfreq, markers, _date(header))
+    if len(nodes) > 1:
+        raw.info["description"] = node_legend(nodes)
+    return raw
+
+
+def _read_contents(contents: list[Content]) -> tuple[Clocks, list[Cue], list[str]]:
+    """Return the regular streams, the cues of marker streams, and what is neither."""
+    clocks: Clocks = {}
+    cues: list[Cue] = []
+    left_out = []
+    for content in contents:
+        if _is_markers(content):
+            cues += _read_cues(content)
+        elif not len(content["time_stamps"]):
+            left_out.append(f"{_name(content)!r} (empty)")
+        elif regular := _read_stream(content):
+            stream, clock = regular
+            clocks[stream] = clock
+        else:
+            left_out.append(f"{_name(content)!r} (no regular rate)")
+    return clocks, cues, left_out
+
+
+def _align(clocks: Clocks, main: Stream) -> Array:
+    """Set each stream's positions, and return the times of the Raw's samples.
+
+    Those are the slots of ``main``, continued for as long as any stream has EEG.
+    """
+    nodes, clock = [stream for stream in clocks if stream.has_eeg], clocks[main]
+    ends = np.array([clocks[stream][[0, -1]] for stream in nodes])
+    reach = np.round(_to_slots(ends, clock, main.sfreq))
+    check_size(sum(len(stream.channels) for stream in clocks), int(np.ptp(reach)))
+    if len(nodes) > 1 and ends[:, 0].max() >= ends[:, 1].min():
         raise ValueError(
             f"the EEG streams {quote_names(s.name for s in nodes)} never all run at once, "
             "so they are not one network. Their clocks may not have been synchronised."
         )
     slots = np.arange(reach.min(), reach.max() + 1)
-    times = _extrapolate(slots, np.arange(len(clocks[main])), clocks[main], 1 / sfreq)
+    times = _extrapolate(slots, np.arange(len(clock)), clock, 1 / main.sfreq)
+    for stream, own in clocks.items():
+        stream.positions = slots if stream is main else _to_slots(times, own, stream.sfreq)
+    return times
 
-    events: list[Event] = []
-    for stream in nodes + others:
-        own = stream is main
-        stream.positions = slots if own else _to_slots(times, clocks[stream], stream.sfreq)
+
+def _place_markers(
+    clocks: Clocks, cues: list[Cue], times: Array, sfreq: float
+) -> list[Marker]:
+    """Return the triggers and cues that fall on the Raw, and warn of the others."""
+    markers: list[Marker] = []
+    for stream, clock in clocks.items():
         for channel, codes in zip(stream.channels, stream.values, strict=True):
             if channel.type == "stim":
-                samples = _to_slots(clocks[stream][stream.slots], times, sfreq)
-                events += code_events(codes, samples)
-    samples = _to_slots(np.array([time for time, _ in markers]), times, sfreq)
-    events += [Event(at, 0, text) for at, (_, text) in zip(samples, markers, strict=True)]
-    inside = [
-        e._replace(start=max(e.start, 0)) for e in events if -0.5 <= e.start < len(slots)
-    ]
-    if outside := [e.text for e in events if not -0.5 <= e.start < len(slots)]:
+                markers += code_markers(codes, _to_slots(clock[stream.slots], times, sfreq))
+    samples = _to_slots(np.array([time for time, _ in cues]), times, sfreq)
+    markers += [Marker(at, 0, text) for at, (_, text) in zip(samples, cues, strict=True)]
+    inside, outside = [], []
+    for marker in markers:
+        if -0.5 <= marker.start < len(times):
+            inside.append(marker._replace(start=max(marker.start, 0)))
+        else:
+            outside.append(marker.text)
+    if outside:
         warn(
             f"Left out {len(outside)} marker(s) outside the EEG: {quote_names(outside, 3)}."
         )
-    if left_out:
-        warn(f"Left out the stream(s) {', '.join(left_out)}.")
-    _warn_of_resampling(main, nodes, others)
+    return inside
 
+
+def _name_channels(nodes: list[Stream], sensors: list[Stream]) -> None:
+    """Name channels after their sensor, or their node if there are several."""
     for number, stream in enumerate(nodes if len(nodes) > 1 else [], 1):
         stream.channels = [
             ch._replace(label=node_channel(ch.label, number)) for ch in _screened(stream)
         ]
-    for stream in others:
+    for stream in sensors:
         stream.channels = [
             ch._replace(label=f"{stream.name} {ch.label}") for ch in stream.channels
         ]
-    raw = make_raw(nodes + others, sfreq, inside, _date(header))
-    if len(nodes) > 1:
-        raw.info["description"] = node_legend(nodes)
-    return raw
 
 
 def _screened(stream: Stream) -> list[Channel]:
@@ -137,10 +166,10 @@ def _screened(stream: Stream) -> list[Channel]:
     ]
 
 
-def _warn_of_resampling(main: Stream, nodes: list[Stream], others: list[Stream]) -> None:
+def _warn_of_resampling(main: Stream, nodes: list[Stream], sensors: list[Stream]) -> None:
     for streams, how in (
         ([stream for stream in nodes if stream is not main], "interpolating their EEG"),
-        (others, "repeating their values, for as long as there is EEG"),
+        (sensors, "repeating their values, for as long as there is EEG"),
     ):
         if streams:
             names = ", ".join(f"{s.name!r} ({s.sfreq:g} Hz)" for s in streams)
@@ -151,7 +180,7 @@ def _warn_of_resampling(main: Stream, nodes: list[Stream], others: list[Stream])
 
 
 def _load(path: Path) -> tuple[list[Content], Content | None]:
-    """Return the streams, with their stamps on the recorder's clock but still jittered."""
+    """Return the streams, named apart, with jittered stamps on the recorder's clock."""
     try:
         import pyxdf
     except ImportError:
@@ -173,6 +202,10 @@ def _load(path: Path) -> tuple[list[Content], Content | None]:
         log.removeHandler(handler)
     if any(record.levelno >= logging.ERROR for record in handler.buffer):
         warn("The file is damaged or cut short. What could be read of it is used.")
+    # The order in the file differs from one session to the next.
+    contents.sort(key=lambda content: (_name(content), _text(content["info"], "source_id")))
+    for content, name in zip(contents, _distinct_names(contents), strict=True):
+        content["info"]["name"] = [name]
     return contents, header
 
 
@@ -226,7 +259,7 @@ def _is_markers(content: Content) -> bool:
     )
 
 
-def _read_markers(content: Content) -> Iterator[tuple[float, str]]:
+def _read_cues(content: Content) -> Iterator[Cue]:
     for time, sample in zip(content["time_stamps"], content["time_series"], strict=True):
         cells = (x if isinstance(x, str) else str(x).removesuffix(".0") for x in sample)
         yield time, "/".join(filter(None, cells)) or _name(content)
