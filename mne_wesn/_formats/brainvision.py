@@ -17,10 +17,12 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._log import warn
+from .._recording.internals import set_brainvision_header, set_range
 from .._recording.units import in_volts, set_file_units, spellings
 from .._recording.vocabulary import is_bad, is_join
 from .._typing import Array
 from .channels import ChannelStats
+from .losses import Loss, Lost
 
 # The units that MNE leaves without their FIF code, having scaled them.
 _FIF_CODES = {
@@ -121,7 +123,7 @@ class VhdrFile:
             copy, data = Path(folder, "copy.vhdr"), self._find("datafile", ".eeg")
             write_texts(copy, *self.texts(copy, str(data.absolute())))
             raw = mne.io.read_raw(copy)
-        raw._init_kwargs["vhdr_fname"] = self._path.absolute()  # MNE-BIDS opens it again
+        set_brainvision_header(raw, self._path.absolute())
         return raw
 
     def check_layout(self, raw: mne.io.BaseRaw) -> None:
@@ -143,28 +145,30 @@ class VhdrFile:
             fields = channels[f"ch{index + 1}"].split(",")
             unit = "".join(fields[3:4]).strip() or "µV"
             if (volts := in_volts(unit)) and volts != ch["range"]:
-                ch["range"] = volts
-                raw._cals[index] = ch["cal"] * volts
-                voltages |= (
-                    {ch["ch_name"]: "eeg"} if ch["kind"] == FIFF.FIFFV_MISC_CH else {}
-                )
+                set_range(raw, index, volts)
+                if ch["kind"] == FIFF.FIFFV_MISC_CH:
+                    voltages[ch["ch_name"]] = "eeg"
             elif unit in _FIF_CODES:
                 ch["unit"] = _FIF_CODES[unit]
             units.append(unit if volts else spellings(unit)[0])
         raw.set_channel_types(voltages, on_unit_change="ignore")
         set_file_units(raw, units)
 
-    def losses(self, kind: str) -> Iterator[str]:
+    def losses(self, kind: str) -> Iterator[Loss]:
         """Describe what the markers hold and annotations do not."""
         rows = [text.split(",") for _, _, text in entries(self.markers, "Marker Infos")]
         if dated := sum(any(c in "123456789" for c in "".join(r[5:])) for r in rows[1:]):
-            yield (
+            yield Loss(
+                Lost.TIMING,
                 f"{kind} cannot hold the clock time of {dated} later segment(s) of this "
                 "discontinuous recording. Events stay on their samples, and are earlier "
-                "by the clock after each pause."
+                "by the clock after each pause.",
             )
         if placed := sum("".join(row[4:5]).strip() not in ("", "0") for row in rows):
-            yield f"{kind} does not say which channel {placed} marker(s) concern."
+            yield Loss(
+                Lost.ANNOTATIONS,
+                f"{kind} does not say which channel {placed} marker(s) concern.",
+            )
 
 
 def marker(description: str) -> tuple[str, str]:

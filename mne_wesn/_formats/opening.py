@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import quote_names
 from .._log import log_level, quiet, warn
+from .._recording.internals import gdf_record_sizes, set_gdf_unit
 from .._recording.names import is_scalp
 from .._recording.positions import set_montage
 from .._recording.units import in_volts, is_blank, set_file_units
@@ -114,21 +115,20 @@ def is_wearable(path: Path) -> bool:
 def _read_gdf(path: Path) -> mne.io.BaseRaw:
     """Open a GDF, of which MNE knows few units, and lets slow channels ring."""
     raw = mne.io.read_raw(path)
-    extras, units = raw._raw_extras[0], _read_gdf_units(path, len(raw.ch_names))
+    units = _read_gdf_units(path, len(raw.ch_names))
     has_volts = any(map(in_volts, units))
     for index, kind in enumerate(raw.get_channel_types()):
         if kind == "eeg" and (volts := in_volts(units[index])):
-            extras["units"][index] = volts
+            set_gdf_unit(raw, index, volts)
         elif kind == "eeg" and has_volts and not is_blank(units[index]):
             raw.set_channel_types({raw.ch_names[index]: "misc"}, on_unit_change="ignore")
     set_file_units(raw, units)
+    sizes, fastest = gdf_record_sizes(raw)
     if slow := {
-        name: size
-        for name, size in zip(raw.ch_names, extras["n_samps"], strict=True)
-        if size < extras["max_samp"]
+        name: n for name, n in zip(raw.ch_names, sizes, strict=True) if n < fastest
     }:
         with quiet():
-            _hold_values(raw, slow, extras["max_samp"])
+            _hold_values(raw, slow, fastest)
         warn(f"The rate of {quote_names(slow, 3)} was raised to {raw.info['sfreq']:g} Hz.")
     return raw
 

@@ -268,7 +268,8 @@ class SampleTable:
                 if short or cut:
                     warn(f"The last line, {number}, is cut short, and is left out.")
                     return
-                shortest = min(shortest, len(cells[-1]))
+                if len(cells[-1]) < shortest:
+                    shortest = len(cells[-1])
                 yield number, cells
 
     def _parse(

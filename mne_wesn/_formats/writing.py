@@ -1,6 +1,5 @@
 """Writing a recording in the format that its name asks for."""
 
-import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +14,7 @@ from .edf.reading import RawEdf
 from .edf.writing import write_edf
 from .fif import write_fif
 from .files import atomic_write, check_destination
-from .losses import header_losses, unit_losses, value_losses
+from .losses import Lost, header_losses, unit_losses, value_losses
 from .opening import open_recording
 
 _FORMATS = {
@@ -25,7 +24,7 @@ _FORMATS = {
     ".bdf": "BDF",
     ".vhdr": "BrainVision",
 }
-_KEPT_IN_SIDECARS = re.compile("does not keep|changes the text")  # of `header_losses`
+_KEPT_IN_SIDECARS = {Lost.TYPES, Lost.UNITS, Lost.DESCRIPTIONS, Lost.METADATA}
 
 
 def output_format(path: Path) -> str:
@@ -117,8 +116,8 @@ def write_recording(
             for name, text in texts.items():
                 if text is not None:
                     scratch.with_name(name).write_text(text, encoding="utf-8", newline="")
-            losses = [loss for loss in losses if not _KEPT_IN_SIDECARS.search(loss)]
+            losses = [loss for loss in losses if loss.what not in _KEPT_IN_SIDECARS]
     for name in (name for name, text in texts.items() if text is None and overwrite):
         path.with_name(name).unlink(missing_ok=True)  # it was the replaced recording's
     for loss in losses:
-        warnings.warn(loss, RuntimeWarning, stacklevel=2)
+        warnings.warn(loss.message, RuntimeWarning, stacklevel=2)

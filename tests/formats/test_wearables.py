@@ -323,6 +323,7 @@ def test_the_streams_of_an_xdf_come_on_one_clock():
         ("left", "EEG", 256, {"Cz": "microvolts"}, fast, wave(fast), 70),
         ("cues", "Markers", 0, {}, [5, fast[512]], ["early", "go"], 3),
         ("keys", "Markers", 0, {}, [fast[768]], np.array([[4.0]]), 0),
+        ("idle", "Markers", 0, {}, [], np.zeros((1, 0)), 0),
         ("IMU", "Mocap", 50, {"X": "g"}, motion, np.arange(1000.0)[None], 0),
         ("mic", "Audio", 8000, {}, 100 + np.arange(99) / 8000, noise(1, 99), 0),
     )
@@ -331,6 +332,7 @@ def test_the_streams_of_an_xdf_come_on_one_clock():
     told = " ".join(str(warning.message) for warning in caught)
     for part in ("'early'", "'mic' (faster", "'right' (200 Hz)", "'IMU' (50 Hz)"):
         assert part in told
+    assert "idle" not in told
     assert raw.ch_names == ["Cz-node1", "Cz-node2", "IMU X"]
     assert raw.info["meas_date"] == datetime(2024, 5, 6, 8, tzinfo=UTC)
     assert wesn.make_network(raw.info) == wesn.NodeMontage({"node1": "Cz", "node2": "Cz"})

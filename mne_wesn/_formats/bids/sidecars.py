@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import mne
 
 from ..._recording.units import file_units, in_volts, is_blank
+from ..._recording.vocabulary import is_bad
 from ..edf.annotations import Annotation
 from ..edf.reading import RawEdf, channel_rates
 from ..files import absolute, read_text
@@ -201,7 +202,7 @@ def _add_annotations(
         text = " ".join(mark["description"].split())
         twins = listed.get(text.split("/")[0], ())
         if not events or (
-            text.casefold().startswith("bad")
+            is_bad(text)
             and not any(abs(onset - twin) * clean.info["sfreq"] < 0.5 for twin in twins)
         ):
             times = {"onset": f"{onset:.6f}", "duration": f"{duration:.6f}"}

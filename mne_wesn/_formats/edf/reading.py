@@ -19,12 +19,14 @@ from mne.io.constants import FIFF
 
 from ..._checks import quote_names
 from ..._log import warn
+from ..._recording.internals import FileRaw
 from ..._recording.names import is_scalp
 from ..._recording.positions import standard_positions
 from ..._recording.units import in_volts, is_blank, set_file_units, spellings
 from ..._recording.vocabulary import JOIN, is_gap
 from ..._signal.resampling import INTERPOLATION_CONTEXT, hold, interpolate
 from ..._typing import Array, Indices, Mask
+from ..losses import Loss, Lost
 from .annotations import Annotation, from_mne, to_mne
 from .file import KINDS, EdfFile, number
 
@@ -33,7 +35,7 @@ from .file import KINDS, EdfFile, number
 TRIGGER_BITS, _MNE_BITS = 16, 17
 
 
-class RawEdf(mne.io.BaseRaw):
+class RawEdf(FileRaw):
     """An unloaded EDF or BDF file, with voltages in volts and its pauses as joins.
 
     Parameters
@@ -61,14 +63,7 @@ class RawEdf(mne.io.BaseRaw):
         if (date := info["meas_date"]) and not date.microsecond:
             info.set_meas_date(date + timedelta(seconds=file.start))
         self.samples = Samples(file, info)
-        super().__init__(
-            info,
-            last_samps=[file.n_records * self.samples.size - 1],
-            filenames=[file.path],
-            raw_extras=[{"samples": self.samples}],
-            orig_format="int",
-            verbose="error",
-        )
+        super().__init__(file.path, info, file.n_records * self.samples.size, self.samples)
         units = [signal.unit.strip("\0 ") for signal in file.signals]
         set_file_units(self, [u if in_volts(u) else spellings(u)[0] for u in units])
 
@@ -93,42 +88,35 @@ class RawEdf(mne.io.BaseRaw):
         end, step = file.n_records * file.duration, 1 / self.info["sfreq"]
         return sum(e.onset < -step or e.onset + e.duration > end + step for e in events)
 
-    def _read_segment_file(
-        self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
-    ) -> None:
-        samples = self._raw_extras[fi]["samples"]
-        indices = np.arange(len(samples.gains))[idx]
-        values = data if mult is None else np.empty((len(indices), stop - start))
-        samples.read(indices, start, values)
-        if mult is not None:
-            data[:] = mult @ values
-
-    def losses(self, kind: str) -> Iterator[str]:
+    def losses(self, kind: str) -> Iterator[Loss]:
         """Describe what the file holds and a file of this kind, made from it, does not."""
         file, names, sfreq = self.samples.file, self.ch_names, self.info["sfreq"]
         bits = {"EDF": TRIGGER_BITS, "BDF": 24}.get(kind, _MNE_BITS)
         for index in np.flatnonzero(self.samples.status) if bits < 24 else ():
             chunks = (file.read(records, np.array([index]))[0] for records in file.chunks())
             if any((codes >> bits).any() for codes in chunks):
-                yield (
+                yield Loss(
+                    Lost.VALUES,
                     f"{kind} keeps the triggers in {names[index]!r} (the lowest {bits} "
-                    "bits), but not the amplifier's state above them. Write .bdf for that."
+                    "bits), but not the amplifier's state above them. Write .bdf for that.",
                 )
         pauses, source = file.clock.pauses, file.header.reserved[:5] or KINDS[file.width]
         paused = f"{len(pauses)} pause(s) of {pauses.sum():g} s in all"
         if kind in KINDS.values():
             if len(pauses):
-                yield (
+                yield Loss(
+                    Lost.TIMING,
                     f"The recording is discontinuous ({source}), with {paused}, and so is "
                     "the output. MNE ignores pauses, and misplaces the events after one; "
-                    "for MNE, write .fif."
+                    "for MNE, write .fif.",
                 )
             return
         if len(pauses):
-            yield (
+            yield Loss(
+                Lost.TIMING,
                 f"{kind} cannot hold the {paused} of this discontinuous recording "
                 f"({source}). Each is a join, marked as a boundary; events stay on their "
-                "samples, and are that much earlier by the clock."
+                "samples, and are that much earlier by the clock.",
             )
         resampled = defaultdict(list)
         for name, signal, smooth in zip(
@@ -139,15 +127,17 @@ class RawEdf(mne.io.BaseRaw):
             elif signal.size > self.samples.size:
                 resampled[signal.size, "thinned out"].append(name)
         for (size, how), alike in sorted(resampled.items()):
-            yield (
+            yield Loss(
+                Lost.VALUES,
                 f"{kind} has one sampling rate, {sfreq:g} Hz: the values of "
                 f"{quote_names(alike, 3)}, at {size / file.duration:g} Hz, were {how}. "
-                f"Write .{KINDS[file.width].lower()} to keep the rate."
+                f"Write .{KINDS[file.width].lower()} to keep the rate.",
             )
         if self._n_outside:
-            yield (
+            yield Loss(
+                Lost.ANNOTATIONS,
                 f"{kind} cannot hold the part of {self._n_outside} annotation(s) that lies "
-                "before the first sample or after the last."
+                "before the first sample or after the last.",
             )
 
 

@@ -77,10 +77,11 @@ def _read_contents(contents: list[Content]) -> tuple[Clocks, list[Cue], list[str
     cues: list[Cue] = []
     left_out = []
     for content in contents:
-        if _is_markers(content):
+        if not len(content["time_stamps"]):
+            if not _is_markers(content):
+                left_out.append(f"{_name(content)!r} (empty)")
+        elif _is_markers(content):
             cues += _read_cues(content)
-        elif not len(content["time_stamps"]):
-            left_out.append(f"{_name(content)!r} (empty)")
         elif regular := _read_stream(content):
             stream, clock = regular
             clocks[stream] = clock
