@@ -6,6 +6,7 @@ notes, so it is read a line at a time, and no quote reaches beyond its line.
 """
 
 import csv
+import heapq
 import io
 import math
 import re
@@ -104,7 +105,7 @@ class Table:
         )
         try:
             for cells in reader:
-                tidy = (" ".join(cell.split()) for cell in cells) if self.strict else cells
+                tidy = [" ".join(cell.split()) for cell in cells] if self.strict else cells
                 yield Row(start - 1 + reader.line_num, _trim(tidy))
         except csv.Error as error:
             raise self.error(start - 1 + reader.line_num, f"{error}.") from None
@@ -126,15 +127,13 @@ def find_row(
     tables: Iterable[Table], wanted: Callable[[Table, Row], bool]
 ) -> tuple[Table, Row] | None:
     """Find the first row of a kind in a text, among readings with different delimiters."""
-    found = None
-    for table in tables:
+
+    def readings(table: Table) -> Iterator[tuple[Table, Row]]:
         with suppress(ValueError):  # with the wrong delimiter, quotes look misplaced
-            for row in table.rows():
-                if found and row.line >= found[1].line:
-                    break
-                if wanted(table, row):
-                    found = table, row
-    return found
+            yield from ((table, row) for row in table.rows())
+
+    by_line = heapq.merge(*map(readings, tables), key=lambda reading: reading[1].line)
+    return next((reading for reading in by_line if wanted(*reading)), None)
 
 
 def guess_delimiter(text: str) -> str:

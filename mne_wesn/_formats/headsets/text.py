@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._log import warn
 from ..._recording.positions import standard_positions
-from ..._typing import Array
+from ..._typing import Array, Indices
 from ..tables import SampleTable
 from .streams import Channel, Marker, Stream, check_size, code_markers, make_raw
 from .timing import RATE_TOLERANCE, check_stamps, choose_rate, find_slots, measure_rate
@@ -246,24 +246,14 @@ def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     for row, channel in enumerate(channels):
         if channel.type in ("stamp", "clock"):
             seconds = _to_seconds(values[row], channel.type)
-            stamps = check_stamps(seconds, lambda index: f"line {lines[index]}")
+            stamps = _usable_stamps(seconds, lines)
             channels[row] = Channel(channel.label, "misc", "" if stamps is None else "s")
             if stamps is None:
-                warn(
-                    "The time stamps are blank or rounded, as by a spreadsheet, so the "
-                    "date is unknown and dropouts may go unnoticed."
-                )
                 continue
-            if not np.any(stamps % 1):
-                warn(
-                    "The time stamps are rounded to whole seconds, as by a spreadsheet, so "
-                    "short dropouts may go unnoticed."
-                )
             if _UNIX_TIMES[0] < stamps[0] < _UNIX_TIMES[1]:
                 date = datetime.fromtimestamp(stamps[0], UTC)
-                values[row] = seconds - stamps[0]  # which any format can hold
-            else:
-                values[row] = seconds
+                seconds -= stamps[0]  # which any format can hold
+            values[row] = seconds
 
     if layout.brainflow and stamps is not None:
         board, sfreq = _find_board(names.index(_STAMP.label), measure_rate(stamps))
@@ -286,6 +276,22 @@ def _read_samples(table: SampleTable, layout: Layout) -> mne.io.BaseRaw:
     rows = [values[row] for row in kept]
     stream = Stream(table.path.name, [channels[row] for row in kept], rows, sfreq, slots)
     return make_raw([stream], sfreq, events, date)
+
+
+def _usable_stamps(seconds: Array, lines: Indices) -> Array | None:
+    """Return the stamps if they tell the time, and warn if they were rounded."""
+    stamps = check_stamps(seconds, lambda index: f"line {lines[index]}")
+    if stamps is None:
+        warn(
+            "The time stamps are blank or rounded, as by a spreadsheet, so the date is "
+            "unknown and dropouts may go unnoticed."
+        )
+    elif not np.any(stamps % 1):
+        warn(
+            "The time stamps are rounded to whole seconds, as by a spreadsheet, so short "
+            "dropouts may go unnoticed."
+        )
+    return stamps
 
 
 class _MarkerColumn:
