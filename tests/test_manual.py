@@ -66,12 +66,14 @@ def test_python_examples(page, folder, monkeypatch):
         "wesn": wesn,
         "raw": mne.io.read_raw("subject_raw.fif").load_data(),
     }
-    if page.stem == "architecture":  # whose example is a module among the removers
+    if page.stem == "architecture":  # whose last example is a module among the removers
         names = {"__name__": "mne_wesn._removers", "__package__": "mne_wesn._removers"}
     if page.stem == "study":  # which asks SLURM for workers
         monkeypatch.setitem(sys.modules, "dask_jobqueue", MagicMock())
         monkeypatch.setattr(subprocess, "run", MagicMock())
     for block in blocks(page, "python"):
+        if "(Kind):" in block:  # artifacts/test_kinds.py runs that one
+            continue
         exec(compile(block, page.name, "exec"), names)
         if "clean" in names:
             assert "mne-wesn" in names["clean"].info["description"]

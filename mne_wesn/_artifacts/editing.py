@@ -1,6 +1,6 @@
-"""From the events of blocks to those of a recording, and from annotations back."""
+"""A user's edits: from annotations to events, and from those to what is subtracted."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 import mne
 import numpy as np
@@ -8,39 +8,16 @@ import numpy as np
 from .._log import warn
 from .._recording.annotations import as_own
 from .._recording.channels import Instance
-from .._recording.recording import Block
-from .._recording.spans import Span
+from .._recording.spans import Span, merge
 from .._recording.vocabulary import label_of
-from .._typing import Indices
+from .._typing import Array, Indices
 from .events import Event, Removal
 from .registry import all_labels
 
-
-def list_events(
-    blocks: Iterable[tuple[Block, Iterable[Removal]]],
-) -> list[tuple[Span, str]]:
-    """Return the span and kind of all that is subtracted from the cores of some blocks."""
-    events: list[tuple[Span, str]] = []
-    unfinished: list[tuple[int, str]] = []  # of the events that the last core cut short
-    for block, removals in blocks:
-        shift, waiting, unfinished = block.span.start - block.core.start, unfinished, []
-        for removal in sorted(removals, key=lambda removal: removal.start):
-            whole, kind = Span(0, removal.start + shift, removal.stop + shift), removal.kind
-            if (span := whole.intersect(block.span)).size <= 0:
-                continue
-            begun = [
-                entry for entry in waiting if entry[1] == kind and whole.start < span.start
-            ]
-            if begun:
-                waiting.remove(begun[0])
-                index = begun[0][0]
-                events[index] = events[index][0]._replace(stop=span.stop), kind
-            else:
-                index = len(events)
-                events.append((span, kind))
-            if whole.stop > span.stop:
-                unfinished.append((index, kind))
-    return events
+# Seconds by which an event's ends may have been rounded, as in a file.
+TOLERANCE = 0.005
+# An edited event takes in a further one only if this share of that is not yet covered.
+MIN_NEW_SHARE = 0.25
 
 
 def read_events(
@@ -53,9 +30,10 @@ def read_events(
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"events apply to a Raw, not to {type(raw).__name__}.")
     own, sfreq = as_own(raw, events), raw.info["sfreq"]
-    kinds = [label_of(text, all_labels()) for text in own.description]
+    known = all_labels()
+    labels = [label_of(text, known) for text in own.description]
     ends = np.round((own.onset - raw.first_time + np.outer([0, 1], own.duration)) * sfreq)
-    named = np.array([kind is not None for kind in kinds], bool)
+    named = np.array([label is not None for label in labels], bool)
     if (markers := named & (ends[0] == ends[1])).any():
         warn(
             f"{markers.sum()} annotation(s) such as {str(own.description[markers][0])!r} "
@@ -71,7 +49,9 @@ def read_events(
                 f"The event {str(own.description[index])!r} at {start / sfreq:.3f} s lies "
                 "outside the recording."
             )
-    return [(int(a), int(b), str(kinds[i])) for i, a, b in zip(used, *ends, strict=True)]
+    return [
+        Event(int(a), int(b), str(labels[i])) for i, a, b in zip(used, *ends, strict=True)
+    ]
 
 
 def _first_sample(
@@ -98,3 +78,62 @@ def _first_sample(
             "copy, apply the remover to that copy."
         )
     return max(scores, key=scores.__getitem__)
+
+
+def choose(
+    found: Sequence[Removal], wanted: Sequence[Event], core: slice, sfreq: float
+) -> tuple[list[Removal], list[Event]]:
+    """Return what to subtract for some events, and those for which nothing was found.
+
+    An event that is as it was listed takes just its own waveform. Any other takes its part
+    of the waveforms that it was made from. Only the samples of ``core`` are compared.
+    """
+
+    def ends(start: int, stop: int) -> Array:
+        return np.clip([start, stop], core.start, core.stop) / sfreq
+
+    left = [x for x in found if x.start < core.stop and x.stop > core.start]
+    chosen, edited, missing = [], [], []
+    for start, stop, label in wanted:
+        errors = [np.abs(ends(x.start, x.stop) - ends(start, stop)).max() for x in left]
+        if errors and min(errors) <= TOLERANCE:
+            chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop))
+        else:
+            edited.append(Event(start, stop, label))
+    spans: list[list[Span]] = [[] for _ in left]
+    for event in edited:
+        if not (origins := _origins(left, event)):
+            missing.append(event)
+        for index in origins:
+            spans[index].append(Span(0, event.start, event.stop))
+    for removal, own in zip(left, spans, strict=True):
+        chosen += [removal.cut(span.start, span.stop, sfreq) for span in merge(own)]
+    return chosen, missing
+
+
+def _origins(found: Sequence[Removal], event: Event) -> list[int]:
+    """Return the fewest events that account for an edited one's span.
+
+    One that merely lies within another of these was deleted, and stays in the data.
+    """
+    start, stop, label = event
+    times = np.arange(start, stop)
+    covers = {
+        index: (times >= other.start) & (times < other.stop)
+        for index, other in enumerate(found)
+        if 2 * (min(other.stop, stop) - max(other.start, start))
+        >= min(other.stop - other.start, stop - start)
+    }
+    covers = {i: mask for i, mask in covers.items() if found[i].label == label} or covers
+    origins: list[int] = []
+    free = np.ones(len(times), bool)
+    while covers:
+        # The best explains much of what is left, and has little besides.
+        gains = {i: int(np.sum(mask & free)) for i, mask in covers.items()}
+        lengths = {i: found[i].stop - found[i].start for i in covers}
+        best = max(covers, key=lambda i: (gains[i] ** 2 / lengths[i], -i))
+        if origins and gains[best] < MIN_NEW_SHARE * lengths[best]:
+            break
+        origins.append(best)
+        free &= ~covers.pop(best)
+    return origins

@@ -4,26 +4,25 @@ Above 30 Hz the scalp shows little of the brain, so power there tells when, wher
 how strongly a muscle works. Lower down, only as much is taken away as that predicts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
-from .._network.solver import Solver
-from .._recording.reader import FilteredReader
+from .._recording.recording import Block
 from .._signal.covariance import weighted_covariance
 from .._signal.filtering import bandpass, dilate, notch, smooth, stretches
 from .._signal.linalg import generalized_eigh, regression
 from .._signal.mains import MAINS, find_mains
 from .._typing import Array
-from .events import Removal
+from .events import Event, Removal
+from .kind import Fitting, Kind
 
 # The band in which the sources are found, and the rate below which they cannot be.
 MUSCLE_BAND = (15.0, None)
 MUSCLE_MIN_SFREQ = 90.0
-MUSCLE_CONTEXT = 8.0
 _EDGES = (4.0, 15.0, 30.0)
 # Power over its resting level that starts a burst, and that makes a source muscular.
 _BURST, _SOURCE = 8.0, 5.0
@@ -34,32 +33,67 @@ _MAX_VALUES = 10**7
 
 
 @dataclass(eq=False)
-class MuscleModel:
-    """What it takes, besides their filters, to estimate the muscle components."""
+class Muscle(Kind):
+    """Bursts of muscle, which a Wiener gain in each band takes from a few components."""
+
+    labels = ("muscle",)
+    context = 8.0
 
     spectra: Annotated[Array, 2, 3, "muscles"]  # see `measure_spectra`
     # Strong lines, which are kept out of what is subtracted. The weak ones are not, since
     # a notch also leaves the muscle at its frequency.
     mains: list[float]
 
+    @classmethod
+    def fit(cls, fitting: Fitting) -> Self | None:
+        """Learn the muscles; None if none is active."""
+        reader, sfreq = fitting.reader, fitting.reader.sfreq
+        if sfreq < MUSCLE_MIN_SFREQ:
+            fitting.warn(
+                f"Muscle is recognised above 30 Hz, which needs a sampling rate of "
+                f"{MUSCLE_MIN_SFREQ:g} Hz; at {sfreq:g} Hz none will be removed."
+            )
+            return None
+        seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
+        parts = reader.sample(MUSCLE_BAND, seconds=seconds)
+        segments = [fitting.solver.gather(data) for _, data in parts]
+        if (found := find_burst_sources(segments, sfreq)) is None:
+            return None
+        sources = [data for _, data in reader.sample(filters=found[0], seconds=seconds)]
+        muscle = cls(measure_spectra(sources, sfreq), find_mains(sources, sfreq))
+        return muscle.with_components(*found)
 
-def fit_muscle(
-    reader: FilteredReader, solver: Solver, warn: Callable[[str], None]
-) -> tuple[Array, Array, MuscleModel] | None:
-    """Return the filters, patterns and model of the muscles; None if none is active."""
-    if (sfreq := reader.sfreq) < MUSCLE_MIN_SFREQ:
-        warn(
-            f"Muscle is recognised above 30 Hz, which needs a sampling rate of "
-            f"{MUSCLE_MIN_SFREQ:g} Hz; at {sfreq:g} Hz none will be removed."
-        )
-        return None
-    seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
-    segments = [data for _, data in reader.sample(MUSCLE_BAND, seconds=seconds)]
-    solver.count_channels(sum(part.shape[1] for part in segments))
-    if (found := find_burst_sources(segments, sfreq)) is None:
-        return None
-    sources = [data for _, data in reader.sample(filters=found[0], seconds=seconds)]
-    return *found, MuscleModel(measure_spectra(sources, sfreq), find_mains(sources, sfreq))
+    @property
+    def n_components(self) -> int:
+        """The number of muscle components."""
+        return int(self.spectra.shape[-1])
+
+    def find(self, block: Block) -> list[Removal]:
+        """Return the bursts of a block."""
+        muscle, gate = self._estimate(block)
+        return [
+            Removal(
+                start, "muscle", self.patterns, muscle[:, start:stop] * gate[start:stop]
+            )
+            for start, stop in stretches(gate > 1e-9)
+        ]
+
+    def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
+        """Return the muscle within some events, however faint it is."""
+        whole = Removal(0, "muscle", self.patterns, self._estimate(block)[0])
+        return [whole.cut(start, stop, block.sfreq) for start, stop, _ in events]
+
+    def _estimate(self, block: Block) -> tuple[Array, Array]:
+        """Return the muscle that there would be in a burst, and how surely there is one."""
+        sources, sfreq = self.filters @ block.data, block.sfreq
+        resting, shape = self.spectra
+        power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
+        bands = _split_bands(notch(sources, sfreq, self.mains, 0.5), sfreq)
+        expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
+        # Power well beyond what the burst explains is EEG too, and lowers the gain.
+        total = np.maximum(expected + resting[..., None], power / 6)
+        muscle = np.sum(bands * expected / total, axis=0)
+        return muscle, _gate(power[-1], resting[-1], sfreq)
 
 
 def _above_30(data: Array, sfreq: float) -> Array:
@@ -163,27 +197,5 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
 def _gate(power: Array, resting: Array, sfreq: float) -> Array:
     """Return, from zero to one, how surely any source bursts at each sample."""
     ratio = np.minimum(np.max(power / resting[:, None], axis=0) / _BURST, 1e3) ** 8
-    sure = np.where(ratio > 1e-2, ratio / (1 + ratio), 0)
-    return smooth(dilate(sure, round(0.05 * sfreq)), round(0.03 * sfreq))
-
-
-def estimate_bursts(
-    sources: Array, sfreq: float, model: MuscleModel
-) -> tuple[list[Removal], Array]:
-    """Return the bursts in continuous sources, and the muscle there would be in any.
-
-    That is taken by a Wiener gain in each band.
-    """
-    resting, shape = model.spectra
-    power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
-    bands = _split_bands(notch(sources, sfreq, model.mains, 0.5), sfreq)
-    expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
-    # Power well beyond what the burst explains is EEG too, and lowers the gain.
-    total = np.maximum(expected + resting[..., None], power / 6)
-    muscle = np.sum(bands * expected / total, axis=0)
-    gate = _gate(power[-1], resting[-1], sfreq)
-    bursts = [
-        Removal(start, "muscle", muscle[:, start:stop] * gate[start:stop])
-        for start, stop in stretches(gate > 1e-9)
-    ]
-    return bursts, muscle
+    p_bursting = np.where(ratio > 1e-2, ratio / (1 + ratio), 0)
+    return smooth(dilate(p_bursting, round(0.05 * sfreq)), round(0.03 * sfreq))

@@ -1,8 +1,28 @@
 """The kinds of artifact by name. Their modules are imported only when asked for."""
 
-KINDS = ("ocular", "muscle")
+from importlib import import_module
+from typing import Any
+
+from .._checks import check_option
+
+# Name: (module, class), in the order of removal. The name is part of saved files.
+KINDS = {
+    "ocular": ("ocular.kind", "Ocular"),
+    "muscle": ("muscle", "Muscle"),
+}
+
+
+def kind_class(name: str) -> Any:
+    """Return the subclass of `Kind` behind a name."""
+    module, cls = KINDS[check_option("kinds", name, KINDS)]
+    return getattr(import_module(f".{module}", __package__), cls)
+
+
+def kinds_by_label() -> dict[str, str]:
+    """Return the name of the kind that each label of an event belongs to."""
+    return {label: name for name in KINDS for label in kind_class(name).labels}
 
 
 def all_labels() -> list[str]:
     """Return the labels that the events of any kind can have."""
-    return ["blink", "eye movement", "muscle"]
+    return list(kinds_by_label())

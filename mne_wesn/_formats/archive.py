@@ -3,6 +3,7 @@
 import json
 import math
 import zipfile
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from types import NoneType, UnionType
@@ -113,6 +114,7 @@ def restore(hint: Any, value: Any, name: str, axes: dict[str, int]) -> Any:
     hint : type
         A dataclass, array, list or scalar type, or one of these or None. ``Annotated``
         gives the axes, by name or length, and then ``"nan"`` if values may be missing.
+        For a dict of dataclasses, it gives the function that returns the class of a key.
     value : object
         From `read_archive`.
     name : str
@@ -126,6 +128,8 @@ def restore(hint: Any, value: Any, name: str, axes: dict[str, int]) -> Any:
         return None if value is None else restore(hint, value, name, axes)
     if get_origin(hint) is Annotated:
         hint, *shape = get_args(hint)
+    if get_origin(hint) is dict:
+        return _restore_by_key(shape[0], value, name, axes)
     if isinstance(hint, type) and is_dataclass(hint):
         return _restore_dataclass(hint, value, name, axes)
     if hint in _DTYPE_KINDS:
@@ -152,10 +156,24 @@ def restore(hint: Any, value: Any, name: str, axes: dict[str, int]) -> Any:
     return value
 
 
+def _restore_by_key(
+    class_of: Callable[[str], Any], content: Any, name: str, axes: dict[str, int]
+) -> dict[str, Any]:
+    """Build dataclasses whose new axes are their own, so that their names may recur."""
+    if not isinstance(content, dict):
+        raise ValueError(f"its {name!r} is damaged: it has the wrong type.")
+    built, shared = {}, dict(axes)
+    for key, item in content.items():
+        built[key] = _restore_dataclass(class_of(key), item, key, own := dict(shared))
+        axes |= {f"{key}.{axis}": own[axis] for axis in own.keys() - shared.keys()}
+    return built
+
+
 def _restore_dataclass(cls: Any, content: Any, name: str, axes: dict[str, int]) -> Any:
     if not isinstance(content, dict):
         raise ValueError(f"its {name!r} is damaged: it has the wrong type.")
-    hints = get_type_hints(cls, include_extras=True)
+    annotations = get_type_hints(cls, include_extras=True)
+    hints = {field.name: annotations[field.name] for field in fields(cls)}
     if missing := sorted(hints.keys() - content.keys()):
         raise ValueError(f"its {name!r} lacks {quote_names(missing)}.")
     if unknown := sorted(content.keys() - hints.keys()):

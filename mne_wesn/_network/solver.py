@@ -1,5 +1,6 @@
 """Where spatial filters are computed: in one place, or by the nodes of a network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -32,8 +33,8 @@ class Training:
 class Solver:
     """Solves for filters with all channels in one place, where nothing is transmitted.
 
-    A method calls the ``count_`` methods for whatever it would have to send over a
-    network besides its eigenproblems, and so runs unchanged on `NetworkSolver`.
+    A method goes through the solver for every step that needs more than one node's
+    channels. It then runs unchanged on `NetworkSolver`, which counts what each step sends.
 
     Attributes
     ----------
@@ -76,21 +77,31 @@ class Solver:
         return filters[filters.any(1)]
 
     def fuse(self, filters: Array, data: Array) -> Array:
-        """Return ``filters @ data``, and count giving every node those sources."""
-        self.count_sources(len(filters), data.shape[1])
+        """Return ``filters @ data``, to which each node adds its part, for all nodes."""
         return filters @ data
 
-    def count_sources(self, n_sources: int, n_times: int) -> None:
-        """Count giving every node the outputs of filters that span the nodes."""
+    def share(self, signal: Array) -> Array:
+        """Return, for all nodes, a signal that follows from a sum over their channels."""
+        return signal
 
-    def count_channels(self, n_times: int) -> None:
-        """Count bringing all channels to one place."""
+    def gather(self, data: Array) -> Array:
+        """Return the samples of all channels in one place."""
+        return data
 
-    def count_values(self, counts: ArrayLike) -> None:
-        """Count each node telling all others a number of values."""
+    def collect(self, values: Array) -> Array:
+        """Return, for all nodes, a value of each channel."""
+        return values
 
-    def count_events(self, node: int, n_events: int) -> None:
-        """Count one node telling all others when some events occur."""
+    def total(self, terms: Array) -> Array:
+        """Return, for all nodes, the sum of an array over its first axis, the channels."""
+        return terms.sum(0)
+
+    def rank(self, weights: Sequence[float]) -> list[int]:
+        """Return the order, heaviest first, of what the nodes have each found alone."""
+        return sorted(range(len(weights)), key=lambda index: -weights[index])
+
+    def announce(self, node: int, times: ArrayLike) -> None:
+        """Let one node tell all others some samples of the recording."""
 
 
 class NetworkSolver(Solver):
@@ -147,10 +158,10 @@ class NetworkSolver(Solver):
             self.sizes, self._links, count, len(history), n_times
         )
         found = weights.any(0)
-        self.record_rounds(history[:, found], converged)
+        self._record_rounds(history[:, found], converged)
         return weights[:, found].T
 
-    def record_rounds(self, history: Array, converged: bool) -> None:
+    def _record_rounds(self, history: Array, converged: bool) -> None:
         """Keep the course of a training, and warn if it did not converge."""
         self.training.history = history
         if converged:
@@ -163,26 +174,60 @@ class NetworkSolver(Solver):
                 "Raise max_iter, or ask for fewer components."
             )
 
-    def count_sources(self, n_sources: int, n_times: int) -> None:
-        """Count each node's part of each source, and in a tree their relaying."""
-        signals = steady_signals(self.sizes, self._links, n_sources)
+    def record_lmmse(
+        self, history: Array, converged: bool, rank: int, n_times: int
+    ) -> None:
+        """Keep a training by classic DANSE, which broadcasts once before its rounds."""
+        self._record_rounds(history, converged)
+        self._record_signals(rank, (len(history) + 1) * n_times)
+
+    def _record_signals(self, n_signals: int, n_times: int) -> None:
+        """Count each node's part of some signals, and in a tree their relaying."""
+        signals = steady_signals(self.sizes, self._links, n_signals)
         self.training.samples_sent += signals * n_times
 
-    def count_channels(self, n_times: int) -> None:
-        """Count every channel, sent in a single hop."""
-        self.training.samples_sent += self.sizes * n_times
-
-    def count_values(self, counts: ArrayLike) -> None:
-        """Count the values, which the inner nodes of a tree repeat."""
+    def _record_values(self, counts: ArrayLike) -> None:
+        """Count each node telling all others some values, which a tree's relays repeat."""
         n_nodes, sent = len(self.sizes), np.asarray(counts, int)
         degree = np.bincount(np.array(self._links, int).ravel(), minlength=n_nodes)
         relays = (degree > 1) & (degree.min() < n_nodes - 1)
         self.training.samples_sent += np.where(relays, sent.sum(), sent) * (degree > 0)
 
-    def count_events(self, node: int, n_events: int) -> None:
+    def fuse(self, filters: Array, data: Array) -> Array:
+        """Do what `Solver.fuse` does, at a signal for each filter."""
+        self._record_signals(len(filters), data.shape[1])
+        return super().fuse(filters, data)
+
+    def share(self, signal: Array) -> Array:
+        """Do what `Solver.share` does, at one signal."""
+        self._record_signals(1, len(signal))
+        return signal
+
+    def gather(self, data: Array) -> Array:
+        """Do what `Solver.gather` does, with every channel sent in a single hop."""
+        self.training.samples_sent += self.sizes * data.shape[1]
+        return data
+
+    def collect(self, values: Array) -> Array:
+        """Do what `Solver.collect` does, at a value for each channel."""
+        self._record_values(self.sizes)
+        return values
+
+    def total(self, terms: Array) -> Array:
+        """Do what `Solver.total` does, with each node sending the sum of its own."""
+        self._record_values(terms[0].size * (self.sizes > 0))
+        return super().total(terms)
+
+    def rank(self, weights: Sequence[float]) -> list[int]:
+        """Do what `Solver.rank` does, with each node sending the weight of its best."""
+        self._record_values(self.sizes > 0)
+        return super().rank(weights)
+
+    def announce(self, node: int, times: ArrayLike) -> None:
         """Count as many values for each time as it takes to index the recording."""
         per_time = -(-self.training.n_times.bit_length() // self._bits)
-        self.count_values((np.arange(len(self.sizes)) == node) * n_events * per_time)
+        sender = np.arange(len(self.sizes)) == node
+        self._record_values(sender * np.size(times) * per_time)
 
     def traffic(self, n_sources: int | None, sfreq: float, bits: int) -> Traffic:
         """Return the cost of training, and of sharing some sources or all channels."""

@@ -1,7 +1,6 @@
 """Recordings that are computed from another as they are read."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import mne
@@ -128,24 +127,6 @@ def subtract_lazily(
 
     # A short one is cleaned once for all readers; of a long one, only what each asks for.
     return LazyRaw(raw, compute, cache=raw.n_times <= chunk_size(raw))
-
-
-def remembered(
-    estimate: Callable[[Span], Iterable[tuple[Span, Array]]], size: int
-) -> Callable[[Span], Iterator[tuple[Span, Array]]]:
-    """Make a function that finds signals in a span work on whole chunks, and keep some."""
-
-    @lru_cache(max(2, recording.CHUNK_VALUES // size))
-    def chunk(start: int) -> list[tuple[Span, Array]]:
-        return list(estimate(Span(0, start, start + size)))
-
-    def recall(span: Span) -> Iterator[tuple[Span, Array]]:
-        for start in range(span.start - span.start % size, span.stop, size):
-            for found, signals in chunk(start):
-                if (part := found.intersect(span)).size > 0:
-                    yield part, signals[:, part.inside(found)]
-
-    return recall
 
 
 def remix_lazily(

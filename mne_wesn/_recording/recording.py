@@ -52,8 +52,14 @@ class Block(NamedTuple):
     core: slice
     offset: int  # of the first sample from the start of its piece, however that is cut
     n_times: int
+    sfreq: float
     # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
     factor: int = 1
+
+    @property
+    def first_sample(self) -> int:
+        """The sample of the recording, or of its epoch, at which ``data`` starts."""
+        return self.span.start - int(self.core.start)
 
     def downsampled(self, factor: int) -> Self:
         """Return it at a lower rate. All else still counts samples of the recording."""
@@ -182,7 +188,9 @@ class Recording:
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
         offset = outer.start - within.start
-        return Block(span, self._repair(data), span.inside(outer), offset, outer.size)
+        return Block(
+            span, self._repair(data), span.inside(outer), offset, outer.size, self.sfreq
+        )
 
     def read_downsampled(
         self, span: Span, within: Span, factor: int, context: int = 0
@@ -201,7 +209,7 @@ class Recording:
                 block.data[:, start:stop], level, out=data[:, done : done + stop - start]
             )
             done += stop - start
-        return Block(span, data, span.inside(outer), offset, outer.size, factor)
+        return Block(span, data, span.inside(outer), offset, outer.size, self.sfreq, factor)
 
     def blocks(
         self, context: int, only: Span | None = None, factor: int | None = None
@@ -282,7 +290,9 @@ class Recording:
                     self._repair(data[:, start:stop]),
                     finite.start - piece.span.start,
                 )
-                yield Block(core, repaired, core.inside(finite), offset, finite.size)
+                yield Block(
+                    core, repaired, core.inside(finite), offset, finite.size, self.sfreq
+                )
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

@@ -3,26 +3,23 @@
 from collections.abc import Iterable, Iterator
 from copy import copy as shallow_copy
 from dataclasses import dataclass
-from itertools import chain
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import mne
 import numpy as np
 
-from .._artifacts.editing import list_events, read_events
-from .._artifacts.events import Event, Removal, add_up, choose
-from .._artifacts.muscle import MUSCLE_CONTEXT, MuscleModel, estimate_bursts, fit_muscle
-from .._artifacts.ocular.estimation import OcularModel, estimate_ocular, impose_ocular
-from .._artifacts.ocular.fitting import OcularFit, Warn, fit_ocular
-from .._artifacts.ocular.segments import MAX_SECONDS, Sample
-from .._artifacts.ocular.tracking import TRACKING_CONTEXT
+from .._artifacts.editing import read_events
+from .._artifacts.engine import Engine, FittedKinds
+from .._artifacts.events import Event, Removal
+from .._artifacts.kind import Fitting
+from .._artifacts.registry import KINDS, kind_class, kinds_by_label
 from .._checks import check_int
 from .._log import logger, warn
 from .._network.montage import NodeMontage
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_picks
 from .._recording.positions import eog_names
-from .._recording.reader import MIN_STRETCH, FilteredReader
+from .._recording.reader import FilteredReader
 from .._recording.recording import Block
 from .._recording.spans import Span, to_annotations
 from .._typing import Array, Verbose
@@ -30,30 +27,12 @@ from .base import Remover
 from .channels import ChannelMap, FittedChannels
 from .model import Components, Fit, FittedAttribute
 from .networked import NetworkedRemover, check_network
-from .registry import KINDS, check_kinds
-
-# The least data to learn from: in all and for each channel, in seconds.
-MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
-# The eyes are first learned from so many seconds, in all and for each channel, and from
-# this share of the recording. More adds little if that holds so many blinks, with this
-# `Cluster.evidence`.
-FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
-ENOUGH_BLINKS, ENOUGH_EVIDENCE = 20, 15.0
+from .registry import check_kinds
 
 
 @dataclass(eq=False)
-class AutoModel(Components):
-    """The ocular components, and then those of muscle."""
-
-    kinds: Annotated[list[str], "components"]
-    ocular: OcularModel | None
-    muscle: MuscleModel | None
-
-    def __post_init__(self) -> None:
-        n_ocular = len(self.ocular.slow_filters) if self.ocular else 0
-        n_muscle = self.muscle.spectra.shape[-1] if self.muscle else 0
-        if self.kinds != ["ocular"] * n_ocular + ["muscle"] * n_muscle:
-            raise ValueError("its kinds and its components do not match.")
+class AutoModel(FittedKinds, Components):
+    """The fitted kinds, as the components of a remover."""
 
 
 class AutoRemover(NetworkedRemover):
@@ -178,97 +157,56 @@ class AutoRemover(NetworkedRemover):
         """
         return Remover.apply(self._limited(inst, events), inst, copy=copy, verbose=verbose)
 
-    def _apply_lazily(
-        self, raw: mne.io.BaseRaw, events: mne.Annotations | None = None
-    ) -> mne.io.BaseRaw:
-        return Remover._apply_lazily(self._limited(raw, events), raw)
-
     def _limited(self, raw: Instance, events: mne.Annotations | None) -> Self:
         """Return a remover that removes only some events."""
         if events is None:
             return self
         self._check_fitted()
-        limited = shallow_copy(self)
+        limited, kinds = shallow_copy(self), kinds_by_label()
         limited._events = read_events(raw, events, lambda: self._list_events(raw))
-        for kind in {
-            "muscle" if kind == "muscle" else "ocular" for *_, kind in limited._events
-        }:
-            if not self._removes(kind):
-                warn(f"The remover has no {kind} component, so those events stay in.")
+        named = {kinds[event.label] for event in limited._events}
+        for kind in sorted(named - self._engine().kinds.keys()):
+            warn(f"The remover has no {kind} component, so those events stay in.")
         return limited
 
-    def _list_events(self, raw: mne.io.BaseRaw) -> list[tuple[Span, str]]:
-        channels = self._map_channels(raw)
-        blocks = self._blocks(channels.open(raw), channels) if self._excluded() else ()
-        return list_events((block, chain(*self._removals(block))) for block in blocks)
+    def _engine(self) -> Engine:
+        return Engine(self._model, self._excluded(), self._events)
+
+    def _list_events(self, raw: Instance) -> list[tuple[Span, str]]:
+        """Return the span and label of what is removed: as found, or as a user gave it."""
+        channels, engine = self._map_channels(raw), self._engine()
+        if self._events is None:
+            blocks = self._blocks(channels.open(raw), channels) if engine.kinds else ()
+            return engine.list_events(blocks)
+        whole, kinds = Span(0, 0, len(raw)), kinds_by_label()
+        return [
+            (Span(0, start, stop).intersect(whole), label)
+            for start, stop, label in self._events
+            if kinds[label] in engine.kinds
+        ]
 
     def _record(self) -> dict[str, Any]:
         chosen = {} if self._events is None else {"events": len(self._events)}
         return super()._record() | chosen
 
     def _choose_channels(self, info: mne.Info, picks: Picks) -> FittedChannels:
-        eog = eog_names(info) if self.network is None and "ocular" in self.kinds else []
+        reads_eog = any(kind_class(name).reads_eog for name in self.kinds)
+        eog = eog_names(info) if reads_eog and self.network is None else []
         return FittedChannels.choose(info, picks, eog, self.network, eog_optional=True)
 
     def _check_data(self, reader: FilteredReader) -> None:
         reader.require_rate(type(self).__name__)  # of too little data, `_fit` only warns
 
     def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
-        empty = np.zeros((0, reader.n_channels))
-        model = AutoModel(empty, empty.T, [], None, None)
-        spans: list[Span] = []
-
         self.warnings_ = []
 
         def note(text: str) -> None:
             self.warnings_.append(text)
             logger.warning(text)
 
-        def add(kind: str, filters: Array, patterns: Array) -> None:
-            model.filters = np.vstack([model.filters, filters])
-            model.patterns = np.hstack([model.patterns, patterns])
-            model.kinds += [kind] * len(filters)
-            logger.info(f"Found {len(filters)} {kind} component(s).")
-
-        if lack := _shortage(reader):
-            note(f"Too little to go on, so nothing will be removed: {lack}.")
-            return Fit(model, [])
-        if "ocular" in self.kinds:
-            sample, ocular = self._fit_eyes(reader, solver, note)
-            if ocular:
-                model.ocular, spans = ocular.model, ocular.spans
-                add("ocular", ocular.filters, ocular.patterns)
-            if self.kinds == ("ocular",):
-                reader.assume_covariance(sample.fast @ sample.fast.T / sample.n_times)
-        if "muscle" in self.kinds and (muscle := fit_muscle(reader, solver, note)):
-            filters, patterns, model.muscle = muscle
-            add("muscle", filters, patterns)
-        return Fit(model, list(range(len(model.kinds))), spans)
-
-    def _fit_eyes(
-        self, reader: FilteredReader, solver: Solver, warn: Warn
-    ) -> tuple[Sample, OcularFit | None]:
-        """Learn from a part of the recording, and from more if that leaves doubt."""
-        seconds = max(
-            FIRST_SECONDS,
-            FIRST_SECONDS_PER_CHANNEL * reader.n_channels,
-            FIRST_SHARE * reader.seconds,
-        )
-        while True:
-            last = seconds > min(reader.seconds, MAX_SECONDS) * 2 / 3
-            sample = Sample.read(reader, MAX_SECONDS if last else seconds)
-            said: list[str] = []
-            fit = fit_ocular(
-                sample, solver, self.n_components, len(self.eog_names_), said.append
-            )
-            count = fit.n_blinks if fit and fit.evidence >= ENOUGH_EVIDENCE else 0
-            if last or (count >= ENOUGH_BLINKS and not said):
-                break
-            seconds *= max(2, 1.5 * ENOUGH_BLINKS / max(count, 1))
-        scope = f" This is judged from {MAX_SECONDS:.0f} of the {reader.seconds:.0f} s."
-        for text in said:
-            warn(text + scope * (reader.seconds > MAX_SECONDS))
-        return sample, fit
+        fitting = Fitting(reader, solver, self.n_components, len(self.eog_names_), note)
+        model = AutoModel.fit(self.kinds, fitting)
+        return Fit(model, list(range(len(model.kinds))), fitting.spans)
 
     def _compatibility_warnings(
         self, inst: Instance, channels: ChannelMap
@@ -280,86 +218,28 @@ class AutoRemover(NetworkedRemover):
                 "Raw or Epochs, and then average."
             )
 
+    def _is_active(self) -> bool:
+        return bool(self._engine().kinds)
+
     def _context(self) -> float:
-        return MUSCLE_CONTEXT + TRACKING_CONTEXT * ("ocular" in self.kinds_)
+        return self._engine().context
 
     def _decimation(self) -> int | None:
-        ocular = self._model.ocular
-        return ocular.decimation if ocular and not self._removes("muscle") else None
-
-    def _removes(self, kind: str) -> bool:
-        return any(self.kinds_[index] == kind for index in self._excluded())
-
-    def _removals(self, block: Block) -> tuple[list[Removal], list[Removal]]:
-        """Return what is subtracted from a block's ocular and muscle components."""
-        model, count, n_times = self._model, self.kinds_.count("ocular"), block.n_times
-        found, ocular = self._ocular(block)
-        if not (model.muscle and self._removes("muscle")):
-            return ocular, []
-        # From what the eyes leave, so that nothing is subtracted twice.
-        filters, eyes = model.filters[count:], add_up(found, count, n_times)
-        sources = filters @ block.data - filters @ model.patterns[:, :count] @ eyes
-        bursts, muscle = estimate_bursts(sources, self.sfreq_, model.muscle)
-        bursts, added = self._choose(block, bursts, muscle=True)
-        whole = Removal(0, "muscle", muscle)
-        return ocular, bursts + [
-            whole.cut(start, stop, self.sfreq_) for start, stop, _ in added
-        ]
-
-    def _ocular(self, block: Block) -> tuple[list[Removal], list[Removal]]:
-        """Return the ocular events that are found, and those that are to be removed."""
-        model, count, n_times = self._model, self.kinds_.count("ocular"), block.n_times
-        ocular = model.ocular
-        if not (ocular and self._removes("ocular")) or n_times < 2 * ocular.decimation:
-            return [], []
-        factor, rate = ocular.decimation, self.sfreq_ / ocular.decimation
-        first = -block.offset % factor  # the same samples, wherever the block starts
-        data, offset = block.downsampled(factor).data, (block.offset + first) // factor
-        low, sources = estimate_ocular(
-            ocular, model.filters[:count], model.patterns[:, :count], data, rate, offset
-        )
-        found = [removal.upsampled(factor, first, n_times) for removal in low]
-        chosen, added = self._choose(block, found, muscle=False)
-        if added:
-            inner = [
-                (-((first - start) // factor), (stop - first) // factor, kind)
-                for start, stop, kind in added
-            ]
-            rest = sources - add_up(low, *sources.shape)
-            imposed = impose_ocular(ocular, rest, [x for x in inner if x[0] < x[1]], rate)
-            chosen += [removal.upsampled(factor, first, n_times) for removal in imposed]
-        return found, chosen
-
-    def _choose(
-        self, block: Block, found: list[Removal], *, muscle: bool
-    ) -> tuple[list[Removal], list[Event]]:
-        """Return those of a block's events that are wanted, and those that a user added."""
-        if self._events is None:
-            return found, []
-        span, shift = block.span, block.span.start - block.core.start
-        wanted = [
-            (max(start - shift, 0), min(stop - shift, block.n_times), kind)
-            for start, stop, kind in self._events
-            if (kind == "muscle") == muscle and start < span.stop and stop > span.start
-        ]
-        return choose(found, wanted, block.core, self.sfreq_)
-
-    def _estimate(self, block: Block, exclude: list[int]) -> Array:
-        parts = zip(self._removals(block), map(self.kinds_.count, KINDS), strict=True)
-        return np.vstack([add_up(*part, block.n_times) for part in parts])[exclude]
+        return self._engine().downsampling
 
     def _n_shared_sources(self) -> int | None:
-        # The ocular sources are estimated together, so one that is excluded needs all.
-        n_ocular = self.kinds_.count("ocular") * self._removes("ocular")
-        return None if self._removes("muscle") else n_ocular
+        return self._engine().n_shared_sources
 
+    def _removed_patterns(self, name: str) -> Array:
+        """Return a kind's columns of ``patterns_``, with zeros for any that is kept."""
+        own = np.flatnonzero(self._model.components_of(name))
+        return self.patterns_[:, own] * np.isin(own, self._excluded())
 
-def _shortage(reader: FilteredReader) -> str | None:
-    """Say what the recording lacks, if it is too little to learn from."""
-    n_channels, seconds = reader.n_channels, reader.seconds
-    needed = max(MIN_SECONDS, MIN_SECONDS_PER_CHANNEL * n_channels)
-    if seconds < needed:
-        return f"{n_channels} channels need {needed:g} s of good data, not {seconds:.1f} s"
-    if reader.longest < MIN_STRETCH * reader.sfreq:
-        return f"no epoch or good stretch lasts {MIN_STRETCH:g} s, the length of a blink"
-    return None
+    def _removals(self, block: Block) -> Iterator[Removal]:
+        engine = self._engine()
+        fixed = {name: self._removed_patterns(name) for name in engine.kinds}
+        for name, removal in engine.removals(block):
+            if removal.pattern is engine.kinds[name].patterns:
+                yield removal._replace(pattern=fixed[name])
+            else:
+                yield removal._replace(pattern=self._channels.extend(removal.pattern))

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from copy import copy as shallow_copy
-from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import mne
 import numpy as np
 
+from .._artifacts.events import Removal, on_channels
 from .._checks import check_int
 from .._estimator import Estimator
 from .._formats.tables import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
-from .._recording.lazy import remembered, subtract_lazily
 from .._recording.reader import FIT_BAND, FilteredReader
 from .._recording.recording import Block, Recording
 from .._recording.spans import Span
@@ -66,7 +65,7 @@ class Remover(Estimator, ABC):
         What each component adds to each channel.
     """
 
-    _kinds: ClassVar[tuple[str, ...]] = ("ocular",)
+    _kinds: ClassVar[Collection[str]] = ("ocular",)
     # Whether strong mains is notched out of what it reads; if not, it copes by itself.
     _notch_mains: ClassVar[bool] = True
 
@@ -115,8 +114,21 @@ class Remover(Estimator, ABC):
         return 1
 
     def _decimation(self) -> int | None:
-        """Return the factor by which `_estimate` takes its blocks downsampled, if any."""
+        """Return the factor by which `_removals` takes its blocks downsampled, if any."""
         return None
+
+    def _is_active(self) -> bool:
+        """Tell whether there is anything that it could remove."""
+        return bool(self._excluded())
+
+    def _removals(self, block: Block) -> Iterator[Removal]:
+        """Yield what to subtract from the fitted channels of a block."""
+        exclude = self._excluded()
+        sources, patterns = self._estimate(block, exclude), self.patterns_[:, exclude]
+        # Short gaps are bridged, since every stretch has its overhead.
+        active = dilate(np.asarray(sources.any(0)), round(0.1 * self.sfreq_))
+        for start, stop in stretches(active):
+            yield Removal(start, "artifact", patterns, sources[:, start:stop])
 
     # The public methods.
 
@@ -194,7 +206,7 @@ class Remover(Estimator, ABC):
         channels.learn(reader, self._model.patterns, spans)
         if self.exclude:
             logger.info(f"{name} will remove component(s) {self.exclude}.")
-        else:
+        elif not self._is_active():
             logger.info(f"{name} found no artifact; nothing will be removed.")
 
     @limit_threads(1)
@@ -222,7 +234,7 @@ class Remover(Estimator, ABC):
             channels = self._map_channels(inst)
             out = preloaded(inst, copy=copy)
             add_record(out.info, self._record())
-            if not self._excluded():
+            if not self._is_active():
                 logger.info("No component is excluded; nothing was removed.")
                 return out
             for text in self._compatibility_warnings(inst, channels):
@@ -230,12 +242,11 @@ class Remover(Estimator, ABC):
             # Where the output is also the input, all is read before any is written.
             apart = copy and getattr(inst, "preload", True)
             recording = channels.open(inst if apart else out)
-            found = self._estimates(recording, channels)
-            artifacts = self._artifacts(
-                found if apart else list(found), recording, channels
-            )
+            found = self._find_removals(recording, channels)
+            artifacts = on_channels(found if apart else list(found), recording)
             subtract(out, channels.names, artifacts)
-            logger.info(f"Removed {len(self._excluded())} component(s).")
+            if self._excluded():
+                logger.info(f"Removed {len(self._excluded())} component(s).")
         return out
 
     @limit_threads(1)
@@ -285,13 +296,13 @@ class Remover(Estimator, ABC):
         stored = recording.without_derivation().without_mains(())
         variances = np.zeros((2, len(channels.names)))
         margin = recording.samples(settling_time(FIT_BAND[0]))
-        for good in recording.good if self._excluded() else ():
+        for good in recording.good if self._is_active() else ():
             for part in good.cut(recording.chunk_size(margin)):
                 outer = part.widen(margin, good)
                 block = stored.read(outer, good)
                 both = np.array(2 * [block.data[:, block.core]])
-                found = self._estimates(recording, channels, outer)
-                for span, artifact in self._artifacts(found, recording, channels):
+                found = self._find_removals(recording, channels, outer)
+                for span, artifact in on_channels(found, recording):
                     both[1, :, span.inside(outer)] -= artifact
                 both = bandpass(both, self.sfreq_, *FIT_BAND)[..., part.inside(outer)]
                 variances += np.sum(both**2, axis=-1)
@@ -417,54 +428,20 @@ class Remover(Estimator, ABC):
             )
             yield block._replace(data=data)
 
-    def _estimates(
+    def _find_removals(
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
-    ) -> Iterator[tuple[Span, Array]]:
-        """Yield the artifact in the excluded components, wherever there is any."""
+    ) -> Iterator[tuple[int, Removal]]:
+        """Yield all that is subtracted, with its epoch, on the channels to clean."""
         for block in self._blocks(recording, channels, only):
-            sources, span = (
-                self._estimate(block, self._excluded())[:, block.core],
-                block.span,
-            )
-            # Short gaps are bridged, since every stretch has its overhead.
-            for start, stop in stretches(
-                dilate(np.asarray(sources.any(0)), recording.samples(0.1))
-            ):
-                part = Span(span.epoch, span.start + start, span.start + stop)
-                yield part, sources[:, start:stop].copy()
-
-    def _artifacts(
-        self,
-        estimates: Iterable[tuple[Span, Array]],
-        recording: Recording,
-        channels: ChannelMap,
-    ) -> Iterator[tuple[Span, Array]]:
-        """Yield some `_estimates` on the channels to clean."""
-        patterns = self.patterns_[:, self._excluded()]
-        patterns[len(patterns) - len(self._channels.eog_names) :] = 0
-        if channels.to_recording is not None:
-            patterns = channels.to_recording @ patterns
-        for span, sources in estimates:
-            for part in span.cut(recording.chunk_size(recording.samples(1.0))):
-                yield part, patterns @ sources[:, part.inside(span)]
-
-    def _apply_lazily(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-        """Return what ``apply`` does, as a recording that is cleaned when it is read."""
-        if not self._excluded():
-            return subtract_lazily(raw, [], lambda span: ())
-        channels = self._map_channels(raw)
-        recording = channels.open(raw)
-        find, factor = partial(self._estimates, recording, channels), self._decimation()
-        context = recording.samples(self._context())
-        # Downsampled blocks are longer than any span that is read at once.
-        estimate = (
-            remembered(find, recording.chunk_size(context, factor)) if factor else find
-        )
-        return subtract_lazily(
-            raw,
-            channels.names,
-            lambda span: self._artifacts(estimate(span), recording, channels),
-        )
+            core = block.core
+            for removal in self._removals(block):
+                if removal.start < core.stop and removal.stop > core.start:
+                    pattern = removal.pattern.copy()
+                    pattern[len(pattern) - len(self._channels.eog_names) :] = 0
+                    if channels.to_recording is not None:
+                        pattern = channels.to_recording @ pattern
+                    part = removal.cut(core.start, core.stop).shifted(block.first_sample)
+                    yield block.span.epoch, part._replace(pattern=pattern)
 
     def _fitted_channels(self, attribute: str) -> FittedChannels:
         if not hasattr(self, "_model"):

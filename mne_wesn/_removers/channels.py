@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Self
 
 import mne
@@ -93,6 +94,13 @@ class NodeChannels:
     references: Annotated[Array, "channels", 3, "nan"]
     # The method's patterns, extended to the fitted channels.
     patterns: Annotated[Array, "recorded", "components"] = field(init=False)
+
+    def extension(self, moment: Array) -> Array:
+        """Return the regression of the fitted channels on these, given their ``moment``."""
+        weights = regression(moment, self.derivation)
+        # Where node channels are redundant, the regression alone may not give them back.
+        rest = np.eye(len(self.derivation)) - self.derivation @ weights
+        return weights + pseudoinverse(self.derivation) @ rest
 
 
 @dataclass(eq=False)
@@ -192,12 +200,16 @@ class FittedChannels:
             return
         fitted = FilteredReader(reader.recording.without_derivation())
         self.covariance = fitted.sample_covariance()
-        derivation = self.nodes.derivation
         moment = fitted.sample_covariance(spans) if spans else self.covariance
-        extended = regression(moment, derivation) @ patterns
-        # Where node channels are redundant, the regression alone may not give them back.
-        rest = pseudoinverse(derivation) @ (patterns - derivation @ extended)
-        self.nodes.patterns = extended + rest
+        self.nodes.patterns = self.nodes.extension(moment) @ patterns
+
+    def extend(self, pattern: Array) -> Array:
+        """Return on the fitted channels a pattern that the method has on its own."""
+        return pattern if self._extension is None else self._extension @ pattern
+
+    @cached_property
+    def _extension(self) -> Array | None:
+        return self.nodes.extension(self.covariance) if self.nodes else None
 
     def find_in(
         self, info: mne.Info, network: NodeMontage | None, owner: str

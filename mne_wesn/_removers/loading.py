@@ -5,6 +5,7 @@ import zlib
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from .._artifacts.registry import KINDS
 from .._checks import quote_names
 from .._formats.archive import check_version, read_archive, restore
 from .._network.montage import montage_from_dict
@@ -12,7 +13,7 @@ from .._network.solver import Training
 from .._typing import FileName
 from .base import Remover
 from .channels import FittedChannels
-from .migration import from_version_1
+from .migration import migrate
 from .registry import METHODS, remover_class
 from .storage import FORMAT, VERSION, SavedRemover, is_attribute
 
@@ -55,7 +56,10 @@ def _upgrade(header: dict[str, Any]) -> dict[str, Any]:
     version = check_version(header["version"], VERSION)
     if header["method"] not in METHODS:
         raise ValueError(f"its method {header['method']!r} is unknown. Upgrade mne-wesn.")
-    return from_version_1(header) if version == 1 else header
+    header = migrate(header, version)
+    if unknown := set(header["settings"].get("kinds", ())) - KINDS.keys():
+        raise ValueError(f"its kind {min(unknown)!r} is unknown. Upgrade mne-wesn.")
+    return header
 
 
 def _build(header: dict[str, Any]) -> Remover:

@@ -1,7 +1,8 @@
-"""Reading removers that were saved in format version 1.
+"""Reading removers that were saved in earlier format versions.
 
-That version kept one flat table of attributes, with filters and patterns on the fitted
-channels also where a network had computed them.
+Version 2 had a key of its own for each of the default's two kinds. Version 1 kept one flat
+table of attributes, with filters and patterns on the fitted channels also where a network
+had computed them.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from .._signal.linalg import pseudoinverse
 from .storage import is_attribute
 
-# For each part of the present format, its fields and the keys that they had.
+# For each part of version 2, its fields and the keys that they had.
 _CHANNELS = {
     "ch_names": "ch_names_",
     "is_eeg": "_eeg",
@@ -70,7 +71,7 @@ def _untag(value: Any) -> Any:
     return value
 
 
-def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     """Return the header that the same remover has in version 2."""
     settings, state = _untag(header["settings"]), _State(_untag(header["state"]))
     rest = state.take({"exclude": "exclude", "sensors": "_sensors"})
@@ -107,3 +108,20 @@ def from_version_1(header: dict[str, Any]) -> dict[str, Any]:
         "model": model,
     }
     return header | parts | {"settings": settings, "exclude": rest["exclude"]}
+
+
+def _from_version_2(header: dict[str, Any]) -> dict[str, Any]:
+    """Return the header that the same remover has in version 3."""
+    if header["method"] != "auto":
+        return header
+    model = _State(header["model"])
+    fits = model.take({"ocular": "ocular", "muscle": "muscle"})
+    found = {name: fit for name, fit in fits.items() if fit is not None}
+    return header | {"model": model | {"fits": found}}
+
+
+def migrate(header: dict[str, Any], version: int) -> dict[str, Any]:
+    """Bring the header of a file to the present format version."""
+    for step in (_from_version_1, _from_version_2)[version - 1 :]:
+        header = step(header)
+    return header

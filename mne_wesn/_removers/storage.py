@@ -10,7 +10,7 @@ from .._typing import FileName
 from .channels import FittedChannels
 from .model import Components
 
-FORMAT, VERSION = "mne-wesn remover", 2
+FORMAT, VERSION = "mne-wesn remover", 3
 
 
 class SavedRemover(NamedTuple):

@@ -1,17 +1,22 @@
 """A fitted remover at work on one recording."""
 
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple, TypeAlias
 
 import mne
 
-from .._artifacts.editing import read_events
+from .._artifacts.events import Removal, on_channels
+from .._recording import recording as chunking
 from .._recording.channels import Instance
+from .._recording.lazy import subtract_lazily
 from .._recording.positions import Sensors
 from .._recording.spans import Span
 from .._typing import Array
 from .auto import AutoRemover
 from .base import Remover
+
+_Finder: TypeAlias = Callable[[Span], Iterable[tuple[int, Removal]]]
 
 
 class RemovedComponents(NamedTuple):
@@ -45,12 +50,16 @@ class Subtraction:
     def __init__(
         self, remover: Remover, inst: Instance, events: mne.Annotations | None = None
     ) -> None:
-        self.remover, self.inst, self._given = remover, inst, events
-        self._channels = remover._map_channels(inst)
-        self.names = [
-            x for x in self._channels.names if x not in remover._channels.eog_names
-        ]
-        self.active = bool(remover.exclude)
+        if isinstance(remover, AutoRemover):
+            self._limited: Remover = remover._limited(inst, events)
+        elif events is None:
+            self._limited = remover
+        else:
+            raise TypeError(f"{type(remover).__name__} does not work event by event.")
+        self.remover, self.inst = remover, inst
+        self._channels, eog = remover._map_channels(inst), remover._channels.eog_names
+        self.names = [name for name in self._channels.names if name not in eog]
+        self.active = remover._is_active()
 
     def warnings(self) -> list[str]:
         """Return what speaks against cleaning this recording with this fit."""
@@ -70,27 +79,39 @@ class Subtraction:
     @cached_property
     def events(self) -> list[tuple[Span, str]] | None:
         """The span and label of all that is removed; None unless that goes by events."""
-        remover, raw = self.remover, self.inst
-        if not (isinstance(remover, AutoRemover) and isinstance(raw, mne.io.BaseRaw)):
-            return None
-        listed = partial(remover._list_events, raw)
-        if self._given is None:
-            return listed()
-        whole = Span(0, 0, int(raw.n_times))
-        return [
-            (Span(0, start, stop).intersect(whole), kind)
-            for start, stop, kind in read_events(raw, self._given, listed)
-            if remover._removes("muscle" if kind == "muscle" else "ocular")
-        ]
+        if isinstance(self._limited, AutoRemover) and isinstance(self.inst, mne.io.BaseRaw):
+            return self._limited._list_events(self.inst)
+        return None
 
     def apply(self) -> Instance:
         """Return a cleaned copy."""
-        if isinstance(self.remover, AutoRemover):
-            return self.remover.apply(self.inst, events=self._given)
-        return self.remover.apply(self.inst)
+        return self._limited.apply(self.inst)
 
     def apply_lazily(self) -> mne.io.BaseRaw:
         """Return a Raw that is cleaned when it is read."""
-        if isinstance(self.remover, AutoRemover):
-            return self.remover._apply_lazily(self.inst, self._given)
-        return self.remover._apply_lazily(self.inst)
+        if not self.active:
+            return subtract_lazily(self.inst, [], lambda span: ())
+        remover, recording = self._limited, self._channels.open(self.inst)
+        find: _Finder = partial(remover._find_removals, recording, self._channels)
+        if factor := remover._decimation():  # its blocks are longer than any one reading
+            context = recording.samples(remover._context())
+            find = _remembered(find, recording.chunk_size(context, factor))
+        return subtract_lazily(
+            self.inst, self._channels.names, lambda span: on_channels(find(span), recording)
+        )
+
+
+def _remembered(find: _Finder, size: int) -> _Finder:
+    """Make a search for events in a span work on whole chunks, and keep some."""
+
+    @lru_cache(max(2, chunking.CHUNK_VALUES // size))
+    def chunk(start: int) -> list[tuple[int, Removal]]:
+        return list(find(Span(0, start, start + size)))
+
+    def recall(span: Span) -> Iterator[tuple[int, Removal]]:
+        for start in range(span.start - span.start % size, span.stop, size):
+            for epoch, removal in chunk(start):
+                if removal.start < span.stop and removal.stop > span.start:
+                    yield epoch, removal.cut(span.start, span.stop)
+
+    return recall

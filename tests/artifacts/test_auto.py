@@ -25,7 +25,7 @@ from helpers import (
 from mne_wesn._artifacts.ocular import fitting as ocular_fit
 from mne_wesn._artifacts.ocular import tracking
 from mne_wesn._artifacts.ocular.gaze_fit import sparse_unmixing
-from mne_wesn._artifacts.ocular.segments import Sample
+from mne_wesn._artifacts.ocular.segments import TrainingSegments
 from mne_wesn._artifacts.ocular.tracking import most_probable
 from mne_wesn._recording import recording
 
@@ -166,8 +166,10 @@ def test_long_recording_in_chunks(monkeypatch, kinds, sfreq):
 def test_the_fit_reads_on_until_it_has_enough_blinks(monkeypatch, interval, expected):
     eeg = wesn.simulation.make_eeg(duration=400, sfreq=64, rng=0).pick(TEN_TWENTY)
     mixture = wesn.simulation.add_blinks(eeg, interval=interval, rng=0)
-    read, asked = Sample.read, []
-    monkeypatch.setattr(Sample, "read", lambda *args: asked.append(args[1]) or read(*args))
+    read, asked = TrainingSegments.read, []
+    monkeypatch.setattr(
+        TrainingSegments, "read", lambda *args: asked.append(args[1]) or read(*args)
+    )
     clean = wesn.remove_artifacts(mixture.raw)
     assert asked == expected
     assert suppression(mixture.raw, clean, mixture.truth) > 12

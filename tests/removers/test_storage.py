@@ -55,17 +55,18 @@ def refused(path, reason):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"version": 3}, "version 3 and this release reads up to version 2. Upgrade"),
+        ({"version": 4}, "version 4 and this release reads up to version 3. Upgrade"),
         ({"version": "2"}, "version, '2', is not a positive integer"),
         ({"format": "other"}, "something else"),
         ({"method": "future"}, "'future' is unknown. Upgrade"),
         ({"settings": {"lag": -1}}, "lag must be positive"),
+        ({"settings": {"kinds": ["future"]}}, "kind 'future' is unknown. Upgrade"),
         ({"model": []}, "damaged"),
     ],
 )
 def test_foreign_header(path, change, reason):
     header, arrays = unpack(path)
-    assert (header["version"], header["written_by"]) == (2, wesn.__version__)
+    assert (header["version"], header["written_by"]) == (3, wesn.__version__)
     pack(path, header | change, arrays)
     refused(path, reason)
 
@@ -187,6 +188,13 @@ def test_version_1_may_hold_leftovers_and_attributes_of_the_user(path):
     assert wesn.read_remover(path).subject_ == "S1"
 
 
+def test_version_2_names_what_it_lacks(path):
+    header, arrays = unpack(DATA / "removers-v2" / "auto-wesn.npz")
+    del header["model"]["ocular"]
+    pack(path, header, arrays)
+    refused(path, "lacks 'ocular'")
+
+
 def test_empty_axis_is_refused(raw, path):
     wesn.MWF().fit(raw).save(path, overwrite=True)
     header, arrays = unpack(path)
@@ -228,7 +236,7 @@ def test_inflated_file_is_refused_in_little_memory(path, member):
     assert peak < 10**6
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("name", SAVED)
 def test_saved_files_open_and_clean_as_they_did(name, version, tmp_path):
     folder = DATA / f"removers-v{version}"

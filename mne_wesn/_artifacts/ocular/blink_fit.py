@@ -14,7 +14,7 @@ from ..._signal.linalg import regression
 from ..._typing import Array, Indices
 from .blinks import AFTER, BEFORE, SIZE_RANGE, BlinkModel
 from .clusters import Cluster
-from .segments import INDEPENDENT_RATE, Sample
+from .segments import INDEPENDENT_RATE, TrainingSegments
 
 # Seconds before and after its peak that hold most of a blink's energy.
 PEAK_WINDOW = (0.2, 0.3)
@@ -59,13 +59,13 @@ def group_blinks(clusters: Sequence[Cluster]) -> list[Cluster]:
 
 
 def blink_patterns(
-    sample: Sample, noise: Array, groups: Sequence[Cluster], solver: Solver
+    segments: TrainingSegments, noise: Array, groups: Sequence[Cluster], solver: Solver
 ) -> tuple[Array, Array]:
     """Return the main and the lesser scalp maps of the mean blinks, as columns.
 
     Parameters
     ----------
-    sample : Sample
+    segments : TrainingSegments
         The channels, band-passed.
     noise : ndarray, shape (n_channels, n_channels)
         Their covariance between blinks.
@@ -76,22 +76,26 @@ def blink_patterns(
     """
     means = []
     for group in groups:  # each is scaled so that its noise is that of the EEG
-        index, inside = sample.windows(group.peaks, *PEAK_WINDOW)
+        index, inside = segments.windows(group.peaks, *PEAK_WINDOW)
         means.append(
-            group.weights @ (sample.data[:, index] * inside) / np.linalg.norm(group.weights)
+            group.weights
+            @ (segments.data[:, index] * inside)
+            / np.linalg.norm(group.weights)
         )
     joined = np.hstack(means)
     moment = joined @ joined.T / joined.shape[1]
-    filters = solver.eigenvectors(moment, noise, MAX_RANK, joined.shape[1] + sample.n_times)
+    filters = solver.eigenvectors(
+        moment, noise, MAX_RANK, joined.shape[1] + segments.n_times
+    )
     powers = np.sum(filters @ moment * filters, axis=1)
     # The upper edge of the spectrum of a sample covariance of white noise.
-    n_independent = INDEPENDENT_RATE * joined.shape[1] / sample.sfreq
+    n_independent = INDEPENDENT_RATE * joined.shape[1] / segments.sfreq
     chance = (1 + np.sqrt(len(noise) / n_independent)) ** 2
     rank = np.sum(powers > max(MIN_RATIO_TO_CHANCE * chance, MIN_POWER * powers[0]))
     filters = filters[: max(1, rank)]
     patterns = regression(moment, filters)
     busy = 1 - np.min([group.quiet for group in groups], axis=0)
-    on_scalp = np.median((filters @ sample.data[:, busy > 0]) ** 2, axis=1) * np.sum(
+    on_scalp = np.median((filters @ segments.data[:, busy > 0]) ** 2, axis=1) * np.sum(
         patterns**2, axis=0
     )
     main = on_scalp >= MIN_MAIN_POWER * on_scalp[0]
@@ -108,7 +112,9 @@ def _taper(n_times: int, sfreq: float) -> Array:
     )
 
 
-def _mean_blink(steps: Sample, white: Array, peaks: Indices, weights: Array) -> Array:
+def _mean_blink(
+    steps: TrainingSegments, white: Array, peaks: Indices, weights: Array
+) -> Array:
     """Return the waveform that, scaled and added at each peak, best gives some changes."""
     index, inside = steps.windows(peaks, *PEAK_WINDOW)
     cores = white[:, index] * inside
@@ -159,10 +165,12 @@ def _variations(mean: Array, sfreq: float) -> Array:
     return np.concatenate(parts) * np.sqrt(_taper(n_times, sfreq))
 
 
-def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> BlinkModel:
+def fit_blinks(
+    sources: TrainingSegments, groups: Sequence[Cluster], n_main: int
+) -> BlinkModel:
     """Learn how blinks and the EEG behave, in components of which ``n_main`` are blinks."""
     sfreq, quiet = sources.sfreq, np.min([group.quiet for group in groups], axis=0)
-    noise = weighted_covariance(sources.fast, quiet * sources.background)
+    noise = weighted_covariance(sources.ocular_band, quiet * sources.background)
     # Upper triangular, so that the first component shows in the first output alone.
     decorrelation = np.linalg.cholesky(
         np.linalg.inv(noise + 1e-9 * np.diag(np.diag(noise)))
@@ -177,7 +185,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> Blink
     whitening[n_main:] *= TRUST
     white = np.array(
         [
-            sources.apart(partial(whiten, taps), row)
+            sources.map_zero_padded(partial(whiten, taps), row)
             for row, taps in zip(steps.data, whitening, strict=True)
         ]
     )
@@ -198,7 +206,7 @@ def fit_blinks(sources: Sample, groups: Sequence[Cluster], n_main: int) -> Blink
     axes, variances = axes[:, -count:], variances[-count:]
     mixtures = axes if wide else flat @ axes / np.sqrt(variances)
     model.waveforms = np.tensordot(mixtures.T, variations, 1)
-    matches = sources.apart(lambda x: model.match(x, sfreq), white)[
+    matches = sources.map_zero_padded(lambda x: model.match(x, sfreq), white)[
         :, quiet >= np.quantile(quiet, 0.8)
     ]
     model.match_levels = np.array([background_level(match) for match in matches])

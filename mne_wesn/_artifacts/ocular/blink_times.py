@@ -18,7 +18,7 @@ from ..._signal.covariance import background_level
 from ..._typing import Array, Verbose
 from .candidates import Candidate, find_candidates
 from .pulses import BLINK_BAND, BLINK_HEIGHT, BlinkClassifier, find_pulses, weigh_pulses
-from .segments import Sample
+from .segments import TrainingSegments
 
 # Seconds on each side that settle whether a peak is a blink, and how long it lasts.
 CONTEXT = 2.0
@@ -79,7 +79,8 @@ def detect_blinks(reader: FilteredReader, solver: Solver) -> list[Span]:
         logger.info("Found no blinks.")
         return []
     spans = sorted(span for *_, blinks in mark_blinks(reader, source) for span in blinks)
-    solver.count_events(int(solver.owner[np.abs(source.weights).argmax()]), 2 * len(spans))
+    node = int(solver.owner[np.abs(source.weights).argmax()])
+    solver.announce(node, [span[1:] for span in spans])
     logger.info(f"Found {len(spans)} blink(s).")
     return spans
 
@@ -91,38 +92,39 @@ def find_blink_source(
 
     If ``lenient``, flat data hold no blinks, and anatomy is only evidence.
     """
-    sample = Sample.read(reader)
-    if lenient and not sample.fast.any():
+    segments = TrainingSegments.read(reader)
+    if lenient and not segments.ocular_band.any():
         return None
-    reader.require_signal(sample.fast)
+    reader.require_signal(segments.ocular_band)
     classifier = BlinkClassifier(solver.sensors)
-    candidates: Iterable[Candidate] = find_candidates(sample, solver, classifier.maps)
+    candidates: Iterable[Candidate] = find_candidates(segments, solver, classifier.maps)
     if lenient:
         candidates = sorted(candidates, key=Candidate.rank, reverse=True)
     for candidate in candidates:
-        for weights in _filters(sample, solver, candidate):
-            [source] = sample.with_data(weights[None] @ sample.data).filtered(*BLINK_BAND)
-            evidence = weigh_pulses(np.split(source, sample.cuts), sample.sfreq)
+        for weights, signal in _sources(segments, solver, candidate):
+            [source] = segments.with_data(signal).filtered(*BLINK_BAND)
+            evidence = weigh_pulses(np.split(source, segments.cuts), segments.sfreq)
             clear = classifier.is_blink(evidence, candidate.pattern)
             if clear or (lenient and candidate.is_blinks):
-                around = sample.windows(candidate.cluster.peaks, 0.05, 0.05)[0]
+                around = segments.windows(candidate.cluster.peaks, 0.05, 0.05)[0]
                 typical, level = np.median(source[around].max(1)), background_level(source)
                 least = max(BLINK_HEIGHT * level, MIN_RELATIVE_HEIGHT * typical)
                 return BlinkSource(weights, least, typical)
     return None
 
 
-def _filters(sample: Sample, solver: Solver, candidate: Candidate) -> Iterator[Array]:
-    """Yield a cluster's own filter; then, in case one node sees too little, all nodes'."""
-    yield candidate.cluster.filter
+def _sources(
+    segments: TrainingSegments, solver: Solver, candidate: Candidate
+) -> Iterator[tuple[Array, Array]]:
+    """Yield filters and outputs: a cluster's own, and all nodes' in case it is weak."""
+    yield candidate.cluster.filter, candidate.cluster.filter[None] @ segments.data
     if len(solver.sizes) > 1 and candidate.is_blinks:
-        pattern, data = candidate.pattern, sample.filtered(*BLINK_BAND)
-        noise = sample.noise(data, candidate.cluster.quiet, LOADING)
-        for weights in solver.eigenvectors(
-            np.outer(pattern, pattern), noise, 1, sample.n_times
-        ):
-            solver.count_sources(1, sample.n_times)
-            yield weights * np.sign(weights @ pattern)
+        pattern, data = candidate.pattern, segments.filtered(*BLINK_BAND)
+        noise = segments.noise(data, candidate.cluster.quiet, LOADING)
+        signal = np.outer(pattern, pattern)
+        for weights in solver.eigenvectors(signal, noise, 1, segments.n_times):
+            weights = weights * np.sign(weights @ pattern)
+            yield weights, solver.fuse(weights[None], segments.data)
 
 
 def mark_blinks(

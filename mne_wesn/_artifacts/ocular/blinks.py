@@ -193,13 +193,13 @@ def impose_blink(model: BlinkModel, sources: Array, sfreq: float, within: slice)
 
 
 def estimate_blinks(
-    model: BlinkModel, sources: Array, sfreq: float, unrest: Array
+    model: BlinkModel, sources: Array, sfreq: float, background_gain: Array
 ) -> list[Blink]:
     """Return the ordinary blinks in a continuous segment of the components.
 
     Each pass looks for blinks in what those found so far leave, and estimates all anew.
     Events that the model explains poorly are left out, along with those that they overlap.
-    ``unrest`` is how many times larger the background has become since the fit.
+    ``background_gain`` is how many times larger the background has become since the fit.
     """
     white = model.whiten(sources)
     rest, sizes, length = white.copy(), np.zeros(white.shape[1]), model.waveforms.shape[-1]
@@ -213,7 +213,9 @@ def estimate_blinks(
         )
         best = scores[:, new].argmax(0)
         size = matches[best, new]
-        if not (large := size > least_size(model.match_levels[best] * unrest[new])).any():
+        if not (
+            large := size > least_size(model.match_levels[best] * background_gain[new])
+        ).any():
             break
         sizes[new[large]] = np.clip(size[large], *SIZE_RANGE)
         # Only the chains of overlapping blinks that have gained one can change.

@@ -10,7 +10,7 @@ from ..._typing import Array, Indices
 from .clusters import EXTENT, N_TRIES, Cluster, find_clusters
 from .maps import OcularMapTest, is_focal
 from .pulses import BLINK_BAND, MIN_BLINKS
-from .segments import Sample
+from .segments import TrainingSegments
 
 # The least score of a typical event, once all that speaks against blinks has scaled it.
 MIN_EVIDENCE = 3.0
@@ -58,56 +58,57 @@ class Candidate(NamedTuple):
         return self.is_blinks, self.map_factor * self.cluster.weight * self.size**0.5
 
 
-def _is_locked(sample: Sample, peaks: Indices) -> bool:
-    if not sample.origins[-1].epoch or len(peaks) < MIN_BLINKS:
+def _is_locked(segments: TrainingSegments, peaks: Indices) -> bool:
+    if not segments.origins[-1].epoch or len(peaks) < MIN_BLINKS:
         return False
-    segments = sample.cuts.searchsorted(peaks, "right")
-    starts = np.array([origin.start for origin in sample.origins]) / sample.factor
-    latencies = peaks - np.r_[0, sample.cuts][segments] + starts[segments]
-    near = np.abs(latencies - np.median(latencies)) <= LOCKED_SECONDS * sample.sfreq
+    epochs = segments.cuts.searchsorted(peaks, "right")
+    starts = np.array([origin.start for origin in segments.origins]) / segments.factor
+    latencies = peaks - np.r_[0, segments.cuts][epochs] + starts[epochs]
+    near = np.abs(latencies - np.median(latencies)) <= LOCKED_SECONDS * segments.sfreq
     return bool(near.mean() > LOCKED_SHARE)
 
 
 def find_candidates(
-    sample: Sample, solver: Solver, maps: OcularMapTest, n_tries: int = N_TRIES
+    segments: TrainingSegments, solver: Solver, maps: OcularMapTest, n_tries: int = N_TRIES
 ) -> Iterator[Candidate]:
     """Yield the distinct clusters that recur as blinks do, the weightiest first.
 
     Over a network, each node looks in its own channels. One after the other tells the
     times of its events, and the rest answer with their mean at those times.
     """
-    data, proposals = sample.filtered(*BLINK_BAND), []
+    data, proposals = segments.filtered(*BLINK_BAND), []
 
-    def judge(cluster: Cluster) -> Candidate:
-        pattern = data[:, cluster.peaks] @ cluster.weights
+    def mean_map(cluster: Cluster) -> Array:
+        return data[:, cluster.peaks] @ cluster.weights
+
+    def judge(cluster: Cluster, pattern: Array) -> Candidate:
         ocular = maps.is_ocular(pattern, bilateral=True, steep=True)
-        return Candidate(cluster, pattern, ocular, _is_locked(sample, cluster.peaks))
+        return Candidate(cluster, pattern, ocular, _is_locked(segments, cluster.peaks))
 
     def is_clear(cluster: Cluster) -> bool:
         many = len(cluster.peaks) >= CLEAR_COUNT and cluster.evidence >= CLEAR_EVIDENCE
         # A node does not know the map until all have searched.
-        return many and len(solver.sizes) == 1 and judge(cluster).map_factor == 1
+        alone = len(solver.sizes) == 1
+        return many and alone and judge(cluster, mean_map(cluster)).map_factor == 1
 
     for node in np.unique(solver.owner).tolist():
         own = solver.owner == node
         proposals += [
             (node, cluster._replace(filter=cluster.filter @ np.eye(len(own))[own]))
             for cluster in find_clusters(
-                sample if own.all() else sample.with_data(sample.data[own]),
+                segments if own.all() else segments.with_data(segments.data[own]),
                 data if own.all() else data[own],
                 n_tries,
                 is_clear,
             )
             if cluster.evidence >= MIN_EVIDENCE
         ]
-    solver.count_values(solver.sizes > 0)  # the weight of each node's best
-    known = np.zeros(sample.n_times, bool)
-    for node, cluster in sorted(proposals, key=lambda proposal: -proposal[1].weight):
+    known = np.zeros(segments.n_times, bool)
+    for index in solver.rank([cluster.weight for _, cluster in proposals]):
+        node, cluster = proposals[index]
         if known[cluster.peaks].mean() < 0.5:
-            solver.count_events(node, len(cluster.peaks))
-            solver.count_values(solver.sizes)
-            candidate = judge(cluster)
-            known[sample.windows(cluster.peaks, *EXTENT)[0]] |= (
-                candidate.ocular is not False
-            )
+            solver.announce(node, cluster.peaks)
+            candidate = judge(cluster, solver.collect(mean_map(cluster)))
+            if candidate.ocular is not False:
+                known[segments.windows(cluster.peaks, *EXTENT)[0]] = True
             yield candidate

@@ -32,9 +32,9 @@ SPOIL_SECONDS = 0.4
 # Events must be larger where the EEG has been larger for this many seconds, as in sleep.
 # The factor is limited, since on a few channels a train of blinks looks the same, and
 # begins where chance ends.
-UNREST_SECONDS, MAX_UNREST, CHANCE_UNREST = 8.0, 3.0, 4 / 3
+BACKGROUND_SECONDS, MAX_BACKGROUND_GAIN, CHANCE_GAIN = 8.0, 3.0, 4 / 3
 # Seconds between the times at which that is measured.
-UNREST_STEP = 2.0
+BACKGROUND_STEP = 2.0
 
 
 @dataclass(eq=False)
@@ -64,9 +64,9 @@ def channel_gains(levels: Array, typical: float) -> Array:
     )
 
 
-def unrest_of(growth: Array) -> Array:
+def threshold_gain(growth: Array) -> Array:
     """Return the factor on thresholds for EEG that has grown by so much since the fit."""
-    return np.minimum(np.maximum(growth / CHANCE_UNREST, 1), MAX_UNREST)
+    return np.minimum(np.maximum(growth / CHANCE_GAIN, 1), MAX_BACKGROUND_GAIN)
 
 
 class ChannelCheck:
@@ -163,13 +163,13 @@ class ChannelCheck:
         )
         return np.interp(np.arange(artifact.shape[1]), self._grid, excess) > 0
 
-    def unrest(self) -> Array:
+    def background_gain(self) -> Array:
         """Return how many times larger than in the fit the EEG of a typical channel is."""
         n_times, live = self._rest.shape[1], np.flatnonzero(self._levels)
-        if UNREST_SECONDS * self._sfreq >= n_times:  # too short to tell EEG from events
+        if BACKGROUND_SECONDS * self._sfreq >= n_times:  # too short to tell EEG from events
             return np.ones(n_times)
         rate = self._sfreq / self._stride
-        half, hop = round(UNREST_SECONDS / 2 * rate), round(UNREST_STEP * rate)
+        half, hop = round(BACKGROUND_SECONDS / 2 * rate), round(BACKGROUND_STEP * rate)
         used, third = slice(-self._offset // self._stride % hop, None, hop), 2 * half // 3
 
         def lower_thirds(rows: Array) -> Array:
@@ -178,4 +178,4 @@ class ChannelCheck:
 
         levels = by_rows(lower_thirds, self._recorded)[live] / self._levels[live, None]
         growth = np.median(levels, axis=0) / LOWER_THIRD
-        return np.interp(np.arange(n_times), self._grid[used], unrest_of(growth))
+        return np.interp(np.arange(n_times), self._grid[used], threshold_gain(growth))

@@ -26,7 +26,7 @@ from ..._signal.linalg import generalized_eigh, whitener
 from ..._typing import Array, Indices, Mask
 from .plausibility import CORE, plausibility
 from .pulses import MIN_BLINKS, find_pulses
-from .segments import Sample
+from .segments import TrainingSegments
 
 # Seconds before and after its peak in which an event keeps the EEG from counting as
 # background, and the weight that is left to it in case there is no other.
@@ -41,7 +41,7 @@ MAX_QUIET_SOURCE, MAX_QUIET_SCALP = 40.0, 10.0
 # Background standard deviations: of a pulse that seeds a cluster, and of the matched
 # filter's output at a member.
 MIN_SEED, MIN_MEMBER = 3.5, 4.0
-# A pulse seeds no cluster if its `Sample.rough` part has this share of its height.
+# A pulse seeds no cluster if its part above `ROUGH` has this share of its height.
 MAX_ROUGHNESS = 0.25
 # The least correlation of a member with the mean, once the EEG is whitened: as such, and
 # as a share of a typical member's.
@@ -57,7 +57,7 @@ MIN_SEED_SIZE = 0.25
 
 
 class Cluster(NamedTuple):
-    """Alike events in a sample."""
+    """Alike events in some `TrainingSegments`."""
 
     peaks: Indices
     scores: Array  # of the matched filter, in background standard deviations
@@ -77,16 +77,16 @@ class Cluster(NamedTuple):
         return self.plausibility**2 * float(_weight_of(self.scores).sum())
 
 
-def _loud(sample: Sample, signal: Array, ratio: float) -> Mask:
+def _loud(segments: TrainingSegments, signal: Array, ratio: float) -> Mask:
     """Mark the times with so many times the power of the quietest fifth."""
-    power = sample.power(signal, 0.1)
+    power = segments.power(signal, 0.1)
     return power > ratio * max(quantile(power, 0.2), 1e-300)
 
 
-def _quiet(sample: Sample, source: Array, loud: Mask, peaks: Indices) -> Array:
+def _quiet(segments: TrainingSegments, source: Array, loud: Mask, peaks: Indices) -> Array:
     """Return one at quiet times, less near the peaks, and next to nothing elsewhere."""
-    busy = sample.around(loud | _loud(sample, source, MAX_QUIET_SOURCE), 0.1)
-    busy[sample.windows(peaks, *EXTENT)[0]] += 1 - EXTENT_WEIGHT
+    busy = segments.around(loud | _loud(segments, source, MAX_QUIET_SOURCE), 0.1)
+    busy[segments.windows(peaks, *EXTENT)[0]] += 1 - EXTENT_WEIGHT
     return np.maximum(1 - busy, 0.0001)
 
 
@@ -101,20 +101,24 @@ def _typical(heights: Array) -> float:
     return float(np.quantile(heights, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _seeds(sample: Sample, data: Array) -> list[tuple[Indices, Array]]:
+def _seeds(segments: TrainingSegments, data: Array) -> list[tuple[Indices, Array]]:
     """Return the peaks and heights of pulses of either sign, in channels and sources."""
-    weighted = sample.spaced(data * sample.background**0.25)
+    weighted = segments.spaced(data * segments.background**0.25)
     moments = symmetric_moments(stacked_covariance([weighted], [0, 1]))
     filters = generalized_eigh(*moments)[1].T[:N_SOURCES]
-    index = sample.spaced(np.arange(sample.n_times, dtype=float)).astype(int)
+    index = segments.spaced(np.arange(segments.n_times, dtype=float)).astype(int)
     seeds = []
     for source, above in zip(
-        [*data, *(filters @ data)], [*sample.rough, *(filters @ sample.rough)], strict=True
+        [*data, *(filters @ data)],
+        [*segments.rough, *(filters @ segments.rough)],
+        strict=True,
     ):
-        level, spaced = background_level(source) or np.inf, sample.spaced(source)
-        rough = sample.power(above, 0.05)
+        level, spaced = background_level(source) or np.inf, segments.spaced(source)
+        rough = segments.power(above, 0.05)
         for sign in (1, -1):
-            peaks = index[find_pulses(sign / level * spaced, sample.sfreq, MIN_SEED).peaks]
+            peaks = index[
+                find_pulses(sign / level * spaced, segments.sfreq, MIN_SEED).peaks
+            ]
             peaks = peaks[rough[peaks] < (MAX_ROUGHNESS * source[peaks]) ** 2]
             seeds.append((peaks, np.abs(source[peaks]) / level))
     return seeds
@@ -132,26 +136,31 @@ def _event_weights(windows: Array, smoothness: Array) -> Array:
 
 
 def _match(
-    sample: Sample, source: Array, peaks: Indices, weights: Array, quiet: Array, top: int
+    segments: TrainingSegments,
+    source: Array,
+    peaks: Indices,
+    weights: Array,
+    quiet: Array,
+    top: int,
 ) -> Array:
     """Return how well each sample of a source matches the mean of some events in it.
 
     The scores are in background standard deviations, and peak where the mean's window has
     its sample ``top``.
     """
-    steps = sample.steps(source)
+    steps = segments.steps(source)
     steps -= quantile(steps, 0.5)
-    taps = fit_whitening(sample.spaced(steps), sample.spaced(quiet), sample.sfreq)
-    white = sample.apart(partial(whiten, taps), steps)
-    index, inside = sample.windows(peaks, *CORE)
+    taps = fit_whitening(segments.spaced(steps), segments.spaced(quiet), segments.sfreq)
+    white = segments.map_zero_padded(partial(whiten, taps), steps)
+    index, inside = segments.windows(peaks, *CORE)
     rise = np.minimum(np.linspace(0, 1, index.shape[1]) / TAPERED, 1)
     taper = np.sin(np.pi / 2 * np.minimum(rise, rise[::-1])) ** 2
     template = weights @ (white[index] * inside) * taper
     origin = top - len(template) // 2
-    scores = sample.apart(
+    scores = segments.map_zero_padded(
         lambda x: ndimage.correlate1d(x, template, mode="constant", origin=origin), white
     )
-    energy = sample.apart(
+    energy = segments.map_zero_padded(
         lambda x: ndimage.correlate1d(x**2, taper, mode="constant", origin=origin), white
     )
     correlations = np.abs(scores) / np.sqrt(energy * (template @ template) + 1e-300)
@@ -163,7 +172,7 @@ def _match(
 
 
 class _Band(NamedTuple):
-    """A sample in `BLINK_BAND`, and what every cluster needs of it."""
+    """The segments in `BLINK_BAND`, and what every cluster needs of them."""
 
     data: Array
     levels: Array  # of each channel's background
@@ -171,58 +180,81 @@ class _Band(NamedTuple):
     noise: Array  # the covariance of the background, before any event is known
 
     @classmethod
-    def measure(cls, sample: Sample, data: Array) -> Self:
-        levels = np.sqrt(np.maximum(data**2 @ sample.background, 1e-300))
-        loud = _loud(sample, np.abs(data).max(0), MAX_QUIET_SCALP)
-        return cls(data, levels, loud, sample.noise(data, np.ones(len(loud)), LOADINGS[0]))
+    def measure(cls, segments: TrainingSegments, data: Array) -> Self:
+        levels = np.sqrt(np.maximum(data**2 @ segments.background, 1e-300))
+        loud = _loud(segments, np.abs(data).max(0), MAX_QUIET_SCALP)
+        return cls(
+            data, levels, loud, segments.noise(data, np.ones(len(loud)), LOADINGS[0])
+        )
 
 
-def _grow(sample: Sample, band: _Band, peaks: Indices, free: Mask) -> Cluster | None:
+def _mean_event(
+    segments: TrainingSegments, band: _Band, peaks: Indices
+) -> tuple[Array, Array]:
+    """Return the mean of the events around some peaks, and the weight of each in it."""
+    index, inside = segments.windows(peaks, *CORE)
+    windows = band.data.take(index, 1) * inside
+    scaled = windows / band.levels[:, None, None]
+    weights = _event_weights(scaled, segments.smoothness[peaks])
+    return weights @ windows, weights
+
+
+def _spatial_filter(mean: Array, noise: Array) -> tuple[Array, int]:
+    """Return the filter that shows a mean event best, and the sample at which that peaks.
+
+    The event points up in its output, and the noise has unit variance.
+    """
+    white = whitener(noise)
+    scaled = white.T @ mean  # its times are fewer than many channels
+    spatial = white @ scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+    top = int(np.abs(spatial @ mean).argmax())
+    gain = np.sign(spatial @ mean[:, top]) / np.sqrt(spatial @ noise @ spatial)
+    return gain * spatial, top
+
+
+def _extremes(
+    segments: TrainingSegments, scores: Array, peaks: Indices, weights: Array
+) -> Mask:
+    """Mark the matches, of either sign, that are about as good as those at the peaks."""
+    heights = scores[segments.windows(peaks, *CORE)[0]].max(1)
+    least = MIN_RELATIVE_SIZE * _typical(heights[weights > 0.25 * weights.max()])
+    reach, sizes = segments.samples(EXTENT[0]), np.abs(scores)
+    tallest = segments.map_zero_padded(lambda x: dilate(x, reach), sizes)
+    return (sizes == tallest) & (tallest > max(MIN_MEMBER, least))
+
+
+def _grow(
+    segments: TrainingSegments, band: _Band, peaks: Indices, free: Mask
+) -> Cluster | None:
     """Alternate between the events' mean, and the ``free`` times at which it recurs."""
-    data, levels, quiet = band.data, band.levels[:, None, None], None
+    quiet = None
     for loading in LOADINGS:
-        index, inside = sample.windows(peaks, *CORE)
-        windows = data.take(index, 1) * inside
-        weights = _event_weights(windows / levels, sample.smoothness[peaks])
-        mean = weights @ windows
-        noise = band.noise if quiet is None else sample.noise(data, quiet, loading)
-        white = whitener(noise)
-        scaled = white.T @ mean  # its times are fewer than many channels
-        spatial = white @ scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
-        quiet = _quiet(sample, spatial @ data, band.loud, peaks)
-        top = int(np.abs(spatial @ mean).argmax())
-        spatial *= np.sign(spatial @ mean[:, top]) / np.sqrt(spatial @ noise @ spatial)
-
-        scores = free * _match(sample, spatial @ sample.data, peaks, weights, quiet, top)
-        typical = _typical(scores[index].max(1)[weights > 0.25 * weights.max()])
-        tallest = sample.apart(
-            lambda x: dilate(x, sample.samples(EXTENT[0])), np.abs(scores)
-        )
-        extremes = (np.abs(scores) == tallest) & (
-            tallest > max(MIN_MEMBER, MIN_RELATIVE_SIZE * typical)
-        )
+        mean, weights = _mean_event(segments, band, peaks)
+        noise = band.noise if quiet is None else segments.noise(band.data, quiet, loading)
+        spatial, top = _spatial_filter(mean, noise)
+        source, in_band = spatial @ segments.data, spatial @ band.data
+        quiet = _quiet(segments, in_band, band.loud, peaks)
+        scores = free * _match(segments, source, peaks, weights, quiet, top)
+        extremes = _extremes(segments, scores, peaks, weights)
         if not len(peaks := np.flatnonzero(extremes & (scores > 0))):
             return None
-    index, inside = sample.windows(peaks, *CORE)
-    weights = _event_weights(data[:, index] * inside / levels, sample.smoothness[peaks])
     one_sided = len(peaks) / extremes.sum()  # blinks have one sign, and waves have both
-    source = sample.with_data(spatial[None] @ sample.data)
     return Cluster(
         peaks,
         scores[peaks],
-        weights,
+        _mean_event(segments, band, peaks)[1],
         spatial,
-        _quiet(sample, spatial @ data, band.loud, peaks),
-        one_sided * plausibility(source, spatial @ data, peaks),
+        _quiet(segments, in_band, band.loud, peaks),
+        one_sided * plausibility(segments.with_data(source[None]), in_band, peaks),
     )
 
 
-def _alike(sample: Sample, data: Array, peaks: Indices) -> Indices:
+def _alike(segments: TrainingSegments, data: Array, peaks: Indices) -> Indices:
     """Return the pulses that are like the most typical one; they may be of two kinds."""
-    index, inside = sample.windows(peaks, *CORE)
+    index, inside = segments.windows(peaks, *CORE)
     slopes = (
         np.diff(data[:, index] * inside)
-        / np.maximum(sample.levels, typical_level(sample.levels))[:, None, None]
+        / np.maximum(segments.levels, typical_level(segments.levels))[:, None, None]
     )
     shapes = slopes.swapaxes(0, 1).reshape(len(peaks), -1)
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
@@ -232,26 +264,29 @@ def _alike(sample: Sample, data: Array, peaks: Indices) -> Indices:
 
 
 def find_clusters(
-    sample: Sample, data: Array, n_tries: int, is_clear: Callable[[Cluster], bool]
+    segments: TrainingSegments,
+    data: Array,
+    n_tries: int,
+    is_clear: Callable[[Cluster], bool],
 ) -> Iterator[Cluster]:
-    """Yield clusters of alike events; ``data`` is the sample in `BLINK_BAND`.
+    """Yield clusters of alike events; ``data`` holds the segments in `BLINK_BAND`.
 
     ``is_clear`` tells whether one is the blinks beyond doubt. After that, only seeds that
     could rival it are followed up.
     """
-    band, seeds = _Band.measure(sample, data), _seeds(sample, data)
+    band, seeds = _Band.measure(segments, data), _seeds(segments, data)
     owners = np.repeat(np.arange(len(seeds)), [len(peaks) for peaks, _ in seeds])
     pulses, heights = (np.concatenate(x) for x in zip(*seeds, strict=True))
-    free, least = np.ones(sample.n_times, bool), 0.0
+    free, least = np.ones(segments.n_times, bool), 0.0
     for _ in range(n_tries):
         if not (left := free[pulses]).any():
             return
         left &= owners == np.bincount(owners, left * (_weight_of(heights) + 1e-12)).argmax()
         large = heights > MIN_RELATIVE_SIZE * _typical(heights[left])
-        peaks = _alike(sample, data, pulses[left & large])
+        peaks = _alike(segments, data, pulses[left & large])
         size = float(np.linalg.norm(data[:, peaks].mean(1)))
         worthless = least and (size < least or len(peaks) < MIN_BLINKS)
-        if not worthless and (cluster := _grow(sample, band, peaks, free)) is not None:
+        if not worthless and (cluster := _grow(segments, band, peaks, free)) is not None:
             if not least and is_clear(cluster):
                 least = MIN_SEED_SIZE * float(
                     np.linalg.norm(data[:, cluster.peaks] @ cluster.weights)
@@ -260,9 +295,9 @@ def find_clusters(
             taken = (
                 cluster.peaks
                 if cluster.plausibility
-                else _alike(sample, data, cluster.peaks)
+                else _alike(segments, data, cluster.peaks)
             )
-            free[sample.windows(taken, *EXTENT)[0]] = False
+            free[segments.windows(taken, *EXTENT)[0]] = False
             yield cluster
         if free[peaks].mean() > 2 / 3:  # else the rest of them may seed another cluster
-            free[sample.windows(peaks, 0.1, 0.1)[0]] = False
+            free[segments.windows(peaks, 0.1, 0.1)[0]] = False

@@ -11,7 +11,7 @@ from ..._checks import check_int
 from ..._signal.filtering import dilate, smooth, stretches, touching
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
-from ..events import TAPER_SECONDS, Event, Removal, add_up
+from ..events import TAPER_SECONDS, Event, Removal, sum_waveforms
 from .blinks import Blink, BlinkModel, estimate_blinks, impose_blink
 from .checks import ChannelCheck, ChannelLimits
 from .tracking import combine_bands, detect, surroundings, track
@@ -19,7 +19,7 @@ from .tracking import combine_bands, detect, surroundings, track
 # Seconds by which the removal of an eye movement outlasts it, and over which it fades.
 MARGIN, FADE = 0.3, 0.1
 # How sure `detect` must be for an event to be checked, and for it to be removed.
-MIN_CHECKED, MIN_SURE = 0.02, 0.1
+MIN_P_CHECKED, MIN_P_MOVING = 0.02, 0.1
 # In background deviations, the offset up to which a held gaze is followed.
 MIN_HELD = 1.5
 # A blink is subtracted for as long as it has this share of its peak. It stays above half of
@@ -55,22 +55,30 @@ def _fade(mask: Array | Mask, sfreq: float) -> Array:
 
 
 def _follow_gaze(
-    model: OcularModel, sources: Array, sfreq: float, unrest: Array, check: ChannelCheck
+    model: OcularModel,
+    sources: Array,
+    sfreq: float,
+    background_gain: Array,
+    check: ChannelCheck,
 ) -> Array:
     """Return what the tracker finds and the channels bear out."""
-    sure = detect(sources, sfreq, model.background, model.min_change, unrest)
-    fade, gaze = round(FADE * sfreq), track(sources, sfreq, model.background, sure)
-    refused = check.contradicted(dilate(sure > MIN_CHECKED, fade), gaze)
+    p_moving = detect(sources, sfreq, model.background, model.min_change, background_gain)
+    fade, gaze = round(FADE * sfreq), track(sources, sfreq, model.background, p_moving)
+    refused = check.contradicted(dilate(p_moving > MIN_P_CHECKED, fade), gaze)
     if refused.any():  # such an event distorts those around it, so they are tracked anew
-        again = touching(surroundings(sure > 0, sfreq), refused)
-        sure[refused] = 0
-        gaze = np.where(again, track(sources, sfreq, model.background, sure * again), gaze)
-        refused |= check.contradicted(dilate(sure * again > MIN_CHECKED, fade), gaze)
-        sure[refused] = 0
+        again = touching(surroundings(p_moving > 0, sfreq), refused)
+        p_moving[refused] = 0
+        gaze = np.where(
+            again, track(sources, sfreq, model.background, p_moving * again), gaze
+        )
+        refused |= check.contradicted(dilate(p_moving * again > MIN_P_CHECKED, fade), gaze)
+        p_moving[refused] = 0
     deviations = np.sqrt(np.diag(model.background[2]))[:, None]
     held = dilate(np.any(np.abs(gaze) > MIN_HELD * deviations, axis=0), fade)
-    active = (held | dilate(sure > MIN_SURE, round(MARGIN * sfreq))) > dilate(refused, fade)
-    return gaze * _fade(touching(active, sure > MIN_SURE), sfreq)
+    active = (held | dilate(p_moving > MIN_P_MOVING, round(MARGIN * sfreq))) > dilate(
+        refused, fade
+    )
+    return gaze * _fade(touching(active, p_moving > MIN_P_MOVING), sfreq)
 
 
 def listed_span(size: Array) -> tuple[int, int]:
@@ -88,7 +96,7 @@ def _list_removals(
     for blink in blinks:
         size = np.linalg.norm(scalp @ blink.waveform, axis=0)
         start, stop = (blink.place.start + end for end in listed_span(size))
-        whole = Removal(blink.place.start, "blink", blink.waveform)
+        whole = Removal(blink.place.start, "blink", patterns, blink.waveform)
         removals.append(whole.cut(start - taper, stop + taper, sfreq))
         peaks.append(size.max())
     starts, stops = np.reshape([(x.start, x.stop) for x in removals], (-1, 2)).T
@@ -97,7 +105,8 @@ def _list_removals(
         size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
         high = size > size.max() / 2
         returns = not high[-1] and high.sum() <= MAX_BLINK_SECONDS * sfreq
-        moved = Removal(start, "blink" if returns else "eye movement", gaze[:, start:stop])
+        label = "blink" if returns else "eye movement"
+        moved = Removal(start, label, patterns, gaze[:, start:stop])
         larger = np.flatnonzero(
             (starts < stop) & (start < stops) & (size.max() < heights / 2)
         )
@@ -125,11 +134,15 @@ def estimate_ocular(
     data = hold_overflows(data, model.limits.levels, sfreq)
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
     check = ChannelCheck(data, patterns, model.limits, sfreq, offset)
-    unrest, artifact = check.unrest(), np.zeros_like(sources)
-    found = estimate_blinks(model.blinks, sources, sfreq, unrest) if model.blinks else []
+    background_gain, artifact = check.background_gain(), np.zeros_like(sources)
+    found = (
+        estimate_blinks(model.blinks, sources, sfreq, background_gain)
+        if model.blinks
+        else []
+    )
     for blink in (blinks := checked(found, check)):
         artifact[:, blink.place] += blink.waveform
-    gaze = _follow_gaze(model, sources - artifact, sfreq, unrest, check)
+    gaze = _follow_gaze(model, sources - artifact, sfreq, background_gain, check)
     spoiled = dilate(check.spoiled(artifact + gaze), round(MARGIN * sfreq))
     gain = 1 - _fade(spoiled, sfreq)
     blinks = [
@@ -145,8 +158,8 @@ def _estimate_as_version_1(
 ) -> tuple[list[Removal], Array]:
     """Track all ocular events, unchecked, as fits from format version 1 expect."""
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq, lag=0.5)
-    sure = detect(sources, sfreq, model.background, model.min_change)
-    artifact = track(sources, sfreq, model.background, sure)
+    p_moving = detect(sources, sfreq, model.background, model.min_change)
+    artifact = track(sources, sfreq, model.background, p_moving)
     active = np.abs(artifact).max(0) > VERSION_1_FLOOR * model.min_change.min()
     return _list_removals(
         patterns, [], artifact * dilate(active, round(FADE * sfreq)), sfreq
@@ -154,16 +167,18 @@ def _estimate_as_version_1(
 
 
 def impose_ocular(
-    model: OcularModel, rest: Array, events: Sequence[Event], sfreq: float
+    model: OcularModel, patterns: Array, rest: Array, events: Sequence[Event], sfreq: float
 ) -> Iterator[Removal]:
     """Estimate events that a user has added, from what the others leave of the sources."""
-    for start, stop, kind in events:
-        if kind == "blink" and model.blinks:
+    for start, stop, label in events:
+        if label == "blink" and model.blinks:
             blink = impose_blink(model.blinks, rest, sfreq, slice(start, stop))
-            whole = Removal(blink.place.start, kind, blink.waveform)
+            whole = Removal(blink.place.start, label, patterns, blink.waveform)
         else:
-            sure = np.zeros(rest.shape[1])
-            sure[start:stop] = 1
-            whole = Removal(0, kind, track(rest, sfreq, model.background, sure))
+            p_moving = np.zeros(rest.shape[1])
+            p_moving[start:stop] = 1
+            whole = Removal(
+                0, label, patterns, track(rest, sfreq, model.background, p_moving)
+            )
         yield (removal := whole.cut(start, stop, sfreq))
-        rest = rest - add_up([removal], *rest.shape)
+        rest = rest - sum_waveforms([removal], *rest.shape)

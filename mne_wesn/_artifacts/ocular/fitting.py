@@ -11,7 +11,7 @@ from ..._recording.spans import Span
 from ..._signal.covariance import standardize, typical_level, weighted_covariance
 from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
-from ..events import add_up
+from ..events import sum_waveforms
 from .blink_fit import blink_patterns, fit_blinks, group_blinks
 from .blinks import BlinkModel
 from .candidates import Candidate, find_candidates
@@ -20,14 +20,12 @@ from .clusters import EXTENT, N_TRIES, Cluster
 from .estimation import OcularModel, estimate_ocular
 from .gaze_fit import find_gaze
 from .maps import OcularMapTest
-from .segments import SPLIT, Sample
+from .segments import SPLIT, TrainingSegments
 from .self_check import self_check
 from .tracking import combine_bands, measure_background
 
 Warn: TypeAlias = Callable[[str], None]
 
-# The clusters that a quick fit tries.
-QUICK_TRIES = 3
 # A second cluster counts as blinks too, as after a headset has shifted, if it has an
 # ocular map or this much evidence, this many events, and this share of the first's size.
 SECOND_EVIDENCE, SECOND_COUNT, SECOND_SIZE = 6.0, 5, 0.5
@@ -62,76 +60,110 @@ class OcularFit(NamedTuple):
 
 
 def fit_ocular(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int, warn: Warn | None
+    segments: TrainingSegments,
+    solver: Solver,
+    n_components: int,
+    n_eog: int,
+    *,
+    n_tries: int = N_TRIES,
+    warn: Warn | None = None,
 ) -> OcularFit | None:
     """Learn the ocular components; None if the eyes leave no trace.
 
     Those of the blinks come first, then those of saccades, then the blinks' lesser ones.
-    The fit checks its own work and tells ``warn``. Without that, as for a stream, it is
-    quick: it also tries fewer clusters.
+
+    Parameters
+    ----------
+    segments : TrainingSegments
+        The channels, of which the last ``n_eog`` are EOG.
+    solver : Solver
+        Finds the filters.
+    n_components : int
+        The most components.
+    n_eog : int
+        The number of EOG channels.
+    n_tries : int
+        The clusters of alike events among which the blinks are sought.
+    warn : callable | None
+        Is told what the fit will leave in.
     """
-    if not sample.fast.any():
+    if not segments.ocular_band.any():
         return None
     # An EOG may have any gain or unit, and must not outweigh the EEG for that.
-    gains = channel_gains(sample.levels, typical_level(sample.levels[: -n_eog or None]))
+    gains = channel_gains(segments.levels, typical_level(segments.levels[: -n_eog or None]))
     gains[: len(gains) - n_eog] = 1
-    scaled = sample.with_data(gains[:, None] * sample.data) if n_eog else sample
-    if (fit := _fit_scaled(scaled, solver, n_components, n_eog, warn)) is None:
+    scaled = segments.with_data(gains[:, None] * segments.data) if n_eog else segments
+    maps = OcularMapTest(solver.sensors, n_eog)
+    candidates = sorted(
+        find_candidates(scaled, solver, maps, n_tries), key=Candidate.rank, reverse=True
+    )
+    fit = _fit_components(scaled, solver, maps, candidates, n_components)
+    if warn:
+        for text in _shortcomings(scaled, solver, candidates, fit):
+            warn(text)
+    if fit is None:
         return None
     fit.model.slow_filters *= gains
     fit.model.limits = ChannelLimits(
-        sample.levels, _largest_change(scaled, fit.patterns, fit.model.blinks)
+        segments.levels, _largest_change(scaled, fit.patterns, fit.model.blinks)
     )
     return fit._replace(filters=fit.filters * gains, patterns=fit.patterns / gains[:, None])
 
 
-def _fit_scaled(
-    sample: Sample, solver: Solver, n_components: int, n_eog: int, warn: Warn | None
+def _fit_components(
+    segments: TrainingSegments,
+    solver: Solver,
+    maps: OcularMapTest,
+    candidates: Sequence[Candidate],
+    n_components: int,
 ) -> OcularFit | None:
-    maps, n_channels = OcularMapTest(solver.sensors, n_eog), len(sample.data)
-    candidates = sorted(
-        find_candidates(sample, solver, maps, N_TRIES if warn else QUICK_TRIES),
-        key=Candidate.rank,
-        reverse=True,
-    )
-    solver.count_sources(1, sample.n_times)  # the total power, for `Sample.background`
+    """Find the patterns of the blinks and of saccades, and fit a model to them."""
+    n_channels = len(segments.data)
+    solver.share(segments.background)
     groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
-    main = lesser = sample.data[:, :0]
-    events: Array = np.zeros(sample.n_times)
-    blinking = np.zeros(sample.n_times)
+    main = lesser = segments.data[:, :0]
+    events: Array = np.zeros(segments.n_times)
+    blinking = np.zeros(segments.n_times)
     if groups:
         quiet = np.min([group.quiet for group in groups], axis=0)
-        noise = sample.noise(sample.fast, quiet, LOADING)
-        main, lesser = blink_patterns(sample.with_data(sample.fast), noise, groups, solver)
+        noise = segments.noise(segments.ocular_band, quiet, LOADING)
+        main, lesser = blink_patterns(
+            segments.with_data(segments.ocular_band), noise, groups, solver
+        )
         events = 1 - quiet
         blinking[
-            sample.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
+            segments.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
         ] = 1
-    gaze, moving = find_gaze(sample, solver, maps, main[:, :1], blinking)
+    gaze, moving = find_gaze(segments, solver, maps, main[:, :1], blinking)
     lesser = lesser[:, [maps.is_ocular(pattern) is not False for pattern in lesser.T]]
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
-    patterns, fit = np.hstack([main, gaze, lesser])[:, :most], None
-    if patterns.size:
-        counts = min(most, main.shape[1]), min(most, main.shape[1] + gaze.shape[1])
-        fit = _fit_model(
-            sample, solver, patterns, *counts, np.maximum(events, moving), groups
+    if not (patterns := np.hstack([main, gaze, lesser])[:, :most]).size:
+        return None
+    counts = min(most, main.shape[1]), min(most, main.shape[1] + gaze.shape[1])
+    events = np.maximum(events, moving)
+    return _fit_model(segments, solver, patterns, *counts, events, groups)
+
+
+def _shortcomings(
+    segments: TrainingSegments,
+    solver: Solver,
+    candidates: Sequence[Candidate],
+    fit: OcularFit | None,
+) -> list[str]:
+    """Return the warnings of `self_check` on a fit."""
+    # The tracker is slow, so it runs only if the blink model alone leaves some blinks.
+    for with_gaze in (False, True):
+        removed = (
+            _removed(segments, fit, with_gaze) if fit and candidates else 0 * segments.data
         )
-    if warn:
-        # The tracker is slow, so it runs only if the blink model alone leaves some blinks.
-        for with_gaze in (False, True):
-            removed = (
-                _removed(sample, fit, with_gaze) if fit and candidates else 0 * sample.data
-            )
-            if not (said := list(self_check(sample, removed, candidates, solver))):
-                break
-        for text in said:
-            warn(text)
-    return fit
+        if not (said := list(self_check(segments, removed, candidates, solver))):
+            break
+    return said
 
 
 def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Return the best cluster of blinks, and a second if it is as clearly one."""
+    """Return the best cluster of blinks, and a second if its evidence is as strong."""
     if not (blinks := [candidate for candidate in candidates if candidate.is_blinks]):
         return []
     seconds = [
@@ -148,40 +180,43 @@ def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _isolating_filters(
-    sample: Sample, solver: Solver, patterns: Array, noise: Array
+    segments: TrainingSegments, solver: Solver, patterns: Array, noise: Array
 ) -> Array:
     """Return the filters that pass the patterns unchanged, and the least of the noise.
 
     They are posed as an eigenproblem, so that a network can solve it.
     """
     span = solver.eigenvectors(
-        patterns @ patterns.T, noise, patterns.shape[1], sample.n_times
+        patterns @ patterns.T, noise, patterns.shape[1], segments.n_times
     )
     return np.linalg.pinv(span @ patterns) @ span
 
 
 def _refine_patterns(
-    sample: Sample, solver: Solver, patterns: Array, events: Array
+    segments: TrainingSegments, solver: Solver, patterns: Array, events: Array
 ) -> tuple[Array, Array]:
     """Return the patterns and the events anew, from all that the components show."""
-    noise = sample.noise(sample.fast, 1.001 - events, LOADING)
-    filters = _isolating_filters(sample, solver, patterns, noise)
+    noise = segments.noise(segments.ocular_band, 1.001 - events, LOADING)
+    filters = _isolating_filters(segments, solver, patterns, noise)
     large = (
-        sample.power(standardize(solver.fuse(filters, sample.fast)), 0.05).max(0)
+        segments.power(standardize(solver.fuse(filters, segments.ocular_band)), 0.05).max(0)
         > EVENT_HEIGHT**2
     )
     if not large.any():
         return patterns, events
     active, power = (
-        sample.around(large, EVENT_MARGIN),
-        sample.power(np.linalg.norm(sample.fast, axis=0), 0.2),
+        segments.around(large, EVENT_MARGIN),
+        segments.power(np.linalg.norm(segments.ocular_band, axis=0), 0.2),
     )
     ceiling = MAX_AMPLITUDE_RATIO**2 * np.median(power[large])
-    weights = active * sample.smoothness * (ceiling / np.maximum(power, ceiling)) ** 2
-    moment = weighted_covariance(
-        sample.windowed_step(sample.data, PATTERN_SECONDS), weights
+    weights = (
+        active
+        * solver.share(segments.smoothness)
+        * (ceiling / np.maximum(power, ceiling)) ** 2
     )
-    solver.count_sources(1, sample.n_times)  # the power of muscle
+    moment = weighted_covariance(
+        segments.windowed_step(segments.data, PATTERN_SECONDS), weights
+    )
     refined = regression(moment, filters)
     norms = np.linalg.norm(refined, axis=0) * np.linalg.norm(patterns, axis=0)
     alike = np.abs(np.sum(refined * patterns, axis=0)) > MIN_PATTERN_LIKENESS * norms
@@ -204,13 +239,17 @@ def _typical_eeg(patterns: Array, noise: Array) -> Array:
     return np.min(sizes, axis=0)
 
 
-def _largest_change(sample: Sample, patterns: Array, blinks: BlinkModel | None) -> float:
+def _largest_change(
+    segments: TrainingSegments, patterns: Array, blinks: BlinkModel | None
+) -> float:
     swing = np.ptp(patterns @ blinks.templates, axis=-1).max() if blinks else 0
-    return float(max(MAX_TIMES_EEG * typical_level(sample.levels), MAX_TIMES_BLINK * swing))
+    return float(
+        max(MAX_TIMES_EEG * typical_level(segments.levels), MAX_TIMES_BLINK * swing)
+    )
 
 
 def _fit_model(
-    sample: Sample,
+    segments: TrainingSegments,
     solver: Solver,
     patterns: Array,
     n_main: int,
@@ -219,22 +258,23 @@ def _fit_model(
     groups: Sequence[Cluster],
 ) -> OcularFit:
     """Complete patterns to a model; ``n_main`` are blinks, ``n_leading`` start events."""
-    patterns, events = _refine_patterns(sample, solver, patterns, events)
+    patterns, events = _refine_patterns(segments, solver, patterns, events)
     patterns = patterns * peak_signs(patterns) / np.abs(patterns).max(0)
-    fast = sample.noise(sample.fast, 1.001 - events, LOADING)
+    fast = segments.noise(segments.ocular_band, 1.001 - events, LOADING)
     # Slow EEG has few independent samples, so its covariance is averaged with the fast's.
-    below = sample.filtered(0.3, SPLIT)
-    slow = weighted_covariance(
-        below, sample.attenuation(below) * (1.001 - sample.around(events, 0.35))
-    )
-    solver.count_sources(1, sample.n_times)
+    below = segments.filtered(0.3, SPLIT)
+    attenuation = solver.share(segments.attenuation(below))
+    slow = weighted_covariance(below, attenuation * (1.001 - segments.around(events, 0.35)))
     filters, slow_filters = (
-        _isolating_filters(sample, solver, patterns, noise)
+        _isolating_filters(segments, solver, patterns, noise)
         for noise in (fast, fast + slow * np.trace(fast) / (np.trace(slow) or 1))
     )
-    count, both = len(filters), solver.fuse(np.vstack([filters, slow_filters]), sample.data)
-    sources = sample.with_data(
-        sample.each(lambda x: combine_bands(x[:count], x[count:], sample.sfreq), both)
+    count, both = (
+        len(filters),
+        solver.fuse(np.vstack([filters, slow_filters]), segments.data),
+    )
+    sources = segments.with_data(
+        segments.each(lambda x: combine_bands(x[:count], x[count:], segments.sfreq), both)
     )
     blinks = fit_blinks(sources, groups, n_main) if groups else None
 
@@ -243,30 +283,32 @@ def _fit_model(
         min_change = np.maximum(
             min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[:, :n_main]).max()
         )
-    limits = ChannelLimits(sample.levels, _largest_change(sample, patterns, blinks))
-    background = measure_background(sources, events, sample)
-    model = OcularModel(sample.factor, slow_filters, background, min_change, blinks, limits)
+    limits = ChannelLimits(segments.levels, _largest_change(segments, patterns, blinks))
+    background = measure_background(sources, events, segments)
+    model = OcularModel(
+        segments.factor, slow_filters, background, min_change, blinks, limits
+    )
     evidence = max((group.evidence for group in groups), default=0.0)
     n_blinks = sum(len(group.peaks) for group in groups)
     return OcularFit(
-        filters, patterns, model, sample.spans(events.round()), n_blinks, evidence
+        filters, patterns, model, segments.spans(events.round()), n_blinks, evidence
     )
 
 
-def _removed(sample: Sample, fit: OcularFit, with_gaze: bool) -> Array:
-    """Return what a fit takes out of ``sample.fast``, with or without the tracker."""
+def _removed(segments: TrainingSegments, fit: OcularFit, with_gaze: bool) -> Array:
+    """Return what a fit takes out of the ocular band, with or without the tracker."""
     model = fit.model
     if not with_gaze:
         model = replace(model, min_change=model.min_change + np.inf)
 
     def estimate(data: Array) -> Array:
         found, sources = estimate_ocular(
-            model, fit.filters, fit.patterns, data, sample.sfreq
+            model, fit.filters, fit.patterns, data, segments.sfreq
         )
-        return add_up(found, *sources.shape)
+        return sum_waveforms(found, *sources.shape)
 
-    if sample.origins[-1].epoch:
-        artifact = sample.each(estimate, sample.data)
+    if segments.origins[-1].epoch:
+        artifact = segments.each(estimate, segments.data)
     else:  # pieces of a continuous recording are joined up, which is quicker
-        artifact = estimate(sample.steps(sample.data).cumsum(1))
-    return fit.patterns @ sample.with_data(artifact).fast
+        artifact = estimate(segments.steps(segments.data).cumsum(1))
+    return fit.patterns @ segments.with_data(artifact).ocular_band

@@ -19,7 +19,7 @@ from ..._signal.linalg import regression
 from ..._typing import Array, Indices
 from .maps import OcularMapTest
 from .plausibility import is_pulse
-from .segments import Sample
+from .segments import TrainingSegments
 
 # Seconds over which a saccade is measured. Over the second, this share of it still shows,
 # as it would not of a rhythm or a spike.
@@ -68,41 +68,39 @@ def sparse_unmixing(sources: Array) -> Array:
     return unmixing * gain
 
 
-def _step_sizes(sample: Sample, sources: Array) -> Array:
-    """Return how far each source steps at each sample, in background deviations."""
-    step, hold = (
-        sample.windowed_step(sources, seconds) for seconds in (STEP_SECONDS, HOLD_SECONDS)
+def _peaks(segments: TrainingSegments, sizes: Array, height: float) -> Indices:
+    tallest = segments.map_zero_padded(
+        lambda x: dilate(x, segments.samples(MIN_INTERVAL)), sizes
     )
-    return np.abs(standardize(step)) * (hold * step > MIN_HOLD * step**2)
-
-
-def _peaks(sample: Sample, sizes: Array, height: float) -> Indices:
-    tallest = sample.apart(lambda x: dilate(x, sample.samples(MIN_INTERVAL)), sizes)
     return np.flatnonzero((sizes > height) & (sizes == tallest))
 
 
 def _evidence(
-    sample: Sample, source: Array, sizes: Array, pattern: Array, maps: OcularMapTest
+    segments: TrainingSegments,
+    source: Array,
+    sizes: Array,
+    pattern: Array,
+    maps: OcularMapTest,
 ) -> float:
     """Return how much a source's steps speak for saccades; see `MIN_EVIDENCE`."""
-    peaks, ocular = _peaks(sample, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
+    peaks, ocular = _peaks(segments, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
     if len(peaks) < 3 or ocular is False:
         return 0.0
-    windows = source[sample.windows(peaks, HOLD_SECONDS, HOLD_SECONDS)[0]]
-    middle, half = windows.shape[1] // 2, sample.samples(0.75 * STEP_SECONDS)
+    windows = source[segments.windows(peaks, HOLD_SECONDS, HOLD_SECONDS)[0]]
+    middle, half = windows.shape[1] // 2, segments.samples(0.75 * STEP_SECONDS)
     during = slice(middle - half, middle + half + 1)
     signs = np.sign(windows[:, middle + half] - windows[:, middle - half])[:, None]
     step = np.median(signs * (windows - windows[:, during].mean(1, keepdims=True)), axis=0)
     if np.ptp(step[during]) < MIN_ABRUPTNESS * np.ptp(step):
         return 0.0
-    minutes = sample.n_times / sample.sfreq / 60
+    minutes = segments.n_times / segments.sfreq / 60
     each = np.log(np.minimum(sizes[peaks] / MIN_STEP, MAX_STEP_RATIO)) / minutes
     on_scalp = np.ptp(windows[:, during], axis=1) * np.abs(pattern).max()
-    visible = on_scalp > MIN_STEP_ON_SCALP * typical_level(sample.levels)
+    visible = on_scalp > MIN_STEP_ON_SCALP * typical_level(segments.levels)
     holds = step[-half:].mean() - step[:half].mean() > MIN_HOLD * np.ptp(step)
     # Only the eyes set left against right, even if a filter makes their steps decay.
     lateral = maps.is_lateral(pattern)
-    if not holds and (not lateral or is_pulse(sample, peaks[signs[:, 0] == signs[0, 0]])):
+    if not holds and (not lateral or is_pulse(segments, peaks[signs[:, 0] == signs[0, 0]])):
         return 0.0
     return float(each @ visible) / (
         1.0
@@ -111,14 +109,84 @@ def _evidence(
     )
 
 
+class _Search:
+    """The two steps of the search, on the channels' steps outside the blinks.
+
+    Attributes
+    ----------
+    seeds : ndarray, shape (n_seeds, n_channels)
+        The filters to start from, which pass no blinks.
+    """
+
+    def __init__(
+        self,
+        segments: TrainingSegments,
+        solver: Solver,
+        maps: OcularMapTest,
+        blink: Array,
+        blinking: Array,
+    ) -> None:
+        self._segments, self._solver, self._blinking = segments, solver, blinking
+        self._n_directions = min(N_DIRECTIONS, len(blink) - blink.shape[1])
+        self._steps = steps = segments.windowed_step(segments.data, STEP_SECONDS)
+        self._loudness = solver.share(np.linalg.norm(standardize(steps), axis=0))
+        noise = weighted_covariance(steps, segments.background)
+        if not len(seeds := maps.eog_filters()):
+            seeds = self._slowest_sources(noise)
+        self.seeds, self._blink_noise = seeds, np.zeros_like(noise)
+        if blink.size:
+            unit = solver.eigenvectors(blink @ blink.T, noise, 1, segments.n_times)
+            self.seeds = seeds - seeds @ blink @ unit / (unit @ blink)
+            self._blink_noise = BLINK_POWER * blink @ blink.T / (unit @ blink) ** 2
+
+    def _slowest_sources(self, noise: Array) -> Array:
+        """Return the filters of the slowest sources, among which are the eyes."""
+        segments = self._segments
+        held = segments.windowed_step(segments.data, HOLD_SECONDS)
+        slow = weighted_covariance(held, np.sqrt(segments.background))
+        return self._solver.eigenvectors(
+            slow, regularized(noise, SEED_LOADING), N_DIRECTIONS, 2 * segments.n_times
+        )
+
+    def step_sizes(self, sources: Array) -> Array:
+        """Return how far each source steps at each sample, in background deviations."""
+        step, hold = (
+            self._segments.windowed_step(sources, seconds)
+            for seconds in (STEP_SECONDS, HOLD_SECONDS)
+        )
+        holds = hold * step > MIN_HOLD * step**2
+        return np.abs(standardize(step)) * holds * (1 - self._blinking)
+
+    def separate(self, peaks: Indices, loading: float) -> tuple[Array, Array]:
+        """Return the sources that are strong at the peaks, and their patterns."""
+        segments, steps, blinking = self._segments, self._steps, self._blinking
+        loudness, weights = self._loudness[peaks], np.zeros(segments.n_times)
+        # A few jolts must not outweigh many saccades.
+        weights[peaks] = np.minimum(1, 2 * np.median(loudness) / loudness) ** 2
+        busy = np.maximum(segments.around(weights > 0, 0.1), blinking)
+        active = weighted_covariance(steps, weights)
+        noise = segments.noise(steps, 1.02 - busy, loading) + self._blink_noise
+        count = min(self._n_directions, len(peaks))
+        filters = self._solver.eigenvectors(active, noise, count, segments.n_times)
+        unmixing = sparse_unmixing(
+            filters @ steps * (1 - 0.9 * blinking) * segments.background**0.25
+        )
+        sources = unmixing @ self._solver.fuse(filters, segments.data)
+        return sources, regression(active, unmixing @ filters)
+
+
 def find_gaze(
-    sample: Sample, solver: Solver, maps: OcularMapTest, blink: Array, blinking: Array
+    segments: TrainingSegments,
+    solver: Solver,
+    maps: OcularMapTest,
+    blink: Array,
+    blinking: Array,
 ) -> tuple[Array, Array]:
     """Return the patterns of saccades as columns, and one at the samples where they occur.
 
     Parameters
     ----------
-    sample : Sample
+    segments : TrainingSegments
         The channels.
     solver : Solver
         Finds the filters.
@@ -129,49 +197,22 @@ def find_gaze(
     blinking : ndarray, shape (n_times,)
         One during them.
     """
-    n_times, nothing = sample.n_times, (blink[:, :0], 0 * blinking)
-    if not (n_directions := min(N_DIRECTIONS, len(blink) - blink.shape[1])):
+    nothing = blink[:, :0], 0 * blinking
+    if len(blink) == blink.shape[1]:  # there is no other direction
         return nothing
-    steps, background = sample.windowed_step(sample.data, STEP_SECONDS), sample.background
-    noise, blinks = weighted_covariance(steps, background), np.zeros(2 * [len(steps)])
-    if not len(seeds := maps.eog_filters()):  # the eyes are among the slowest sources
-        slow = weighted_covariance(
-            sample.windowed_step(sample.data, HOLD_SECONDS), np.sqrt(background)
-        )
-        seeds = solver.eigenvectors(
-            slow, regularized(noise, SEED_LOADING), N_DIRECTIONS, 2 * n_times
-        )
-    if blink.size:
-        unit = solver.eigenvectors(blink @ blink.T, noise, 1, n_times)
-        seeds = seeds - seeds @ blink @ unit / (unit @ blink)
-        blinks = BLINK_POWER * blink @ blink.T / (unit @ blink) ** 2
-    sizes = _step_sizes(sample, solver.fuse(seeds, sample.data)) * (1 - blinking)
-    loudness = np.linalg.norm(standardize(steps), axis=0)
-    solver.count_sources(1, n_times)
-
+    search = _Search(segments, solver, maps, blink, blinking)
     least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
+    sizes = search.step_sizes(solver.fuse(search.seeds, segments.data))
     for loading in LOADINGS:
-        if len(peaks := _peaks(sample, sizes.max(0), MIN_STEP)) < 3:
+        if len(peaks := _peaks(segments, sizes.max(0), MIN_STEP)) < 3:
             return nothing
-        weights = np.zeros(n_times)  # a few jolts must not outweigh many saccades
-        weights[peaks] = (
-            np.minimum(1, 2 * np.median(loudness[peaks]) / loudness[peaks]) ** 2
-        )
-        busy = np.maximum(sample.around(weights > 0, 0.1), blinking)
-        active = weighted_covariance(steps, weights)
-        noise = sample.noise(steps, 1.02 - busy, loading) + blinks
-        filters = solver.eigenvectors(active, noise, min(n_directions, len(peaks)), n_times)
-        sources = solver.fuse(filters, sample.data)
-        unmixing = sparse_unmixing(
-            filters @ steps * (1 - 0.9 * blinking) * background**0.25
-        )
-        sources, patterns = unmixing @ sources, regression(active, unmixing @ filters)
-        sizes = _step_sizes(sample, sources) * (1 - blinking)
+        sources, patterns = search.separate(peaks, loading)
+        sizes = search.step_sizes(sources)
         found = zip(sources, sizes, patterns.T, strict=True)
-        evidence = np.array([_evidence(sample, *each, maps) for each in found])
+        evidence = np.array([_evidence(segments, *each, maps) for each in found])
         needed = least if loading == LOADINGS[-1] else 0.1 * least  # early ones are rough
         if not (chosen := [i for i in np.argsort(-evidence) if evidence[i] > needed]):
             return nothing
         sizes = sizes[chosen]
-    moving = sample.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)
+    moving = segments.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)
     return patterns[:, chosen[:MAX_PATTERNS]], moving

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._typing import Array, Indices
 from .pulses import MIN_BLINKS, half_widths
-from .segments import Sample
+from .segments import TrainingSegments
 
 # Seconds before and after its peak by which an event is compared with others.
 CORE = (0.25, 0.4)
@@ -34,12 +34,12 @@ MIN_RATE, RARE = 4 / 60, 0.5
 MAX_PULSE_INTERVAL, MAX_PULSE_JITTER, MIN_BEATS, MIN_PULSE_SHARE = 1.5, 0.12, 10, 0.25
 
 
-def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
+def plausibility(source: TrainingSegments, filtered: Array, peaks: Indices) -> float:
     """Return, from zero to one, how well the time course of some events fits blinks.
 
     Parameters
     ----------
-    source : Sample
+    source : TrainingSegments
         The one signal in which they show best, pointing up.
     filtered : ndarray, shape (n_times,)
         That signal in `BLINK_BAND`.
@@ -89,7 +89,7 @@ def plausibility(source: Sample, filtered: Array, peaks: Indices) -> float:
     return float(np.prod(np.minimum(factors, 1)))
 
 
-def _remaining_share(source: Sample, peaks: Indices) -> float:
+def _remaining_share(source: TrainingSegments, peaks: Indices) -> float:
     """Return the share of a typical event's height that stays after it."""
     index = source.windows(peaks, RETURN_SECONDS, RETURN_SECONDS)[0]
     course = np.median(np.diff(source.data[0, index]).cumsum(1), axis=0)
@@ -97,14 +97,14 @@ def _remaining_share(source: Sample, peaks: Indices) -> float:
     return float(abs(last.mean() - first.mean()) / (np.ptp(course) or 1))
 
 
-def is_pulse(sample: Sample, peaks: Indices) -> bool:
+def is_pulse(segments: TrainingSegments, peaks: Indices) -> bool:
     """Tell whether events go on at the even pace of a heartbeat."""
-    intervals = np.diff(peaks)[np.diff(sample.cuts.searchsorted(peaks, "right")) == 0]
+    intervals = np.diff(peaks)[np.diff(segments.cuts.searchsorted(peaks, "right")) == 0]
     if len(intervals) < MIN_BEATS:
         return False
     usual = np.median(intervals)
     even = np.abs(intervals - usual) < MAX_PULSE_JITTER * usual
     return bool(
-        usual < MAX_PULSE_INTERVAL * sample.sfreq
-        and intervals[even].sum() > MIN_PULSE_SHARE * sample.n_times
+        usual < MAX_PULSE_INTERVAL * segments.sfreq
+        and intervals[even].sum() > MIN_PULSE_SHARE * segments.n_times
     )

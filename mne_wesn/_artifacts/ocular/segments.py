@@ -23,7 +23,7 @@ from ..._signal.filtering import bandpass, dilate, smooth, stretches, windowed_s
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Indices, Mask
 
-# The most seconds of a sample, and the fewest pieces of the recording that it is made of.
+# The most seconds to learn from, and the fewest pieces of the recording that they are in.
 MAX_SECONDS, MIN_PIECES = 600.0, 10
 # Hz. Blinks and saccades have little power above a third of this.
 MIN_RATE = 50.0
@@ -42,7 +42,7 @@ GAP = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TrainingSegments:
     """Continuous segments of unfiltered EEG, laid end to end.
 
     Attributes
@@ -80,18 +80,18 @@ class Sample:
                 joined.append(reader.recording.read_downsampled(span, good, factor).data)
                 origins.append(span._replace(start=start))
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
-        sample = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
+        segments = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
         # Signals with no noise, as in a test, get a little, since all is measured by it.
-        sizes = np.array([quantile(row, 0.95) for row in sample._sizes])
-        if typical_level(sample.levels) < NOISE_FREE * typical_level(sizes):
-            noise = np.random.default_rng(0).normal(size=sample.data.shape)
-            sample = sample.with_data(sample.data + ADDED_NOISE * sizes.max() * noise)
-            joined = np.split(sample.data, cuts, axis=1)
-        held = [hold_overflows(part, sample.levels, sample.sfreq) for part in joined]
+        sizes = np.array([quantile(row, 0.95) for row in segments._sizes])
+        if typical_level(segments.levels) < NOISE_FREE * typical_level(sizes):
+            noise = np.random.default_rng(0).normal(size=segments.data.shape)
+            segments = segments.with_data(segments.data + ADDED_NOISE * sizes.max() * noise)
+            joined = np.split(segments.data, cuts, axis=1)
+        held = [hold_overflows(part, segments.levels, segments.sfreq) for part in joined]
         return (
-            sample
+            segments
             if all(map(operator.is_, held, joined))
-            else sample.with_data(np.hstack(held))
+            else segments.with_data(np.hstack(held))
         )
 
     @property
@@ -136,7 +136,7 @@ class Sample:
         source, inside = self._spacing
         return np.where(inside, data.take(source, axis=-1), 0.0)
 
-    def apart(self, function: Callable[[Array], Array], data: Array) -> Array:
+    def map_zero_padded(self, function: Callable[[Array], Array], data: Array) -> Array:
         """Do what `each` does in one call, for a function that pads with zeros."""
         if not len(self.cuts):
             return function(data)
@@ -154,11 +154,11 @@ class Sample:
 
     def around(self, mask: Array | Mask, seconds: float) -> Array:
         """Widen a mask, and return it as zeros and ones."""
-        return self.apart(lambda x: dilate(x, self.samples(seconds)), 1.0 * mask)
+        return self.map_zero_padded(lambda x: dilate(x, self.samples(seconds)), 1.0 * mask)
 
     def power(self, data: Array, seconds: float) -> Array:
         """Return the running power of each row."""
-        return self.apart(lambda x: smooth(x**2, self.samples(seconds)), data)
+        return self.map_zero_padded(lambda x: smooth(x**2, self.samples(seconds)), data)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -172,9 +172,13 @@ class Sample:
         return np.array(thirds) / LOWER_THIRD
 
     @cached_property
-    def fast(self) -> Array:
+    def ocular_band(self) -> Array:
         """The data from `SPLIT` to `TOP`."""
         return self.filtered(SPLIT, TOP)
+
+    def covariance(self) -> Array:
+        """Return that of the channels in the `ocular_band`."""
+        return self.ocular_band @ self.ocular_band.T / self.n_times
 
     @cached_property
     def rough(self) -> Array:
@@ -189,15 +193,15 @@ class Sample:
 
     @cached_property
     def background(self) -> Array:
-        """The `attenuation` of `fast`."""
-        return self.attenuation(self.fast)
+        """The `attenuation` of `ocular_band`."""
+        return self.attenuation(self.ocular_band)
 
     @cached_property
     def smoothness(self) -> Array:
         """Weights that are near zero during bursts of muscle, and one elsewhere."""
         slow, rough = (
             self.power(np.linalg.norm(band, axis=0), 0.1)
-            for band in (self.fast, self.rough)
+            for band in (self.ocular_band, self.rough)
         )
         excess = np.maximum(rough - 2 * np.median(rough), 0)
         return 1 / (1 + (excess / (MAX_ROUGH_POWER * np.abs(slow) + 1e-60)) ** 4)
@@ -215,9 +219,9 @@ class Sample:
     def windows(self, peaks: Indices, before: float, after: float) -> tuple[Indices, Mask]:
         """Return the samples around each peak, and which of them lie in its segment."""
         edges = np.r_[0, self.cuts, self.n_times]
-        segment = edges.searchsorted(peaks, "right")[:, None]
+        which = edges.searchsorted(peaks, "right")[:, None]
         index = peaks[:, None] + np.arange(-self.samples(before), self.samples(after) + 1)
-        inside = np.clip(index, edges[segment - 1], edges[segment] - 1)
+        inside = np.clip(index, edges[which - 1], edges[which] - 1)
         return inside, inside == index
 
     def spans(self, mask: Array) -> list[Span]:

@@ -9,7 +9,7 @@ from ..._signal.covariance import typical_level
 from ..._typing import Array
 from .blink_fit import PEAK_WINDOW
 from .candidates import MIN_EVIDENCE, Candidate
-from .segments import Sample
+from .segments import TrainingSegments
 
 # An event remains if over this share of it is left.
 MAX_LEFT = 0.5
@@ -23,20 +23,23 @@ MIN_OTHER_EVIDENCE = 2 * MIN_EVIDENCE
 
 
 def self_check(
-    sample: Sample, removed: Array, candidates: Sequence[Candidate], solver: Solver
+    segments: TrainingSegments,
+    removed: Array,
+    candidates: Sequence[Candidate],
+    solver: Solver,
 ) -> Iterator[str]:
     """Yield warnings.
 
     Parameters
     ----------
-    sample : Sample
+    segments : TrainingSegments
         The data of the fit.
     removed : ndarray, shape (n_channels, n_times)
-        What the fit takes out of ``sample.fast``.
+        What the fit takes out of ``segments.ocular_band``.
     candidates : sequence of Candidate
         The events that recur as blinks do, the likeliest blinks first.
     solver : Solver
-        Counts what a network sends.
+        Sums over the channels.
     """
     if not candidates:
         return
@@ -47,7 +50,7 @@ def self_check(
             "Look at plot_patterns(), and check the channels' names and positions. If it "
             "is not an artifact, take it out of exclude."
         )
-    weights = 1 / np.maximum(sample.levels, typical_level(sample.levels))[:, None] ** 2
+    weights = 1 / np.maximum(segments.levels, typical_level(segments.levels))[:, None] ** 2
     others = [x for x in others if x.is_blinks and x.cluster.evidence >= MIN_OTHER_EVIDENCE]
     for candidate in [best, *others]:
         count = len(candidate.cluster.peaks)
@@ -55,13 +58,13 @@ def self_check(
             count < MIN_OTHER_COUNT or candidate.size < MIN_OTHER_SIZE * best.size
         ):
             continue
-        index, inside = sample.windows(candidate.cluster.peaks, *PEAK_WINDOW)
-        before = sample.fast[:, index] * inside
+        index, inside = segments.windows(candidate.cluster.peaks, *PEAK_WINDOW)
+        before = segments.ocular_band[:, index] * inside
         mean = weights * (candidate.cluster.weights @ before)
         gone, whole = (
-            np.einsum("cet,ct->e", x, mean) for x in (removed[:, index] * inside, before)
+            solver.total(np.einsum("cet,ct->ce", x, mean))
+            for x in (removed[:, index] * inside, before)
         )
-        solver.count_values(2 * count * (solver.sizes > 0))
         remaining = np.sum(np.abs(whole - gone) > MAX_LEFT * np.abs(whole))
         if remaining >= max(MIN_REMAINING, MIN_SHARE_REMAINING * count):
             text = f"{remaining} of {count} blink-like events will remain"

@@ -13,7 +13,7 @@ from ..._signal.covariance import background_level, trimmed_covariance
 from ..._signal.filtering import bandpass, dilate, remove_drift, smooth, windowed_step
 from ..._signal.linalg import solve_banded
 from ..._typing import Array, Mask
-from .segments import SPLIT, Sample
+from .segments import SPLIT, TrainingSegments
 
 # Seconds on each side beyond which nothing affects the estimate, to about 1e-6.
 TRACKING_CONTEXT = 30.0
@@ -53,16 +53,18 @@ def combine_bands(
     return remove_drift(cross_over(above, below, sfreq), sfreq, 30.0, lag)
 
 
-def measure_background(sources: Sample, events: Array, channels: Sample) -> Array:
+def measure_background(
+    sources: TrainingSegments, events: Array, channels: TrainingSegments
+) -> Array:
     """Return the covariances of the background's changes, one for each time scale.
 
     Parameters
     ----------
-    sources : Sample
+    sources : TrainingSegments
         Outputs of `combine_bands`.
     events : ndarray, shape (n_times,)
         One where the eyes are active, and zero elsewhere.
-    channels : Sample
+    channels : TrainingSegments
         The channels, on which the sources' patterns peak at one.
 
     Returns
@@ -103,35 +105,39 @@ def detect(
     sfreq: float,
     background: Array,
     min_change: Array,
-    unrest: Array | float = 1.0,
+    background_gain: Array | float = 1.0,
 ) -> Array:
     """Return, from zero to one, how surely the eyes move at each sample.
 
     ``min_change`` holds, for each of the first sources, the smallest change that counts.
-    The other sources cannot start an event. ``unrest`` is how many times larger the
-    background has become since the fit.
+    The other sources cannot start an event. ``background_gain`` is how many times larger
+    the background has become since the fit.
     """
-    sure = np.zeros(sources.shape[1])
+    p_moving = np.zeros(sources.shape[1])
     for seconds, covariance in zip(SCALES[1:], background[1:], strict=False):
         step = windowed_step(sources, sfreq, seconds)
         score = np.abs(score_filters(covariance, len(min_change)) @ step).max(0)
         large = _above(step[: len(min_change)], min_change[:, None], 8)
-        sure = np.maximum(sure, np.max(_above(score, START * unrest, 16) * large, axis=0))
-    return sure * (sure > 1e-3)
+        p_moving = np.maximum(
+            p_moving, np.max(_above(score, START * background_gain, 16) * large, axis=0)
+        )
+    return p_moving * (p_moving > 1e-3)
 
 
 def _blur(data: Array, seconds: float, sfreq: float) -> Array:
     return np.maximum(smooth(data, round(seconds * sfreq)), 0)
 
 
-def squared_speed(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
+def squared_speed(
+    sources: Array, sfreq: float, background: Array, p_moving: Array
+) -> Array:
     """Return the square of how far the eyes move each source in a second; see `track`."""
     speed = np.zeros_like(sources)
     for seconds, covariance in zip(SCALES, background, strict=False):
         step = windowed_step(sources, sfreq, seconds)
         deviation = np.sqrt(np.diag(covariance))[:, None]
         speed += (step / seconds) ** 2 * _above(step, _CONTINUE * deviation, 8)
-    near = _blur(dilate(sure, round(_REACH * sfreq)), 0.05, sfreq)
+    near = _blur(dilate(p_moving, round(_REACH * sfreq)), 0.05, sfreq)
     return _blur(speed * near, 0.02, sfreq)
 
 
@@ -140,7 +146,7 @@ def surroundings(events: Mask, sfreq: float) -> Mask:
     return dilate(events, round(_SURROUNDINGS * sfreq))
 
 
-def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
+def track(sources: Array, sfreq: float, background: Array, p_moving: Array) -> Array:
     """Return the artifact in the sources.
 
     Parameters
@@ -151,22 +157,22 @@ def track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array
         The sampling rate.
     background : ndarray
         From `measure_background`.
-    sure : ndarray, shape (n_times,)
+    p_moving : ndarray, shape (n_times,)
         From `detect`.
     """
     artifact, steps = np.zeros_like(sources), first_difference(sources)
-    times = np.flatnonzero(surroundings(sure > 0, sfreq))
+    times = np.flatnonzero(surroundings(p_moving > 0, sfreq))
     # Stretches are independent, and are joined up in batches.
     starts = np.flatnonzero(np.diff(times, prepend=-2) > 1)
     firsts = starts[np.diff(starts // _BATCH, prepend=-1) > 0]
     for near in np.split(times, firsts)[1:]:
         joined = steps.take(near, 1).cumsum(1)
-        artifact[:, near] = _track(joined, sfreq, background, sure[near])
+        artifact[:, near] = _track(joined, sfreq, background, p_moving[near])
     return artifact
 
 
-def _track(sources: Array, sfreq: float, background: Array, sure: Array) -> Array:
-    speed = squared_speed(sources, sfreq, background, sure)
+def _track(sources: Array, sfreq: float, background: Array, p_moving: Array) -> Array:
+    speed = squared_speed(sources, sfreq, background, p_moving)
     level = _blur(dilate(speed * 0.1**2, round(_HOLD_TIME * sfreq)), 0.2, sfreq)
     # The artifact starts from zero, unless the segment starts within an event.
     start = speed[:, : round(0.05 * sfreq) + 1].max(1) * 0.1**2

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._artifacts.events import add_waveform
 from ..._artifacts.ocular.blinks import (
     BEFORE,
     MIN_SPACING,
@@ -62,7 +63,7 @@ class PartialMatch:
         self._levels = model.match_levels[:, None] / np.sqrt(arrived)
 
     def best(
-        self, white: Array, taken: dict[int, float], unrest: float
+        self, white: Array, taken: dict[int, float], background_gain: float
     ) -> dict[int, float]:
         """Return the start and size of the best match, if that is a blink's."""
         sizes = self._filters @ white[:, self._starts[0] :].ravel()
@@ -71,7 +72,7 @@ class PartialMatch:
             scores[:, np.abs(self._starts - start) <= self._spacing] = 0
         best = scores.argmax()
         if scores.flat[best] <= 0 or sizes[best] <= least_size(
-            self._levels.flat[best] * unrest
+            self._levels.flat[best] * background_gain
         ):
             return {}
         size = min(max(sizes[best], SIZE_RANGE[0]), SIZE_RANGE[1])
@@ -114,25 +115,27 @@ class BlinkFollower:
         timing = self._timing
         total = np.zeros((len(blinks[0].waveform), timing.n_past + timing.n_future))
         for blink in blinks:
-            _add(total, blink.start, blink.waveform)
+            add_waveform(total, blink.start, blink.waveform)
         return total
 
     def update(
-        self, sources: Array, unrest: float, check: Callable[[], ChannelCheck]
+        self, sources: Array, background_gain: float, check: Callable[[], ChannelCheck]
     ) -> None:
         """Estimate the open blinks anew from a window of the components, and find more."""
         model, timing = self._model, self._timing
         white = ((model.decorrelation @ sources)[:, None] @ self._whitening)[:, 0]
         for blink in self._closed:
-            _add(white, blink.start, -blink.white)
+            add_waveform(white, blink.start, -blink.white)
         fresh = timing.n_past - timing.samples(FRESH_SECONDS) - self._before
         sizes, rest = {}, white.copy()
         for blink in self.open:
             if blink.start < fresh:
                 sizes[blink.start] = blink.size
-                _add(rest, blink.start, -blink.white)
+                add_waveform(rest, blink.start, -blink.white)
         firm, blinks = set(sizes), None
-        while len(sizes) < len(firm) + 2 and (new := self._match.best(rest, sizes, unrest)):
+        while len(sizes) < len(firm) + 2 and (
+            new := self._match.best(rest, sizes, background_gain)
+        ):
             sizes |= new
             blinks, rest = self._solve(white, sizes)
         if blinks:
@@ -161,9 +164,3 @@ class BlinkFollower:
         for blink in blinks:
             rest[:, blink.place] -= blink.white
         return blinks, rest
-
-
-def _add(window: Array, start: int, waveform: Array) -> None:
-    """Add to a window as much of a waveform as lies in it."""
-    part = waveform[:, max(-start, 0) : window.shape[1] - start]
-    window[:, max(start, 0) : max(start, 0) + part.shape[1]] += part

@@ -48,7 +48,7 @@ class Observer:
         self.frontend.push(hop)
         self._former.advance()
         events = follower.step() if follower else []
-        n_blinks = sum(kind == "blink" for _, _, kind in events)
+        n_blinks = sum(event.label == "blink" for event in events)
         self.learner.step(n_blinks, follower.explained if follower else None)
         return events
 

@@ -140,9 +140,11 @@ class LiveRemover:
 
         They are described as ``blink`` or ``eye movement``.
         """
-        starts, stops, kinds = zip(*self._events, strict=True) if self._events else [()] * 3
+        starts, stops, labels = (
+            zip(*self._events, strict=True) if self._events else [()] * 3
+        )
         onsets, ends = np.array([starts, stops]) / self._timing.sfreq
-        return mne.Annotations(onsets, ends - onsets, list(kinds))
+        return mne.Annotations(onsets, ends - onsets, list(labels))
 
     @property
     def traffic_(self) -> LiveTraffic:
@@ -244,8 +246,8 @@ class LiveRemover:
     def _run(self) -> None:
         line, before = self._line, self.removing_
         self._events = [
-            (line.in_stream(start), line.in_stream(stop), kind)
-            for start, stop, kind in self._engine.run(line)
+            Event(line.in_stream(start), line.in_stream(stop), label)
+            for start, stop, label in self._engine.run(line)
         ]
         if self.removing_ != before and line.stop:
             status = "has stopped removing" if before else "is removing"

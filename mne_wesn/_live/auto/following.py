@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._artifacts.events import Event
 from ..._artifacts.ocular.blinks import BEFORE
-from ..._artifacts.ocular.checks import ChannelCheck, unrest_of
+from ..._artifacts.ocular.checks import ChannelCheck, threshold_gain
 from ..._artifacts.ocular.estimation import MARGIN, MAX_BLINK_SECONDS, listed_span
 from ..._artifacts.ocular.tracking import cross_over
 from ..._removers.channels import imputation_matrix
@@ -49,7 +49,7 @@ class Follower:
         self._missing = bytes(len(self._steps))  # the mask that is being made up for
         self._imputation: Array | None = None
         self._levels: Array | None = None
-        self._unrest = 1.0
+        self._background_gain = 1.0
         self._movement: Event | None = None  # one that has not yet ended
         self.artifact: Array | None = None
         self.explained = -timing.n_past
@@ -72,7 +72,7 @@ class Follower:
             sources -= waveform[:, : self._timing.n_past]
         if self._frontend.now < self._gaze_start:
             sources = None
-        self._gaze.step(sources, self._unrest, partial(self._check, waveform))
+        self._gaze.step(sources, self._background_gain, partial(self._check, waveform))
         estimate = total(waveform, self._gaze.forecast.values)
         self.artifact = None if estimate is None else self._patterns @ estimate
         if self.artifact is not None:
@@ -94,7 +94,7 @@ class Follower:
         if frontend.levels is not self._levels:
             self._levels = frontend.levels
             growth = frontend.levels[model.used] / (model.limits.levels + 1e-300)
-            self._unrest = float(unrest_of(np.array(typical_level(growth))))
+            self._background_gain = float(threshold_gain(np.array(typical_level(growth))))
 
     def _check(self, less: Array | None = None) -> ChannelCheck:
         model, timing = self.model, self._timing
@@ -110,9 +110,9 @@ class Follower:
         for blink in blinks.advance():
             size = np.linalg.norm(self.model.patterns @ blink.waveform, axis=0)
             start, stop = (origin + blink.start + end for end in listed_span(size))
-            events.append((start, stop, "blink"))
+            events.append(Event(start, stop, "blink"))
         if sources is not None:
-            blinks.update(sources, self._unrest, self._check)
+            blinks.update(sources, self._background_gain, self._check)
         if blinks.open:
             peak = origin + blinks.open[-1].start + self._timing.samples(BEFORE)
             self.explained = max(self.explained, peak)
@@ -124,14 +124,14 @@ class Follower:
         due = self._frontend.now - timing.n_past + timing.due
         if self._gaze.moving.any():
             first, last = due + np.flatnonzero(self._gaze.moving)[[0, -1]]
-            start, _, kind = movement or (int(first), 0, "eye movement")
+            start, _, label = movement or (int(first), 0, "eye movement")
             peak = timing.due - timing.samples(BEFORE)
             for blink in self._blinks.open if self._blinks else ():
                 if abs(blink.start - peak) < timing.samples(MAX_BLINK_SECONDS):
-                    kind = "blink"
-            self._movement = start, int(last) + 1, kind
+                    label = "blink"
+            self._movement = Event(start, int(last) + 1, label)
             self.explained = max(self.explained, due)
-        elif movement and due > movement[1] + timing.samples(MARGIN):
+        elif movement and due > movement.stop + timing.samples(MARGIN):
             self._movement = None
-            return [] if movement[2] == "blink" else [movement]
+            return [] if movement.label == "blink" else [movement]
         return []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._artifacts.ocular.checks import UNREST_SECONDS
+from ..._artifacts.ocular.checks import BACKGROUND_SECONDS
 from ..._artifacts.ocular.segments import CHANGE_SECONDS
 from ..._signal.covariance import LOWER_THIRD
 from ..._signal.filtering import windowed_step
@@ -92,7 +92,7 @@ class Frontend:
     gap : bool
         Whether there was nothing at all in it.
     levels : ndarray, shape (n_channels,)
-        As `Sample.levels`, over the last seconds; zero until known.
+        As `TrainingSegments.levels`, over the last seconds; zero until known.
     """
 
     def __init__(self, n_channels: int, timing: Timing) -> None:
@@ -111,7 +111,7 @@ class Frontend:
         changes = windowed_step(np.tri(timing.n_past).T, timing.rate, CHANGE_SECONDS)
         spacing = timing.samples(CHANGE_SECONDS)
         self._to_changes = changes[:, -spacing - self._n_interval : -spacing : spacing]
-        count = round(UNREST_SECONDS / LEVEL_INTERVAL) * self._to_changes.shape[1]
+        count = round(BACKGROUND_SECONDS / LEVEL_INTERVAL) * self._to_changes.shape[1]
         self._sizes: Array = np.zeros((n_channels, count))
 
     @property

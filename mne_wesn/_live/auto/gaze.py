@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._artifacts.ocular.checks import ChannelCheck
-from ..._artifacts.ocular.estimation import MIN_SURE, OcularModel
+from ..._artifacts.ocular.estimation import MIN_P_MOVING, OcularModel
 from ..._artifacts.ocular.tracking import (
     SCALES,
     START,
@@ -70,20 +70,22 @@ class GazeFollower:
         self.forecast = Forecast(timing)
 
     def step(
-        self, rest: Array | None, unrest: float, check: Callable[[], ChannelCheck]
+        self, rest: Array | None, background_gain: float, check: Callable[[], ChannelCheck]
     ) -> None:
         """Move on by a hop, given the components less their blinks; None in a gap."""
         timing, model, forecast = self._timing, self._model, self.forecast
         forecast.advance()
         self.moving = np.zeros(timing.hop, bool)
-        if rest is None or not self._starts(rest := rest[:, self.window], unrest):
+        if rest is None or not self._starts(rest := rest[:, self.window], background_gain):
             return
         background = model.background
-        sure = detect(rest, timing.rate, background, model.min_change, CAUTION * unrest)
-        speed = squared_speed(rest, timing.rate, background, sure)
+        p_moving = detect(
+            rest, timing.rate, background, model.min_change, CAUTION * background_gain
+        )
+        speed = squared_speed(rest, timing.rate, background, p_moving)
         share = speed / (speed + self._half_speed)
         steps = share * first_difference(rest)
-        moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_SURE
+        moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_P_MOVING
         if moving.any() and check().fits(self.window, steps.cumsum(1)):
             self.moving = moving
             if forecast.values is None:
@@ -91,9 +93,9 @@ class GazeFollower:
             steps = np.hstack([forecast.values[:, [timing.due - 1]], steps[:, self._due :]])
             forecast.values[:, timing.due :] = steps @ self._accumulation
 
-    def _starts(self, rest: Array, unrest: float) -> bool:
+    def _starts(self, rest: Array, background_gain: float) -> bool:
         """Tell quickly whether `detect` is at least half sure near the due samples."""
         steps, least = rest @ self._to_changes, self._model.min_change[:, None]
         scores = np.abs(self._to_scores @ steps[:, None]).max(1)
         large = np.abs(steps[:, : len(least)]) > least
-        return bool(np.any(large & (scores > START * CAUTION * unrest)))
+        return bool(np.any(large & (scores > START * CAUTION * background_gain)))

@@ -11,7 +11,7 @@ from ..._artifacts.ocular.candidates import MIN_EVIDENCE
 from ..._artifacts.ocular.checks import ChannelLimits
 from ..._artifacts.ocular.estimation import OcularModel
 from ..._artifacts.ocular.fitting import fit_ocular
-from ..._artifacts.ocular.segments import Sample
+from ..._artifacts.ocular.segments import TrainingSegments
 from ..._log import logger
 from ..._network.solver import Solver
 from ..._recording.positions import Sensors
@@ -22,6 +22,8 @@ from .frontend import Frontend
 from .memory import Memory
 
 MAX_COMPONENTS = 4
+# The clusters that a fit tries: fewer than for a recording, to be quick.
+N_TRIES = 3
 # A stream is fitted again and again on little data, so chance has more tries at passing
 # for blinks, as sleep waves can. To start removing therefore takes more than to go on.
 START_EVIDENCE = 1.5 * MIN_EVIDENCE
@@ -63,7 +65,7 @@ class LiveModel:
 
 @limit_threads(1)
 def fit_live(
-    sample: Sample, used: Mask, sensors: Sensors, n_eog: int, least: float
+    segments: TrainingSegments, used: Mask, sensors: Sensors, n_eog: int, least: float
 ) -> LiveModel | None:
     """Fit the ``used`` channels of a stream, whose last ``n_eog`` record the eyes.
 
@@ -73,9 +75,9 @@ def fit_live(
         return None
     solver = Solver(Sensors(sensors.electrodes[used], sensors.references[used]))
     n_eog = int(used[len(used) - n_eog :].sum())
-    if not (fit := fit_ocular(sample, solver, MAX_COMPONENTS, n_eog, warn=None)):
+    if not (fit := fit_ocular(segments, solver, MAX_COMPONENTS, n_eog, n_tries=N_TRIES)):
         return None
-    covariance = sample.fast @ sample.fast.T / sample.n_times
+    covariance = segments.covariance()
     if fit.n_blinks and fit.evidence < least:
         return None
     limits = cast(ChannelLimits, fit.model.limits)
@@ -212,15 +214,15 @@ class Learner:
     def _start(self) -> None:
         self._started, self._n_blinks, self._n_pulses = self._frontend.now, 0, 0
         if recalled := self._memory.recall():
-            sample, used = recalled
+            segments, used = recalled
             self._tried, self._n_examined = used, self._memory.n_blinks
             self._handover = self._started + round(
-                HANDOVER_SECONDS * sample.sfreq + HANDOVER_SHARE * sample.n_times
+                HANDOVER_SECONDS * segments.sfreq + HANDOVER_SHARE * segments.n_times
             )
             least = MIN_EVIDENCE if self.model and self.model.n_blinks else START_EVIDENCE
             pool = ThreadPoolExecutor(1, "mne-wesn")
             self._fit = pool.submit(
-                fit_live, sample, used, self._sensors, self._n_eog, least
+                fit_live, segments, used, self._sensors, self._n_eog, least
             )
             pool.shutdown(wait=False)
 

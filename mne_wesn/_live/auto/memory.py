@@ -5,26 +5,26 @@ from itertools import groupby
 
 import numpy as np
 
-from ..._artifacts.ocular.segments import Sample
+from ..._artifacts.ocular.segments import TrainingSegments
 from ..._recording.spans import Span
 from ..._typing import Array, Mask
 from .frontend import Frontend
 
-# Seconds: of a block, of the shortest one that is of use, and of all that are kept.
-BLOCK_SECONDS, MIN_BLOCK_SECONDS, MEMORY_SECONDS = 10.0, 1.0, 90.0
+# Seconds: of a stretch, of the shortest one that is of use, and of all that are kept.
+STRETCH_SECONDS, MIN_STRETCH_SECONDS, MEMORY_SECONDS = 10.0, 1.0, 90.0
 # The latest seconds are kept whatever they hold, so that something new can be found.
 RECENT_SECONDS = 30.0
-# An older block is worth its blinks plus this, and 1/e of that after so many seconds.
+# An older stretch is worth its blinks plus this, and 1/e of that after so many seconds.
 BASE_WORTH, WORTH_SECONDS = 0.01, 300.0
-# The share of a block in which a channel may be missing, and still be learned from.
+# The share of a stretch in which a channel may be missing, and still be learned from.
 MAX_MISSING = 0.2
 # A channel that was missing is back once it has worked for the first of these seconds, if
-# the blocks that have it last the second.
+# the stretches that have it last the second.
 BACK_SECONDS, MIN_KNOWN_SECONDS = 1.0, 15.0
 
 
 @dataclass(eq=False)
-class Block:
+class Stretch:
     """A continuous stretch of changes."""
 
     stop: int
@@ -40,49 +40,56 @@ class Block:
 
 
 class Memory:
-    """Keeps the latest blocks of a stream, and the older ones with the most blinks."""
+    """Keeps the latest stretches of a stream, and the older ones with the most blinks."""
 
     def __init__(self, frontend: Frontend) -> None:
         self._frontend, self._rate = frontend, frontend.timing.rate
-        self._blocks: list[Block] = []
+        self._stretches: list[Stretch] = []
         self._last_missing = np.zeros(len(frontend.steps), int)
 
     def add(self, n_blinks: int) -> None:
         """Take in the last hop, in which so many blinks ended."""
-        frontend, blocks = self._frontend, self._blocks
+        frontend, stretches = self._frontend, self._stretches
         if frontend.gap:
             return
         hop = frontend.timing.hop
-        joins = bool(blocks) and blocks[-1].stop == frontend.now - hop
-        if not joins or blocks[-1].n_times >= BLOCK_SECONDS * self._rate:
+        joins = bool(stretches) and stretches[-1].stop == frontend.now - hop
+        if not joins or stretches[-1].n_times >= STRETCH_SECONDS * self._rate:
             self._forget()
-            blocks.append(Block(0, [], np.zeros(len(frontend.steps))))
-        block = blocks[-1]
-        block.hops.append(frontend.latest.copy())
-        block.stop, block.n_times = frontend.now, block.n_times + hop
-        block.n_blinks += n_blinks
+            stretches.append(Stretch(0, [], np.zeros(len(frontend.steps))))
+        stretch = stretches[-1]
+        stretch.hops.append(frontend.latest.copy())
+        stretch.stop, stretch.n_times = frontend.now, stretch.n_times + hop
+        stretch.n_blinks += n_blinks
         if frontend.missing.any() and not frontend.missing.all():
-            block.n_missing += hop * frontend.missing
+            stretch.n_missing += hop * frontend.missing
             self._last_missing[frontend.missing] = frontend.now
 
     def _forget(self) -> None:
-        blocks, rate = self._blocks, self._rate
-        if blocks and blocks[-1].n_times < MIN_BLOCK_SECONDS * rate:
-            blocks.pop()
-        while sum(b.n_times for b in blocks) > (MEMORY_SECONDS - BLOCK_SECONDS / 2) * rate:
-            # Of the blocks after each, so that a long gap does not make all of them old.
-            after = np.cumsum([block.n_times for block in blocks[:0:-1]])[::-1] / rate
+        stretches, rate = self._stretches, self._rate
+        if stretches and stretches[-1].n_times < MIN_STRETCH_SECONDS * rate:
+            stretches.pop()
+        while (
+            sum(b.n_times for b in stretches)
+            > (MEMORY_SECONDS - STRETCH_SECONDS / 2) * rate
+        ):
+            # Of the stretches after each, so that a long gap does not make all of them old.
+            after = (
+                np.cumsum([stretch.n_times for stretch in stretches[:0:-1]])[::-1] / rate
+            )
             worth = [
-                np.log((block.n_blinks + BASE_WORTH) / block.n_times)
-                + block.stop / rate / WORTH_SECONDS
-                for block in blocks[: np.sum(after >= RECENT_SECONDS - BLOCK_SECONDS)]
+                np.log((stretch.n_blinks + BASE_WORTH) / stretch.n_times)
+                + stretch.stop / rate / WORTH_SECONDS
+                for stretch in stretches[
+                    : np.sum(after >= RECENT_SECONDS - STRETCH_SECONDS)
+                ]
             ]
-            del blocks[int(np.argmin(worth))]
+            del stretches[int(np.argmin(worth))]
 
     @property
     def n_blinks(self) -> int:
         """How many blinks were removed from what is kept."""
-        return sum(block.n_blinks for block in self._blocks)
+        return sum(stretch.n_blinks for stretch in self._stretches)
 
     def working(self) -> Mask:
         """Return the channels that have not been missing of late."""
@@ -90,30 +97,34 @@ class Memory:
 
     def usable(self) -> Mask:
         """Return the channels that work now, and of which enough is kept."""
-        latest = self._blocks[-2:]
-        size = sum(block.n_times for block in latest)
-        used = np.array(sum(block.n_missing for block in latest) <= MAX_MISSING * size)
+        latest = self._stretches[-2:]
+        size = sum(stretch.n_times for stretch in latest)
+        used = np.array(sum(stretch.n_missing for stretch in latest) <= MAX_MISSING * size)
         back = ~used & self.working()
         if back.any():
-            known = sum(b.n_times for b in self._blocks if b.complete[used | back].all())
+            known = sum(b.n_times for b in self._stretches if b.complete[used | back].all())
             used |= back & (known >= MIN_KNOWN_SECONDS * self._rate)
         return used
 
-    def recall(self) -> tuple[Sample, Mask] | None:
+    def recall(self) -> tuple[TrainingSegments, Mask] | None:
         """Return what is kept of the `usable` channels, and which those are."""
-        if not self._blocks:
+        if not self._stretches:
             return None
         used = self.usable()
-        blocks = [block for block in self._blocks if block.complete[used].all()]
-        ends = np.cumsum([block.n_times for block in blocks])
+        stretches = [stretch for stretch in self._stretches if stretch.complete[used].all()]
+        ends = np.cumsum([stretch.n_times for stretch in stretches])
         segments = []
-        for _, run in groupby(zip(blocks, ends, strict=True), lambda x: x[0].stop - x[1]):
-            steps = np.hstack([hop for block, _ in run for hop in block.hops])[used]
-            if steps.shape[1] >= MIN_BLOCK_SECONDS * self._rate:
+        for _, run in groupby(
+            zip(stretches, ends, strict=True), lambda x: x[0].stop - x[1]
+        ):
+            steps = np.hstack([hop for stretch, _ in run for hop in stretch.hops])[used]
+            if steps.shape[1] >= MIN_STRETCH_SECONDS * self._rate:
                 segments.append(steps.cumsum(1))
         if not (segments and used.any()):
             return None
         sizes, factor = [x.shape[1] for x in segments], self._frontend.timing.factor
         origins = [Span(0, 0, size * factor) for size in sizes]
         cuts = np.cumsum(sizes)[:-1]
-        return Sample(np.hstack(segments), cuts, self._rate, factor, origins), used
+        return TrainingSegments(
+            np.hstack(segments), cuts, self._rate, factor, origins
+        ), used

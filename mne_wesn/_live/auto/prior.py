@@ -8,6 +8,7 @@ import numpy as np
 from ..._artifacts.ocular.blinks import BlinkModel
 from ..._artifacts.ocular.checks import ChannelLimits
 from ..._artifacts.ocular.estimation import OcularModel
+from ..._artifacts.ocular.kind import Ocular
 from ..._log import warn
 from ..._removers.auto import AutoRemover
 from ..._signal.linalg import pseudoinverse
@@ -21,26 +22,23 @@ def model_of(remover: AutoRemover, info: mne.Info, names: list[str]) -> LiveMode
     Those that the fit did not have are not cleaned until the stream has been learned.
     """
     remover._check_fitted()
-    fitted, ocular = remover._channels, remover._model.ocular
+    fitted, ocular = remover._channels, remover._engine().kinds.get("ocular")
     info = info.copy()
     info["bads"] = [name for name in info.ch_names if name not in names]
     channels = fitted.find_in(info, remover.network, type(remover).__name__)
-    if not (ocular and ocular.limits and remover._removes("ocular")):
-        cause = (
-            "was saved in format 1" if ocular and not ocular.limits else "removes no eyes"
-        )
+    if not (isinstance(ocular, Ocular) and ocular.limits):
+        cause = "was saved in format 1" if ocular else "removes no eyes"
         warn(f"The remover {cause}, so LiveRemover starts cold. Fit it again.")
         return None
 
-    count, size = len(ocular.slow_filters), len(channels.names)
+    size = len(channels.names)
     to_names = np.eye(size) if channels.to_recording is None else channels.to_recording
     to_method = np.eye(size) if channels.derivation is None else channels.derivation
     to_method = channels.complete(to_method)
     order = np.argsort([names.index(name) for name in channels.names])
     to_names, to_method = to_names[order], to_method[:, order]
-    filters = remover._model.filters[:count] @ to_method
-    patterns = to_names @ remover.patterns_[:, :count]
-    patterns *= np.isin(np.arange(count), remover._excluded())
+    filters = ocular.filters @ to_method
+    patterns = to_names @ remover._removed_patterns("ocular")
 
     # What the components leave of the covariance is EEG. Scale it to that of its changes.
     leaving = np.eye(size) - patterns @ filters

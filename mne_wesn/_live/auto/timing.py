@@ -70,13 +70,10 @@ class Timing:
     def in_line(self, events: list[Event], now: int, stop: int) -> list[Event]:
         """Convert events to the stream's rate, given the present at both rates."""
         last = stop - 1 - self._delay  # where the latest sample at the low rate lies
+        first = last - (now - 1) * self.factor
         return [
-            (
-                last - (now - 1 - start) * self.factor,
-                last - (now - 1 - end) * self.factor,
-                kind,
-            )
-            for start, end, kind in events
+            Event(first + start * self.factor, first + end * self.factor, label)
+            for start, end, label in events
         ]
 
     @cached_property

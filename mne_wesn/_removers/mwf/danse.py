@@ -153,7 +153,7 @@ class DANSE(NetworkedRemover):
             moments = marked_moments(reader, spans, 0)
             if self.annotations:  # taken to come from the node with the most artifact
                 largest = np.diag(moments.marked - moments.clean).argmax()
-                solver.count_events(int(solver.owner[largest]), 2 * len(spans))
+                solver.announce(int(solver.owner[largest]), [span[1:] for span in spans])
             if self.form == "lmmse":
                 ratios, filters, patterns = self._lmmse_terms(moments, reader.n_times)
             else:
@@ -175,8 +175,7 @@ class DANSE(NetworkedRemover):
         )
         marked, clean, total = (np.sum(weights * (r @ weights), 0) for r in moments[:3])
         live, scale = total > 0, np.sqrt(np.maximum(total, 0))
-        solver.record_rounds(history[:, live], converged)
-        solver.count_sources(self.rank, (len(history) + 1) * n_times)
+        solver.record_lmmse(history[:, live], converged, self.rank, n_times)
         ratios = marked[live] / np.maximum(clean, np.finfo(float).eps * total)[live]
         return ratios, (weights[:, live] / scale[live]).T, np.diag(scale)[:, live]
 

@@ -1,0 +1,207 @@
+"""Fitting the kinds of artifact in turn, and finding, checking and listing their events.
+
+Nothing else loops over kinds, and nothing here knows one by its name.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+
+from .._checks import quote_names
+from .._log import logger
+from .._recording.reader import MIN_STRETCH, FilteredReader
+from .._recording.recording import Block
+from .._recording.spans import Span
+from .._typing import Array, Mask
+from .editing import choose
+from .events import Event, Removal
+from .kind import Fitting, Kind
+from .registry import KINDS, kind_class
+
+# The least data to learn from: in all and for each channel, in seconds.
+MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
+
+
+@dataclass(eq=False)
+class FittedKinds:
+    """The kinds that a recording has, and their fixed components in one stack."""
+
+    filters: Annotated[Array, "components", "channels"]
+    patterns: Annotated[Array, "channels", "components"]
+    kinds: Annotated[list[str], "components"]
+    fits: Annotated[dict[str, Kind], kind_class]
+
+    def __post_init__(self) -> None:
+        if missing := sorted(set(self.kinds) - set(self.fits)):
+            raise ValueError(f"its 'fits' lacks {quote_names(missing)}.")
+        counts = {name: kind.n_components for name, kind in self.fits.items()}
+        if self.kinds != [name for name in counts for _ in range(counts[name])]:
+            raise ValueError("its kinds and its components do not match.")
+
+    @classmethod
+    def fit(cls, names: Sequence[str], fitting: Fitting) -> Self:
+        """Learn the kinds of these names."""
+        if lack := _shortage(fitting.reader):
+            fitting.warn(f"Too little to go on, so nothing will be removed: {lack}.")
+            names = ()
+        filters = np.zeros((0, fitting.reader.n_channels))
+        patterns, owners, fits = filters.T, [], {}
+        for name in names:
+            if (kind := kind_class(name).fit(fitting)) is None:
+                continue
+            fits[name] = kind
+            if kind.n_components:
+                filters = np.vstack([filters, kind.filters])
+                patterns = np.hstack([patterns, kind.patterns])
+                owners += [name] * kind.n_components
+                logger.info(f"Found {kind.n_components} {name} component(s).")
+        if len(names) == 1 and fitting.covariance is not None:
+            fitting.reader.assume_covariance(fitting.covariance)
+        return cls(filters, patterns, owners, fits)
+
+    def components_of(self, name: str) -> Mask:
+        """Tell which of the components belong to a kind."""
+        return np.array([owner == name for owner in self.kinds], bool)
+
+
+def _shortage(reader: FilteredReader) -> str | None:
+    """Say what the recording lacks, if it is too little to learn from."""
+    n_channels, seconds = reader.n_channels, reader.seconds
+    needed = max(MIN_SECONDS, MIN_SECONDS_PER_CHANNEL * n_channels)
+    if seconds < needed:
+        return f"{n_channels} channels need {needed:g} s of good data, not {seconds:.1f} s"
+    if reader.longest < MIN_STRETCH * reader.sfreq:
+        return f"no epoch or good stretch lasts {MIN_STRETCH:g} s, the length of a blink"
+    return None
+
+
+class Engine:
+    """Runs the fitted kinds on blocks of a recording.
+
+    Parameters
+    ----------
+    fitted : FittedKinds
+        What was learned.
+    exclude : sequence of int
+        The components to remove. A kind is left in if it has some, and none of these.
+    wanted : sequence of Event | None
+        Remove only these events, which count samples of the recording.
+
+    Attributes
+    ----------
+    kinds : dict of Kind
+        Those to remove, by name.
+    """
+
+    def __init__(
+        self,
+        fitted: FittedKinds,
+        exclude: Sequence[int],
+        wanted: Sequence[Event] | None = None,
+    ) -> None:
+        self.kinds: dict[str, Kind] = {}
+        self._wanted = wanted
+        for name in (name for name in KINDS if name in fitted.fits):
+            own = fitted.components_of(name)
+            if not own.any() or own[list(exclude)].any():
+                components = fitted.filters[own], fitted.patterns[:, own]
+                self.kinds[name] = fitted.fits[name].with_components(*components)
+
+    @property
+    def context(self) -> float:
+        """The seconds by which blocks must overlap."""
+        return max((kind.context for kind in self.kinds.values()), default=0.0)
+
+    @property
+    def downsampling(self) -> int | None:
+        """The factor by which blocks may come downsampled, if any."""
+        factors = [kind.downsampling for kind in self.kinds.values()]
+        return factors[0] if len(factors) == 1 else None
+
+    @property
+    def n_shared_sources(self) -> int | None:
+        """How many signals the nodes of a network share; None for all channels."""
+        counts = [kind.n_shared_sources for kind in self.kinds.values()]
+        return None if None in counts else sum(filter(None, counts))
+
+    def removals(self, block: Block) -> Iterator[tuple[str, Removal]]:
+        """Yield all that is to be subtracted from a block, with the name of its kind.
+
+        Each kind works on what the earlier ones leave, so that nothing is subtracted
+        twice. That holds for all that they find, wanted or not, so that leaving out one
+        event changes no other.
+        """
+        found: list[Removal] = []
+        for name, kind in self.kinds.items():
+            block = _without(found, block)
+            found = chosen = _checked(kind.find(block), kind, block)
+            if self._wanted is not None:
+                wanted = _within(self._wanted, kind.labels, block)
+                chosen, added = choose(found, wanted, block.core, block.sfreq)
+                if added:
+                    chosen += _checked(kind.impose(block, added), kind, block)
+            yield from ((name, removal) for removal in chosen)
+
+    def list_events(self, blocks: Iterable[Block]) -> list[tuple[Span, str]]:
+        """Return the span and label of all that is subtracted from consecutive blocks."""
+        events: list[tuple[Span, str]] = []
+        unfinished: list[int] = []  # the events that the last core cut short
+        for block in blocks:
+            waiting, unfinished = unfinished, []
+            removals = (x.shifted(block.first_sample) for _, x in self.removals(block))
+            for removal in sorted(removals, key=lambda removal: removal.start):
+                span = Span(0, removal.start, removal.stop).intersect(block.span)
+                if span.size <= 0:
+                    continue
+                begun = [index for index in waiting if events[index][1] == removal.label]
+                if begun and removal.start < span.start:
+                    waiting.remove(index := begun[0])
+                    events[index] = events[index][0]._replace(stop=span.stop), removal.label
+                else:
+                    index = len(events)
+                    events.append((span, removal.label))
+                if removal.stop > span.stop:
+                    unfinished.append(index)
+        return events
+
+
+def _without(removals: Sequence[Removal], block: Block) -> Block:
+    if not removals:
+        return block
+    data = block.data.copy()
+    for removal in removals:
+        data[:, removal.start : removal.stop] -= removal.pattern @ removal.waveform
+    return block._replace(data=data)
+
+
+def _within(events: Sequence[Event], labels: Sequence[str], block: Block) -> list[Event]:
+    """Return the events with some labels that touch a block's core, in its samples."""
+    first = block.first_sample
+    return [
+        Event(max(start - first, 0), min(stop - first, block.n_times), label)
+        for start, stop, label in events
+        if label in labels and start < block.span.stop and stop > block.span.start
+    ]
+
+
+def _checked(removals: list[Removal], kind: Kind, block: Block) -> list[Removal]:
+    """Return a kind's events, if they keep the contract."""
+    for removal in removals:
+        start, label, pattern, waveform = removal
+        if label not in kind.labels:
+            fault = f"its label is not among {quote_names(kind.labels)}"
+        elif waveform.ndim != 2 or pattern.shape != (len(block.data), len(waveform)):
+            fault = (
+                f"a pattern of shape {pattern.shape} and a waveform of shape "
+                f"{waveform.shape} do not give {len(block.data)} channels"
+            )
+        elif start < 0 or removal.stop > block.n_times:
+            fault = "it reaches beyond its block"
+        elif not np.isfinite(waveform.sum() + pattern.sum()):
+            fault = "it is not finite"
+        else:
+            continue
+        raise RuntimeError(f"{type(kind).__name__} gave a faulty {label!r} event: {fault}.")
+    return removals

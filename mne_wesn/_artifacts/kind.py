@@ -1,0 +1,111 @@
+"""The contract that every kind of artifact keeps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+from .._network.solver import Solver
+from .._recording.reader import FilteredReader
+from .._recording.recording import Block
+from .._recording.spans import Span
+from .._typing import Array
+from .events import Event, Removal
+
+
+@dataclass(eq=False)
+class Fitting:
+    """What a kind is given to learn from, and what it may leave for the remover.
+
+    Attributes
+    ----------
+    reader : FilteredReader
+        The good data, from which no kind has been removed.
+    solver : Solver
+        Knows the channels' positions, and does all that needs more than one node.
+    n_components : int
+        The user's limit on the number of ocular components.
+    n_eog : int
+        How many of the last channels are EOG, which is read but never changed.
+    warn : callable
+        Tells the user something, and keeps it in ``warnings_``.
+    spans : list of Span
+        A kind may add where it learned its patterns. A network that is fitted on a cap
+        extends them to its electrodes from the same samples.
+    covariance : ndarray | None
+        A kind may set that of the channels in its own band. If it is the only kind, that
+        spares a pass over the recording.
+    """
+
+    reader: FilteredReader
+    solver: Solver
+    n_components: int
+    n_eog: int
+    warn: Callable[[str], None]
+    spans: list[Span] = field(default_factory=list)
+    covariance: Array | None = None
+
+
+class Kind(ABC):
+    """One kind of artifact, as it was learned from a recording.
+
+    A subclass is a dataclass, whose fields are saved under its name in `KINDS`.
+
+    Attributes
+    ----------
+    labels : tuple of str
+        What it calls its events. No other kind may use them.
+    context : float
+        The seconds on each side of a sample that its estimate depends on.
+    reads_eog : bool
+        Whether EOG channels are to be read for it.
+    filters, patterns : ndarray
+        Its fixed components, if it has any; see `with_components`.
+    """
+
+    labels: ClassVar[tuple[str, ...]]
+    context: ClassVar[float]
+    reads_eog: ClassVar[bool] = False
+
+    filters: Array
+    patterns: Array
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, fitting: Fitting) -> Self | None:
+        """Learn the artifact; None if the recording has none."""
+
+    @abstractmethod
+    def find(self, block: Block) -> list[Removal]:
+        """Return the events in a block, from which earlier kinds have been subtracted."""
+
+    @abstractmethod
+    def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
+        """Estimate, each within its span, the events that a user has added to a block."""
+
+    @property
+    def n_components(self) -> int:
+        """The number of its fixed components. Without any, it is always removed."""
+        return 0
+
+    @property
+    def n_shared_sources(self) -> int | None:
+        """How many signals the nodes of a network share to remove it; None for all."""
+        return None
+
+    @property
+    def downsampling(self) -> int | None:
+        """The factor, if it reads nothing of a block but ``block.downsampled(factor)``."""
+        return None
+
+    def with_components(self, filters: Array, patterns: Array) -> Self:
+        """Return a copy that has these fixed components.
+
+        They are no fields, since the remover keeps them in ``filters_`` and ``patterns_``,
+        where a user may edit them. ``exclude`` governs the events whose pattern is
+        ``self.patterns``.
+        """
+        other = copy(self)
+        other.filters, other.patterns = filters, patterns
+        return other

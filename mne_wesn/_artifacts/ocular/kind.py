@@ -1,0 +1,109 @@
+"""Blinks with gaze, as a kind of artifact."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ..._recording.recording import Block
+from ..._typing import Array
+from ..events import Event, Removal, sum_waveforms
+from ..kind import Fitting, Kind
+from .estimation import OcularModel, estimate_ocular, impose_ocular
+from .fitting import OcularFit, fit_ocular
+from .segments import MAX_SECONDS, TrainingSegments
+from .tracking import TRACKING_CONTEXT
+
+# The eyes are first learned from so many seconds, in all and for each channel, and from
+# this share of the recording. More adds little if that holds so many blinks, with this
+# `Cluster.evidence`.
+FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
+ENOUGH_BLINKS, ENOUGH_EVIDENCE = 20, 15.0
+
+
+@dataclass(eq=False)
+class Ocular(OcularModel, Kind):
+    """Blinks and eye movements, which are estimated at a low rate."""
+
+    labels = ("blink", "eye movement")
+    context = TRACKING_CONTEXT + 8.0  # the rest is for the checks, and for later kinds
+    reads_eog = True
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> Self | None:
+        """Learn the eyes; None if they leave no trace."""
+        segments, fit = _fit_until_clear(fitting)
+        fitting.covariance = segments.covariance()
+        if fit is None:
+            return None
+        fitting.spans += fit.spans
+        return cls(**vars(fit.model)).with_components(fit.filters, fit.patterns)
+
+    @property
+    def n_components(self) -> int:
+        """The number of ocular components."""
+        return len(self.slow_filters)
+
+    @property
+    def n_shared_sources(self) -> int:
+        """All components, since they are estimated together even if one is excluded."""
+        return self.n_components
+
+    @property
+    def downsampling(self) -> int:
+        """The factor between the sampling rate and the low rate."""
+        return self.decimation
+
+    def find(self, block: Block) -> list[Removal]:
+        """Return the blinks and eye movements of a block."""
+        if block.n_times < 2 * self.decimation:
+            return []
+        return self._upsampled(self._estimate(block)[0], block)
+
+    def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
+        """Estimate added events in what those that were found leave."""
+        if block.n_times < 2 * self.decimation:
+            return []
+        found, sources = self._estimate(block)
+        rest = sources - sum_waveforms(found, *sources.shape)
+        factor, first = self.decimation, -block.offset % self.decimation
+        inner = [event.downsampled(factor, first) for event in events]
+        inner = [event for event in inner if event.start < event.stop]
+        imposed = impose_ocular(self, self.patterns, rest, inner, block.sfreq / factor)
+        return self._upsampled(list(imposed), block)
+
+    def _estimate(self, block: Block) -> tuple[list[Removal], Array]:
+        """Return the events and the sources, at the low rate."""
+        factor = self.decimation
+        data, offset = block.downsampled(factor).data, -(-block.offset // factor)
+        return estimate_ocular(
+            self, self.filters, self.patterns, data, block.sfreq / factor, offset
+        )
+
+    def _upsampled(self, removals: list[Removal], block: Block) -> list[Removal]:
+        first = -block.offset % self.decimation  # the same samples, wherever a block starts
+        return [x.upsampled(self.decimation, first, block.n_times) for x in removals]
+
+
+def _fit_until_clear(fitting: Fitting) -> tuple[TrainingSegments, OcularFit | None]:
+    """Learn from a part of the recording, and from more if that leaves doubt."""
+    reader = fitting.reader
+    seconds = max(
+        FIRST_SECONDS,
+        FIRST_SECONDS_PER_CHANNEL * reader.n_channels,
+        FIRST_SHARE * reader.seconds,
+    )
+    while True:
+        last = seconds > min(reader.seconds, MAX_SECONDS) * 2 / 3
+        segments = TrainingSegments.read(reader, MAX_SECONDS if last else seconds)
+        said: list[str] = []
+        fit = fit_ocular(
+            segments, fitting.solver, fitting.n_components, fitting.n_eog, warn=said.append
+        )
+        count = fit.n_blinks if fit and fit.evidence >= ENOUGH_EVIDENCE else 0
+        if last or (count >= ENOUGH_BLINKS and not said):
+            break
+        seconds *= max(2, 1.5 * ENOUGH_BLINKS / max(count, 1))
+    scope = f" This is judged from {MAX_SECONDS:.0f} of the {reader.seconds:.0f} s."
+    for text in said:
+        fitting.warn(text + scope * (reader.seconds > MAX_SECONDS))
+    return segments, fit
