@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, decibels, labelled_recordings, like
-from mne_wesn._artifacts.events import Removal, choose
+from mne_wesn._artifacts.editing import choose
+from mne_wesn._artifacts.events import Event, Removal
 from mne_wesn._recording import recording
 
 BOTH = ("ocular", "muscle")
@@ -109,11 +110,13 @@ def test_a_drawn_event_on_a_cropped_recording_without_a_date(fitted):
 
 def test_edits_of_overlapping_events():
     def blink(start, stop):
-        return Removal(start, "blink", np.ones((1, stop - start)))
+        return Removal(start, "blink", np.ones((1, 1)), np.ones((1, stop - start)))
 
     def taken(*spans):
         found = [blink(100, 300), blink(150, 290), blink(260, 420)]
-        chosen, missing = choose(found, [(*x, "blink") for x in spans], slice(0, 999), 200)
+        chosen, missing = choose(
+            found, [Event(*x, "blink") for x in spans], slice(0, 999), 200
+        )
         return [(x.start, x.stop) for x in chosen], missing
 
     assert taken((100, 295)) == ([(100, 295)], [])  # shortened; the others were deleted

@@ -1,0 +1,184 @@
+"""Every kind of artifact keeps one contract, and so does the one that the manual adds."""
+
+import re
+import sys
+import textwrap
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_wesn as wesn
+from helpers import TEN_TWENTY, assert_same, like, suppression
+from mne_wesn._artifacts.registry import KINDS, kind_class
+from mne_wesn._cli.main import main
+from mne_wesn._recording.recording import Recording
+
+PAGE = Path(__file__).parents[2] / "doc" / "architecture.rst"
+SFREQ, POPS = 128, {8.2: "P3", 19.5: "O2", 31.0: "P3"}
+NAMES = [*dict.fromkeys([*KINDS, "pop"])]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def example():
+    """Add the manual's kind as it says: a module, and a line of the registry."""
+    code = re.search(r'^   """Pops of.*\n(\n|   .*\n)+', PAGE.read_text("utf-8"), re.M)[0]
+    module = ModuleType("mne_wesn._artifacts.example")
+    module.__package__ = "mne_wesn._artifacts"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, module.__name__, module)
+        exec(textwrap.dedent(code), vars(module))
+        patch.setitem(KINDS, "pop", ("example", "Pops"))
+        yield module
+
+
+@cache
+def eeg():
+    return wesn.simulation.make_eeg(duration=40, sfreq=SFREQ, rng=2).pick(TEN_TWENTY)
+
+
+def with_pops(raw):
+    data = raw.get_data()
+    for onset, name in POPS.items():
+        row = raw.ch_names.index(name)
+        data[row] += 4e-4 * np.exp(-(((raw.times - onset) / 0.05) ** 2))
+    return like(raw, data).set_annotations(None)
+
+
+@cache
+def dirty():
+    """A recording with an artifact of every kind."""
+    eyes = wesn.simulation.add_eye_movements(eeg(), interval=9, blink_interval=3, rng=2)
+    return with_pops(wesn.simulation.add_muscle(eyes.raw, interval=10, rng=2).raw)
+
+
+def removed(auto, raw, **options):
+    return raw.get_data() - auto.apply(raw, **options).get_data()
+
+
+def inside(raw, events):
+    ends = np.round(np.array([events.onset, events.onset + events.duration]) * SFREQ)
+    times = np.arange(raw.n_times)[:, None]
+    return np.any((times >= ends[0]) & (times < ends[1]), axis=1)
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def case(request):
+    """A remover of one kind, its events, and what it takes from the recording."""
+    auto = wesn.AutoRemover(kinds=request.param).fit(dirty())
+    events = auto.get_annotations(dirty())
+    assert len(events) > 1, "dirty() needs some artifacts of this kind"
+    return auto, events, removed(auto, dirty())
+
+
+def test_no_two_kinds_share_a_label():
+    labels = [label for name in KINDS for label in kind_class(name).labels]
+    assert len(labels) == len(set(labels))
+
+
+def test_only_the_listed_events_change(case):
+    auto, events, change = case
+    assert set(events.description) <= set(kind_class(*auto.kinds).labels)
+    assert change.any()
+    assert not change[:, ~inside(dirty(), events)].any()
+
+
+def test_each_event_stands_alone(case):
+    auto, events, change = case
+    halves = [removed(auto, dirty(), events=events[start::2]) for start in (0, 1)]
+    assert all(half.any() for half in halves)
+    assert_allclose(sum(halves), change, atol=1e-12)
+
+
+def test_an_added_event_changes_its_span_alone(case):
+    auto, _, _ = case
+    for label in kind_class(*auto.kinds).labels:
+        added = mne.Annotations(12, 1, label)
+        change = removed(auto, eeg(), events=added)
+        assert change.any()
+        assert not change[:, ~inside(eeg(), added)].any()
+
+
+def test_it_does_not_matter_where_blocks_are_cut(case, monkeypatch):
+    auto, events, change = case
+    cut = round((events.onset[0] + events.duration[0] / 2) * SFREQ)
+    monkeypatch.setattr(Recording, "chunk_size", lambda *_: max(cut, 4 * SFREQ))
+    assert_allclose(removed(auto, dirty()), change, atol=1e-3 * np.abs(change).max())
+    assert_allclose(auto.get_annotations(dirty()).onset, events.onset, atol=0.02)
+
+
+def test_a_block_may_be_short(case):
+    raw = dirty().copy().set_annotations(mne.Annotations([1, 1.01, 1.05], 0, "EDGE"))
+    assert removed(case[0], raw).any()
+
+
+def test_a_saved_fit_cleans_alike(case, tmp_path):
+    auto, _, change = case
+    auto.save(tmp_path / "a-wesn.npz")
+    assert_array_equal(removed(wesn.read_remover(tmp_path / "a-wesn.npz"), dirty()), change)
+
+
+def test_an_event_has_a_pattern_of_its_own():
+    raw = with_pops(eeg())
+    auto = wesn.AutoRemover(kinds="pop").fit(raw)
+    assert auto.exclude == auto.kinds_ == []
+    changed = np.compress(removed(auto, raw).any(1), raw.ch_names)
+    assert set(changed) == {"P3", "O2"}
+    assert suppression(raw, auto.apply(raw), eeg()) > 15
+    assert auto.get_variance_removed(raw)["O2"] > 0.3
+
+
+def test_a_kind_works_on_what_the_earlier_ones_leave():
+    """Alone, the pops' kind takes blinks too."""
+    raw = with_pops(wesn.simulation.add_blinks(eeg(), interval=3, rng=2).raw)
+    auto = wesn.AutoRemover(kinds=("pop", "ocular")).fit(raw)
+    events = auto.get_annotations(raw)
+    pops = events[events.description == "pop"]
+    assert_allclose(pops.onset + pops.duration / 2, list(POPS), atol=0.05)
+    auto.exclude = []
+    assert len(auto.get_annotations(raw)) > len(events)
+    assert set(auto.get_annotations(raw).description) == {"pop"}
+
+
+def test_an_own_pattern_reaches_the_cap_from_a_network():
+    raw, network = with_pops(eeg()), wesn.make_network(eeg().info, 3)
+    auto, nodes = (
+        wesn.AutoRemover(kinds="pop", network=network).fit(raw),
+        network.apply(raw),
+    )
+    assert suppression(nodes, auto.apply(nodes), network.apply(eeg())) > 10
+    assert_same(network.apply(auto.apply(raw)), auto.apply(nodes))
+    assert auto.traffic_.saving == 0
+
+
+def test_the_command_takes_a_new_kind(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (raw := with_pops(eeg())).save("a_raw.fif")
+    options = ["--kinds", "pop", "--save-events", "a.tsv", "--report", "a.html"]
+    assert main(["clean", "a_raw.fif", "-o", "b_raw.fif", *options]) == 0
+    assert "nothing was removed" not in capsys.readouterr().out
+    assert "pop (3)" in Path("a.html").read_text("utf-8")
+    assert_same(mne.io.read_raw("b_raw.fif"), wesn.remove_artifacts(raw, kinds="pop"), 1e-4)
+    options = ["--kinds", "pop", "--events", "a.tsv"]
+    assert main(["clean", "a_raw.fif", "-o", "c_raw.fif", *options]) == 0
+    assert_same(mne.io.read_raw("c_raw.fif"), mne.io.read_raw("b_raw.fif"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"label": "blink"}, "its label is not among 'pop'"),
+        ({"pattern": np.ones((2, 1))}, r"shape \(2, 1\) .* do not give 19 channels"),
+        ({"start": -1}, "beyond its block"),
+        ({"waveform": np.full((1, 3), np.nan)}, "not finite"),
+    ],
+)
+def test_an_event_that_breaks_the_contract_is_named(example, fault, message, monkeypatch):
+    sound = example._pop
+    monkeypatch.setattr(example, "_pop", lambda *args: sound(*args)._replace(**fault))
+    with pytest.raises(RuntimeError, match=f"Pops gave a faulty .*{message}"):
+        wesn.remove_artifacts(with_pops(eeg()), kinds="pop")
