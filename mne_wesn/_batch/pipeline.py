@@ -16,7 +16,7 @@ from .._formats.files import protect_inputs
 from .._formats.opening import read_recording
 from .._formats.writing import write_recording
 from .._log import warn
-from .._network.emulation import emulate
+from .._network.wiring import emulate
 from .._quality.cleaning import Cleaning
 from .._quality.measures import measure
 from .._recording.annotations import add_annotations

@@ -18,8 +18,8 @@ from .._log import log_level
 from .._recording.channels import InstanceT
 from .._recording.positions import metres_per_unit, standard_positions
 from .._typing import Array, FileName, Verbose
-from .emulation import emulate
 from .node import Node
+from .wiring import emulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,7 +19,7 @@ from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
 from ._result import ALPHA, CrossValidation
-from ._study import Study
+from ._trials import Study
 from ._validation import CrossValidator, check_sizes
 
 _SHOWN_ALTERNATIVES = 3

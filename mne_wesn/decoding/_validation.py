@@ -19,10 +19,10 @@ from .._signal.threads import limit_threads
 from .._typing import Array, Verbose
 from ._decoder import EnvelopeDecoder
 from ._result import CrossValidation
-from ._study import Study
 from ._trials import (
     MIN_BLOCK,
     N_TIME_FOLDS,
+    Study,
     Trial,
     cut_by_time,
     cut_trials,

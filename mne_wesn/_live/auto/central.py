@@ -1,13 +1,141 @@
-"""Cleaning a stream whose channels are all in one place."""
+"""Cleaning a stream in one place: blinks first, and then what they leave."""
+
+from functools import partial
+
+import numpy as np
 
 from ..._artifacts.events import Event
+from ..._artifacts.ocular.blinks import BEFORE
+from ..._artifacts.ocular.checks import ChannelCheck, threshold_gain
+from ..._artifacts.ocular.estimation import MARGIN, MAX_BLINK_SECONDS, listed_span
+from ..._artifacts.ocular.tracking import cross_over
 from ..._recording.positions import Sensors
+from ..._removers.channels import imputation_matrix
+from ..._signal.covariance import typical_level
 from ..._typing import Array
-from .following import Follower
+from .blinks import BlinkFollower
 from .forecast import Forecast, total
 from .frontend import Frontend
+from .gaze import GazeFollower
 from .learning import Learner, LiveModel
-from .timing import DelayLine, Timing
+from .timing import DelayLine, Timing, advance
+
+
+class Follower:
+    """Keeps the estimate of one model's artifact up to date.
+
+    Attributes
+    ----------
+    artifact : ndarray, shape (n_channels, timing.n_past + timing.n_future) | None
+        On all channels of the front end; None while there is none.
+    explained : int
+        The time of the latest event, in samples at the low rate.
+    """
+
+    def __init__(self, model: LiveModel, frontend: Frontend) -> None:
+        self.model, self._frontend, self._timing = model, frontend, frontend.timing
+        timing, ocular = frontend.timing, model.ocular
+        levels, zero = np.tri(timing.n_past).T, np.zeros(2 * [timing.n_past])
+        self._to_sources = np.array(
+            [cross_over(levels, zero, timing.rate), cross_over(zero, levels, timing.rate)]
+        )
+        self._filters = np.array([model.filters, ocular.slow_filters])
+        self._patterns = np.eye(len(model.used))[:, model.used] @ model.patterns
+        self._blinks = BlinkFollower(ocular.blinks, timing) if ocular.blinks else None
+        self._gaze = GazeFollower(ocular, timing)
+        # Blinks that ended before this model took over are not eye movements.
+        waiting = timing.n_past - timing.due - timing.samples(MAX_BLINK_SECONDS)
+        self._gaze_start = frontend.now + waiting
+        self._steps = frontend.steps[model.used]
+        self._missing = bytes(len(self._steps))  # the mask that is being made up for
+        self._imputation: Array | None = None
+        self._levels: Array | None = None
+        self._background_gain = 1.0
+        self._movement: Event | None = None  # one that has not yet ended
+        self.artifact: Array | None = None
+        self.explained = -timing.n_past
+
+    @property
+    def busy(self) -> bool:
+        """Whether an event is going on."""
+        return bool(self._movement or (self._blinks and self._blinks.open))
+
+    def step(self) -> list[Event]:
+        """Take in the front end's last hop, and return the events that have ended."""
+        self._take_hop()
+        sources, waveform, events = None, None, []
+        if not self._frontend.gap:
+            sources = (self._filters @ self._steps @ self._to_sources).sum(0)
+        if self._blinks:
+            events = self._follow_blinks(self._blinks, sources)
+            waveform = self._blinks.waveform()
+        if sources is not None and waveform is not None:
+            sources -= waveform[:, : self._timing.n_past]
+        if self._frontend.now < self._gaze_start:
+            sources = None
+        self._gaze.step(sources, self._background_gain, partial(self._check, waveform))
+        estimate = total(waveform, self._gaze.forecast.values)
+        self.artifact = None if estimate is None else self._patterns @ estimate
+        if self.artifact is not None:
+            self.artifact[self._frontend.contact.dead] = 0
+        return events + self._list_movement()
+
+    def _take_hop(self) -> None:
+        frontend, model = self._frontend, self.model
+        new, missing = frontend.latest[model.used], frontend.missing[model.used]
+        if missing.tobytes() != self._missing:
+            self._missing, self._imputation = missing.tobytes(), None
+            if not missing.all():
+                self._imputation = imputation_matrix(model.covariance, ~missing)
+            # What a hole leaves of a blink looks like a held gaze.
+            self._gaze_start = frontend.now + self._timing.n_past - self._gaze.window.start
+        if self._imputation is not None:
+            new = self._imputation @ new[~missing]
+        self._steps = advance(self._steps, new)
+        if frontend.levels is not self._levels:
+            self._levels = frontend.levels
+            growth = frontend.levels[model.used] / (model.limits.levels + 1e-300)
+            self._background_gain = float(threshold_gain(np.array(typical_level(growth))))
+
+    def _check(self, less: Array | None = None) -> ChannelCheck:
+        model, timing = self.model, self._timing
+        check = ChannelCheck(
+            self._steps.cumsum(1), model.patterns, model.limits, timing.rate
+        )
+        if less is not None:
+            check.subtract(slice(None), less[:, : timing.n_past])
+        return check
+
+    def _follow_blinks(self, blinks: BlinkFollower, sources: Array | None) -> list[Event]:
+        origin, events = self._frontend.now - self._timing.n_past, []
+        for blink in blinks.advance():
+            size = np.linalg.norm(self.model.patterns @ blink.waveform, axis=0)
+            start, stop = (origin + blink.start + end for end in listed_span(size))
+            events.append(Event(start, stop, "blink"))
+        if sources is not None:
+            blinks.update(sources, self._background_gain, self._check)
+        if blinks.open:
+            peak = origin + blinks.open[-1].start + self._timing.samples(BEFORE)
+            self.explained = max(self.explained, peak)
+        return events
+
+    def _list_movement(self) -> list[Event]:
+        """Return an eye movement that has ended, unless it only corrected a blink."""
+        timing, movement = self._timing, self._movement
+        due = self._frontend.now - timing.n_past + timing.due
+        if self._gaze.moving.any():
+            first, last = due + np.flatnonzero(self._gaze.moving)[[0, -1]]
+            start, _, label = movement or (int(first), 0, "eye movement")
+            peak = timing.due - timing.samples(BEFORE)
+            for blink in self._blinks.open if self._blinks else ():
+                if abs(blink.start - peak) < timing.samples(MAX_BLINK_SECONDS):
+                    label = "blink"
+            self._movement = Event(start, int(last) + 1, label)
+            self.explained = max(self.explained, due)
+        elif movement and due > movement.stop + timing.samples(MARGIN):
+            self._movement = None
+            return [] if movement.label == "blink" else [movement]
+        return []
 
 
 class Observer:
