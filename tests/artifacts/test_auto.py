@@ -28,6 +28,7 @@ from mne_wesn._artifacts.ocular.gaze_fit import sparse_unmixing
 from mne_wesn._artifacts.ocular.segments import TrainingSegments
 from mne_wesn._artifacts.ocular.tracking import most_probable
 from mne_wesn._recording import recording
+from mne_wesn._removers.subtraction import Subtraction
 
 BOTH = ("ocular", "muscle")
 
@@ -158,7 +159,7 @@ def test_long_recording_in_chunks(monkeypatch, kinds, sfreq):
     whole, events = auto.apply(raw), auto.get_annotations(raw)
     monkeypatch.setattr(recording, "CHUNK_VALUES", 1)
     assert_same(auto.apply(raw), whole, 1e-4)
-    assert_same(auto._apply_lazily(raw), whole, 1e-4)
+    assert_same(Subtraction(auto, raw).apply_lazily(), whole, 1e-4)
     assert auto.get_annotations(raw) == events
 
 
