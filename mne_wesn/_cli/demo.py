@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .._typing import Array
     from ..simulation import Mixture
 
-# The live methods start cold, so the first seconds are not scored.
-WARM_UP_SECONDS = 30
+# The live methods start cold, so the first seconds of the recording are not scored.
+SECONDS, WARM_UP_SECONDS = 120, 30
 
 
 class Tradeoff(NamedTuple):
@@ -68,11 +68,10 @@ def _run(args: argparse.Namespace) -> None:
     ]
     figure = check_destination(folder / "traffic.png", args.overwrite)
 
-    mixture = simulation.add_blinks(simulation.make_eeg(duration=120, rng=0), rng=0)
+    mixture = simulation.add_blinks(simulation.make_eeg(duration=SECONDS, rng=0), rng=0)
     raw, truth = mixture.raw, mixture.truth.get_data()
-    print(
-        f"Simulated 64 channels, 120 s at 256 Hz, with {len(mixture.annotations)} blinks."
-    )
+    n_blinks = len(mixture.annotations)
+    print(f"Simulated 64 channels, {SECONDS} s at 256 Hz, with {n_blinks} blinks.")
     network = make_network(raw.info, n_nodes=9)
     subtraction = Subtraction(DCCA(network).fit(raw), raw)
     clean = subtraction.apply()

@@ -148,7 +148,7 @@ def player():
 
 def replay():
     """A file is replayed, fast, over a network."""
-    options = "--wait --speed 20 --duration 60 --name out --latency 0.4 --nodes 4"
+    options = "--wait --speed 20 --duration 30 --name out --latency 0.4 --nodes 4"
     command = Command("in_raw.fif", *options.split())
     command.wait_for("Cleaning")
     events = Reader("out-events")

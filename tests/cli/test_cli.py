@@ -1,4 +1,4 @@
-"""The clean and demo commands, run as a user would."""
+"""The clean command, run as a user would."""
 
 import json
 import re
@@ -42,12 +42,17 @@ def source(raw, tmp_path, monkeypatch):
     return tmp_path / "in_raw.fif"
 
 
+@pytest.fixture(scope="module")
+def by_dcca(mixture):
+    return wesn.remove_artifacts(mixture.raw, method="dcca", verbose="error")
+
+
 @pytest.mark.parametrize("suffix", [".fif", ".fif.gz", ".edf", ".bdf", ".vhdr"])
-def test_writes_by_suffix(source, raw, suffix, capsys):
+def test_writes_by_suffix(source, raw, by_dcca, suffix, capsys):
     assert run("clean", source, "-o", f"net été{suffix}", "--method", "dcca") == 0
     out = read(f"net été{suffix}")
     assert out.ch_names == raw.ch_names
-    assert_same(out, wesn.remove_artifacts(raw, method="dcca"), 1e-3)
+    assert_same(out, by_dcca, 1e-3)
     assert [a["onset"] for a in out.annotations if "tone" in a["description"]] == [3.0]
     assert "84% of the bandwidth saved" in capsys.readouterr().out
     assert not list(source.parent.glob(".*"))
@@ -180,11 +185,11 @@ def test_real_runs_in_each_form(data_dir, tmp_path, form):
         if form == "edf":
             path = eegbci_path(data_dir, name)
         elif form == "fif":
-            raw.save(path)
-        else:  # as a DC amplifier would have recorded it
+            raw.crop(0, 59).save(path)
+        else:  # as a DC amplifier would have recorded it, the first at its highest rate
             needs_mne("1.11", "cannot export BDF")
             offsets = np.random.default_rng(0).uniform(-0.02, 0.02, (64, 1))
-            raw.crop(0, 59).resample(2048).apply_function(
+            raw.crop(0, 59).resample(256 if drops else 2048).apply_function(
                 lambda x, o=offsets: x + o, channel_wise=False
             )
             raw.export(path, verbose="error")

@@ -147,7 +147,7 @@ def test_a_file_is_replayed_as_the_remover_cleans_it(scene, recording):
     assert (seen.status, seen.err, len(seen.out)) == (0, [], 2)
     live = wesn.LiveRemover(raw.info, latency=0.4, network=wesn.make_network(raw.info, 4))
     parts, events = [], [(3.0, "file: tone")]
-    for step in (lambda: live.process(raw.get_data(stop=60 * SFREQ)), live.flush):
+    for step in (lambda: live.process(raw.get_data(stop=30 * SFREQ)), live.flush):
         parts.append(step())
         events += zip(live.annotations_.onset, live.annotations_.description, strict=True)
     assert len(events) > 5
@@ -155,11 +155,11 @@ def test_a_file_is_replayed_as_the_remover_cleans_it(scene, recording):
     assert (seen.clean.names, seen.clean.units[0]) == (raw.ch_names, "volts")
     zero = seen.clean.times[0]
     assert zero > seen.start
-    assert_allclose(seen.clean.times - zero, raw.times[: 60 * SFREQ], atol=1e-6)
+    assert_allclose(seen.clean.times - zero, raw.times[: 30 * SFREQ], atol=1e-6)
     marked = sorted(zip(seen.events.times - zero, seen.events.data[0], strict=True))
     assert [text for _, text in marked] == [text for _, text in sorted(events)]
     assert_allclose([at for at, _ in marked], sorted(dict(events)), atol=1 / SFREQ)
-    assert seen.out[1].startswith("Published 60.0 s; removed ")
+    assert seen.out[1].startswith("Published 30.0 s; removed ")
     assert seen.out[1].endswith(repr(live.traffic_))
 
 

@@ -16,14 +16,14 @@ from helpers import like
 from mne_wesn._cli.main import main
 from mne_wesn._quality import excerpt, leftovers
 from mne_wesn._removers.subtraction import RemovedComponents, Subtraction
-from mne_wesn._report import section
+from mne_wesn._report import figures, section
 
 
 @pytest.fixture
 def source(raw, tmp_path, monkeypatch):
     """A recording on disk. Its report holds no figures, which take long to draw."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mne.Report, "add_figure", lambda *_, **__: None)
+    monkeypatch.setattr(section, "change_items", lambda *_: ())
     raw.pick(["Fp1", "Fp2", "Fz", "Cz"])
     like(raw, np.tile(raw.get_data(), 3)).save("in_raw.fif")
     return mne.io.read_raw("in_raw.fif")
@@ -57,7 +57,6 @@ def test_blinks_are_sought_once(source, monkeypatch, words, seconds):
 def test_the_verdict_and_the_marks_agree(source, monkeypatch, examined):
     """Every third event stays in, also outside the excerpt of a long recording."""
     monkeypatch.setattr(excerpt, "SAMPLE_SECONDS", examined)
-    monkeypatch.setattr(section, "change_items", lambda *_: ())
     assert main(["clean", "in_raw.fif", "-o", "all_raw.fif", "--save-events", "e.tsv"]) == 0
     header, *rows = Path("e.tsv").read_text().splitlines()
     vetoed = rows[::3]
@@ -85,6 +84,8 @@ def test_the_verdict_and_the_marks_agree(source, monkeypatch, examined):
 def test_events_that_need_no_component_count_as_removed(source, monkeypatch, capsys):
     none = RemovedComponents([], np.zeros((4, 0)), None)
     monkeypatch.setattr(Subtraction, "components", none)
+    monkeypatch.setattr(section, "change_items", figures.change_items)
+    monkeypatch.setattr(mne.Report, "add_figure", lambda *_, **__: None)
     page, row = clean("")
     assert (row["status"], row["components"]) == ("cleaned", "0")
     assert f"{row['events']} event(s), each with its own pattern" in page

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from html import unescape
+from unittest.mock import patch
 
 import mne
 import pytest
@@ -13,6 +14,7 @@ import pytest
 import mne_wesn as wesn
 from mne_wesn._quality.cleaning import Cleaning
 from mne_wesn._removers.subtraction import Subtraction
+from mne_wesn._report import section
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
@@ -32,6 +34,11 @@ class Record(mne.Report):
 
     def add_figure(self, fig, title, *, caption, **_):
         self.items[title], self.captions[title] = fig, caption
+
+
+def without_figures():
+    """Spare a report the figures of what changed, which take most of its time."""
+    return patch.object(section, "change_items", lambda *_: ())
 
 
 def record(*args, **kwargs):

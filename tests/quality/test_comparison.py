@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -9,7 +6,7 @@ from mne.preprocessing import ICA
 from numpy.testing import assert_array_equal
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, like, mne_name, needs_mne, suppression
+from helpers import TEN_TWENTY, like, mne_name, suppression
 from mne_wesn import metrics
 
 
@@ -176,12 +173,3 @@ def test_recordings_that_cannot_be_scored_or_cleaned(raw, mixture):
             nameless, {"mine": infomax(3)}, annotations=mixture.annotations
         )
     assert "'mine'" in caught.value.__notes__[0]
-
-
-def test_scoring_does_not_load_pyplot():
-    needs_mne("1.13", "loads pyplot itself")
-    code = (
-        "import sys, mne_wesn as w; w.compare_removers, w.metrics.correlation;"
-        "sys.exit('matplotlib.pyplot' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reporting import cleaning_by, record
+from reporting import cleaning_by, record, without_figures
 
 import mne_wesn as wesn
 from helpers import like
@@ -70,6 +70,7 @@ def test_steady_drift_is_kept_out_of_the_erps(task, auto, cleaning):
 
 
 @pytest.mark.parametrize("as_epochs", [False, True])
+@without_figures()
 def test_report_shows_erps_and_warns(task, auto, cleaning, as_epochs):
     pair = (task, cleaning.after)
     items = record(auto, *(cut(x, -1, 1) if as_epochs else x for x in pair)).items

@@ -1,13 +1,10 @@
 """The page on a study."""
 
 import re
-import subprocess
-import sys
 
 import pytest
 from reporting import in_browser
 
-from helpers import needs_mne
 from mne_wesn._quality.measures import find_concerns
 from mne_wesn._report.index import write_index
 
@@ -96,14 +93,6 @@ def test_a_name_that_is_not_unicode(tmp_path):
 def test_outliers(field, values, flagged):
     concerns = find_concerns([{field: value} for value in values])
     assert [index for index, found in enumerate(concerns) if found] == flagged
-
-
-def test_index_and_measures_need_no_matplotlib():
-    needs_mne("1.13", "loads matplotlib itself")
-    code = "import sys, mne_wesn._report.index, mne_wesn._quality.measures"
-    code += "; print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "matplotlib" not in modules
 
 
 def test_a_recording_without_measures_is_not_called_cleaned(tmp_path):

@@ -6,7 +6,7 @@ from html import unescape
 import mne
 import numpy as np
 import pytest
-from reporting import cleaning_by, record
+from reporting import cleaning_by, record, without_figures
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, like
@@ -92,6 +92,7 @@ def test_a_recording_that_is_all_bad_has_no_measures(cap, auto):
     assert measured(auto, raw, raw) == Measures()
 
 
+@without_figures()
 def test_verdict(cap, auto):
     report = record(auto, cap)
     assert next(iter(report.items)) == "Verdict"

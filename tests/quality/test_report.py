@@ -229,9 +229,16 @@ def test_bad_input(small, cca):
     assert not len(report)
 
 
-def test_import_does_not_load_pyplot():
+def test_imports_load_no_more_of_matplotlib_than_they_need():
+    """The index and the measures need none; scoring and the report's entry no pyplot."""
     needs_mne("1.13", "loads pyplot itself")
-    code = "from mne_wesn import add_to_report; import sys; print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "mne_wesn._report.section" in modules
-    assert "matplotlib.pyplot" not in modules
+    steps = [
+        "import sys, mne_wesn._report.index, mne_wesn._quality.measures",
+        "import mne_wesn as w; w.compare_removers, w.metrics.correlation, w.add_to_report",
+    ]
+    code = "".join(f"{step}; print(*sys.modules)\n" for step in steps)
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    first, second = map(str.split, printed.splitlines())
+    assert "matplotlib" not in first
+    assert {"mne_wesn._report.section", "mne_wesn._quality.comparison"} <= {*second}
+    assert "matplotlib.pyplot" not in second

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import mne
 import numpy as np
 import pytest
-from reporting import cleaning_by, in_browser, record, viewed
+from reporting import cleaning_by, in_browser, record, viewed, without_figures
 
 import mne_wesn as wesn
 from helpers import like
@@ -28,6 +28,7 @@ def vetoed(mixture):
     return remover, raw, events, kept
 
 
+@without_figures()
 def test_every_event_is_there_and_the_worst_is_first(vetoed):
     remover, raw, events, kept = vetoed
     first, *rest = viewed(record(remover, raw, events=events))["events"]
@@ -48,6 +49,7 @@ def test_every_event_is_there_and_the_worst_is_first(vetoed):
     assert sizes == sorted(sizes, reverse=True)
 
 
+@without_figures()
 def test_many_events_keep_the_page_small(vetoed, monkeypatch):
     remover, raw, events, _ = vetoed
     monkeypatch.setattr(viewer, "MAX_TRACES", 5)
@@ -75,6 +77,7 @@ def test_an_event_beside_missing_samples(vetoed):
     assert "NaN" not in item.content
 
 
+@without_figures()
 def test_two_viewers_in_a_browser(vetoed, tmp_path):
     remover, raw, events, _ = vetoed
     report = mne.Report()
