@@ -22,6 +22,9 @@ from helpers import (
 )
 from mne_wesn._cli.main import main
 from mne_wesn._formats.channels import ChannelStats
+from mne_wesn._network import layout
+
+PARTITIONS = {}
 
 
 def run(*words):
@@ -33,6 +36,18 @@ def run(*words):
 
 def read(path):
     return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+def partition_once(positions, n_nodes, partition=layout.partition):
+    """Laying out nodes takes a third of a run, and the same caps come in every test."""
+    if (key := (positions.tobytes(), n_nodes)) not in PARTITIONS:
+        PARTITIONS[key] = partition(positions, n_nodes)
+    return PARTITIONS[key].copy()
+
+
+@pytest.fixture(autouse=True)
+def _known_layouts(monkeypatch):
+    monkeypatch.setattr(layout, "partition", partition_once)
 
 
 @pytest.fixture
