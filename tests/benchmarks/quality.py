@@ -97,7 +97,8 @@ def score(label, clean, kinds):
         figures[REDUCTION].append(blink_locked_drop(high_passed(raw), out, FRONT))
         figures[CHANGE].append(untouched(raw, out, distance.min(1) > 160))
     figures["Rest"] = [
-        untouched(raw, clean(Case(raw, kind=kinds[0]))) for raw in map(read, BACKGROUNDS)
+        untouched(raw, clean(Case(raw, kind=next(iter(kinds)))))
+        for raw in map(read, BACKGROUNDS)
     ]
     cells = [f"{median(v)} ({min(v):.1f})" if (v := figures[c]) else "–" for c in COLUMNS]
     return [label, *cells]
