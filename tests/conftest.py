@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -7,8 +8,22 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import mne_wesn as wesn
+from helpers import EYES_OPEN, read_eegbci
 
 plt.switch_backend("agg")
+
+# Where the long files are. Workers take these first, and even out on the short ones.
+FIRST = {"artifacts", "cli", "live", "quality", "recording", "removers", "test_manual.py"}
+
+
+def pytest_configure(config):
+    # Otherwise pytest-xdist starts the files with the fewest tests last, however slow.
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: FIRST.isdisjoint(re.split("/|::", item.nodeid)))
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -53,6 +68,12 @@ def data_dir():
 def corpus_dir():
     """The folder of recordings from many people and devices."""
     return _folder("MNE_WESN_CORPUS")
+
+
+@pytest.fixture(scope="session")
+def eegbci_network(data_dir):
+    """The default nodes of the cap that all eegbci runs share."""
+    return wesn.make_network(read_eegbci(data_dir, EYES_OPEN[0]).info, verbose="error")
 
 
 @pytest.fixture(scope="session")

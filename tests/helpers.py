@@ -106,12 +106,16 @@ def locked_to(data, peaks, sfreq):
     return data[:, windows].swapaxes(0, 1)
 
 
-def share_kept(clean, raw, site, wave, where=np.s_[:]):
-    """Add a wave around a site, and return how much of it the cleaning leaves."""
+def share_kept(clean, raw, site, wave, where=np.s_[:], plain=None):
+    """Add a wave around a site, and return how much of it the cleaning leaves.
+
+    ``plain`` is ``clean(raw)``, if that is at hand.
+    """
+    plain = clean(raw) if plain is None else plain
     points = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
     distance = np.linalg.norm(points - points[raw.ch_names.index(site)], axis=1)
     added = np.outer(np.exp(-0.5 * (distance / 0.045) ** 2), wave)
-    left = clean(like(raw, raw.get_data() + added)).get_data() - clean(raw).get_data()
+    left = clean(like(raw, raw.get_data() + added)).get_data() - plain.get_data()
     return np.sum((left * added)[where]) / np.sum(added[where] ** 2)
 
 

@@ -23,20 +23,23 @@ def clean_live(raw, **options):
     return feed(wesn.LiveRemover(raw.info, **options), raw.get_data())[0]
 
 
+def _errors(raw, cleaned, truth, rows=np.s_[:]):
+    errors = [np.nan_to_num(x - truth.get_data())[rows] for x in (raw.get_data(), cleaned)]
+    return band(np.array(errors), raw.info["sfreq"], 1, 30)
+
+
 def gain(raw, cleaned, truth, start=15, stop=None, rows=np.s_[:]):
     """How far the error against the truth fell between two times, 1 to 30 Hz, in dB."""
     sfreq = raw.info["sfreq"]
     times = slice(round(start * sfreq), stop and round(stop * sfreq))
-    errors = (np.nan_to_num(x - truth.get_data()) for x in (raw.get_data(), cleaned))
-    return decibels(*(band(x[rows], sfreq, 1, 30)[..., times] for x in errors))
+    return decibels(*_errors(raw, cleaned, truth, rows)[..., times])
 
 
 def blink_gains(mixture, cleaned):
     """The `gain` in the second around each blink."""
     middles = mixture.annotations.onset + mixture.annotations.duration / 2
-    return np.array(
-        [
-            gain(mixture.raw, cleaned, mixture.truth, max(t - 0.4, 0), t + 0.6)
-            for t in middles
-        ]
+    sfreq, errors = mixture.raw.info["sfreq"], _errors(mixture.raw, cleaned, mixture.truth)
+    spans = (
+        slice(round(max(t - 0.4, 0) * sfreq), round((t + 0.6) * sfreq)) for t in middles
     )
+    return np.array([decibels(*errors[..., span]) for span in spans])

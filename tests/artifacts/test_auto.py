@@ -1,5 +1,7 @@
 """AutoRemover: what it removes, what it keeps, and what it says."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pytest
@@ -31,12 +33,6 @@ from mne_wesn._recording import recording
 from mne_wesn._removers.subtraction import Subtraction
 
 BOTH = ("ocular", "muscle")
-
-
-def placed(data_dir, run):
-    raw = read_eegbci(data_dir, run)
-    mne.datasets.eegbci.standardize(raw)
-    return raw.set_montage(mne_name("colin27_1005")).crop(0, 59)
 
 
 def test_banded_smoother_equals_dense_least_squares():
@@ -213,16 +209,21 @@ def test_tracking_around_events_gives_what_tracking_throughout_does():
     assert_allclose(tracking.track(sources, 50, background, sure), expected, atol=0.02)
 
 
+@pytest.fixture(scope="module")
+def centralised(network, mixture):
+    return wesn.AutoRemover().fit(network.apply(mixture.raw))
+
+
 @pytest.mark.parametrize("topology", ["full", "tree"])
-def test_over_a_network(network, mixture, topology):
+def test_over_a_network(network, mixture, centralised, topology):
     nodes, truth = network.apply(mixture.raw), network.apply(mixture.truth)
     auto = wesn.AutoRemover(network=network, topology=topology).fit(nodes)
-    central = suppression(nodes, wesn.remove_artifacts(nodes), truth)
+    central = suppression(nodes, centralised.apply(nodes), truth)
     assert suppression(nodes, auto.apply(nodes), truth) > central - 1 > 12
     assert auto.converged_
     assert auto.traffic_.steady_samples.max() <= (1 + (topology == "tree")) * nodes.n_times
     assert auto.traffic_.training_samples.min() > auto.traffic_.steady_samples.max()
-    assert not hasattr(wesn.AutoRemover().fit(nodes), "traffic_")
+    assert not hasattr(centralised, "traffic_")
 
 
 def test_network_fit_on_the_cap(everything, tmp_path):
@@ -235,15 +236,14 @@ def test_network_fit_on_the_cap(everything, tmp_path):
     assert auto.traffic_.saving == 0  # muscle needs every channel
 
 
-def test_real_blinks_go_also_over_a_network(data_dir):
+def test_real_blinks_go_also_over_a_network(data_dir, eegbci_network):
     drops, agreements = [], []
     for run in EYES_OPEN:
         raw = read_eegbci(data_dir, run)
         drops.append(blink_locked_drop(raw, wesn.remove_artifacts(raw)))
-        network = wesn.make_network(raw.info)
-        nodes = network.apply(raw)
+        nodes = eegbci_network.apply(raw)
         central, distributed = (
-            wesn.remove_artifacts(nodes, network=n) for n in (None, network)
+            wesn.remove_artifacts(nodes, network=n) for n in (None, eegbci_network)
         )
         agreements.append(suppression(nodes, distributed, central))
     assert np.median(agreements) > 15
@@ -278,34 +278,42 @@ def refit(raw):
     return wesn.remove_artifacts(raw, kinds=BOTH)
 
 
-@pytest.mark.parametrize("run", ["S001R03", "S026R01"])
+@pytest.fixture(scope="module", params=["S001R03", "S026R01"])
+def real(request, data_dir):
+    """A run with positions, the remover fitted on it, and what that makes of it."""
+    raw = read_eegbci(data_dir, request.param)
+    mne.datasets.eegbci.standardize(raw)
+    raw.set_montage(mne_name("colin27_1005")).crop(0, 59)
+    auto = wesn.AutoRemover(kinds=BOTH).fit(raw)
+    return raw, auto, auto.apply(raw)
+
+
 @pytest.mark.parametrize(
     ("site", "frequency", "size"), [("Fz", 6, 40e-6), ("Oz", 10, 40e-6), ("C3", 20, 20e-6)]
 )
-def test_real_rhythms_survive(data_dir, run, site, frequency, size):
-    raw = placed(data_dir, run)
+def test_real_rhythms_survive(real, site, frequency, size):
+    raw, _, clean = real
     phase = raw.times % 5 - 2
     burst = (
         np.sin(2 * np.pi * frequency * phase)
         * np.cos(np.pi * np.clip(phase / 1.2, -0.5, 0.5)) ** 2
     )
-    assert 0.9 < share_kept(refit, raw, site, size * burst) < 1.1
+    assert 0.9 < share_kept(refit, raw, site, size * burst, plain=clean) < 1.1
 
 
-@pytest.mark.parametrize("run", ["S001R03", "S026R01"])
-def test_real_erp_survives_also_during_blinks(data_dir, run):
-    raw = placed(data_dir, run)
+def test_real_erp_survives_also_during_blinks(real):
+    raw, auto, clean = real
 
     def erp(times):
         return 10e-6 * np.exp(-0.5 * ((raw.times[:, None] - times) / 0.06) ** 2).sum(1)
 
-    auto = wesn.AutoRemover(kinds=BOTH).fit(raw)
-    removed = (raw.get_data("Fp1") - auto.apply(raw).get_data("Fp1"))[0]
+    kept = partial(share_kept, raw=raw, site="Pz", plain=clean)
+    removed = (raw.get_data("Fp1") - clean.get_data("Fp1"))[0]
     blinks = signal.find_peaks(removed, height=100e-6, distance=80)[0] / 160
     assert len(blinks) > 10
     # Stimuli at their own pace; the second figure is for those that meet a blink.
     wave = erp(np.arange(1, 58, 0.9))
-    assert 0.9 < share_kept(refit, raw, "Pz", wave) < 1.1
-    assert 0.9 < share_kept(auto.apply, raw, "Pz", wave, np.s_[:, removed > 50e-6]) < 1.1
+    assert 0.9 < kept(refit, wave=wave) < 1.1
+    assert 0.9 < kept(auto.apply, wave=wave, where=np.s_[:, removed > 50e-6]) < 1.1
     # An ERP on every blink, with the blink's pattern learned where there is none.
-    assert 0.9 < share_kept(auto.apply, raw, "Pz", erp(blinks)) < 1.1
+    assert 0.9 < kept(auto.apply, wave=erp(blinks)) < 1.1

@@ -90,11 +90,12 @@ def test_epochs_that_each_hold_a_blink(cap):
 
 
 @pytest.mark.parametrize("method", ["auto", "cca", "mwf", "sobi"])
-@pytest.mark.parametrize("text", ["BAD_blink", "bad EOG"])
-def test_blinks_annotated_as_bad_are_learned_all_the_same(cap, method, text):
-    marked = cap.raw.copy()
-    marked.annotations.append(cap.annotations.onset, cap.annotations.duration, text)
-    assert_same(*(wesn.remove_artifacts(x, method=method) for x in (marked, cap.raw)))
+def test_blinks_annotated_as_bad_are_learned_all_the_same(cap, method):
+    expected = wesn.remove_artifacts(cap.raw, method=method)
+    for text in ("BAD_blink", "bad EOG"):
+        marked = cap.raw.copy()
+        marked.annotations.append(cap.annotations.onset, cap.annotations.duration, text)
+        assert_same(wesn.remove_artifacts(marked, method=method), expected)
 
 
 @pytest.fixture

@@ -19,22 +19,45 @@ SPELLINGS = {
     "clinical": lambda name: f"EEG {OLD_NAMES.get(name, name).upper()}-Ref",
     "ear": "{}-A1".format,
 }
+# The base class reads names for all removers. These also find nodes, sides or EOGs by them.
+by_name = pytest.mark.parametrize("method", ["auto", "dcca", "wcca"])
+
+
+@cache
+def simulated(muscle):
+    """A recording and its artifact."""
+    eeg = wesn.simulation.make_eeg(duration=30, sfreq=160, rng=4).pick(TEN_TWENTY)
+    eeg.set_montage(mne_name("colin27_1020"))
+    if muscle:
+        raw = wesn.simulation.add_muscle(eeg, rng=4).raw
+    else:
+        raw = wesn.simulation.add_blinks(eeg, interval=3, rng=4).raw
+    return raw, raw.get_data() - eeg.get_data()
+
+
+@cache
+def resampled(muscle, sfreq):
+    raw, artifact = simulated(muscle)
+    raw, artifact = (x.resample(sfreq) for x in (raw.copy(), like(raw, artifact.copy())))
+    return raw, artifact.get_data()
 
 
 @cache
 def tidy(method):
     """A recording, its artifact, and what the method removes from it."""
-    eeg = wesn.simulation.make_eeg(duration=30, sfreq=160, rng=4).pick(TEN_TWENTY)
-    eeg.set_montage(mne_name("colin27_1020"))
-    if method == "mcca":
-        raw = wesn.simulation.add_muscle(eeg, rng=4).raw
-    else:
-        raw = wesn.simulation.add_blinks(eeg, interval=3, rng=4).raw
-    return raw, raw.get_data() - eeg.get_data(), removed(raw, method)
+    raw, artifact = simulated(method == "mcca")
+    return raw, artifact, removed(raw, method, **nodes_for(method))
 
 
-def removed(raw, method):
-    clean = wesn.remove_artifacts(raw, method=method)
+@cache
+def nodes_for(method):
+    """The default network, for the cases that leave the channels as they are."""
+    distributed = method in ("dcca", "danse")
+    return {"network": wesn.make_network(simulated(False)[0].info)} if distributed else {}
+
+
+def removed(raw, method, **options):
+    clean = wesn.remove_artifacts(raw, method=method, **options)
     assert clean.ch_names == raw.ch_names
     return raw.get_data() - clean.get_data()
 
@@ -44,6 +67,7 @@ def method(request):
     return request.param
 
 
+@by_name
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_names_and_missing_positions(method, spelling):
     raw, _, expected = tidy(method)
@@ -53,6 +77,7 @@ def test_names_and_missing_positions(method, spelling):
     assert_allclose(removed(raw, method), expected, rtol=0, atol=1e-8)
 
 
+@by_name
 def test_other_channels_and_a_pending_projector(method, log):
     raw, _, expected = tidy(method)
     names = ["EXG3", "ECG", "Marker", "DC01", "MEG 0111"]
@@ -86,17 +111,16 @@ def test_faults_neither_spoil_the_fit_nor_spread(method, fault):
         data += 0.1 * gains
         data[:, -40:] = 0
     others = np.s_[np.arange(19) != 8, :-40]
-    got = removed(like(raw, data), method)
+    got = removed(like(raw, data), method, **nodes_for(method))
     quality = [decibels(artifact[others], (artifact - x)[others]) for x in (got, expected)]
     assert quality[0] > min(quality[1] - 3, 15)
 
 
 @pytest.mark.parametrize("sfreq", [100, 2048])
 def test_sampling_rates(method, sfreq):
-    raw, artifact, _ = tidy(method)
-    raw, artifact = (x.resample(sfreq) for x in (raw.copy(), like(raw, artifact.copy())))
-    error = artifact.get_data() - removed(raw, method)
-    assert decibels(artifact.get_data(), error) > 5
+    raw, artifact = resampled(method == "mcca", sfreq)
+    error = artifact - removed(raw, method, **nodes_for(method))
+    assert decibels(artifact, error) > 5
 
 
 def test_epochs_too_short(method, log):

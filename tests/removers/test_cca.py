@@ -114,21 +114,22 @@ def test_bad_input_is_named(raw):
         wesn.remove_artifacts(raw, method="cca", lags=3)
 
 
-@pytest.mark.parametrize("method", ["cca", "dcca"])
-def test_real_blinks_go(data_dir, method):
+@pytest.fixture(params=["cca", "dcca"])
+def remover(request, eegbci_network):
+    return wesn.CCA() if request.param == "cca" else wesn.DCCA(eegbci_network)
+
+
+def test_real_blinks_go(data_dir, remover):
     runs = [read_eegbci(data_dir, run) for run in EYES_OPEN]
-    drops = [
-        blink_locked_drop(raw, wesn.remove_artifacts(raw, method=method)) for raw in runs
-    ]
+    drops = [blink_locked_drop(raw, remover.fit(raw).apply(raw)) for raw in runs]
     assert min(drops) > 6
     assert np.median(drops) > 8
 
 
-@pytest.mark.parametrize("method", ["cca", "dcca"])
 @pytest.mark.parametrize("run", EYES_CLOSED)
-def test_real_alpha_stays(data_dir, method, run):
+def test_real_alpha_stays(data_dir, remover, run):
     raw = read_eegbci(data_dir, run)
-    clean = wesn.remove_artifacts(raw, method=method)
+    clean = remover.fit(raw).apply(raw)
     for name in ("O1..", "O2.."):
         assert (
             abs(decibels(*(band(x.get_data(name), 160, 8, 13) for x in (raw, clean)))) < 0.5

@@ -1,5 +1,6 @@
 """The contract of all removers. A remover joins it by being in the registry."""
 
+from copy import deepcopy
 from functools import cache
 from types import SimpleNamespace
 
@@ -19,19 +20,20 @@ SFREQ = 128
 
 
 @cache
-def contaminated(kind):
-    eeg = wesn.simulation.make_eeg(duration=40, sfreq=SFREQ, rng=2).pick(TEN_TWENTY)
+def contaminated(kind, duration):
+    eeg = wesn.simulation.make_eeg(duration=duration, sfreq=SFREQ, rng=2).pick(TEN_TWENTY)
     if kind == "muscle":
         return wesn.simulation.add_muscle(eeg, rng=2)
     return wesn.simulation.add_blinks(eeg, interval=3, rng=2)
 
 
 @cache
-def prepare(method):
-    mixture = contaminated(remover_class(method)._kinds[0])
+def prepare(method, duration):
+    mixture = contaminated(next(iter(remover_class(method)._kinds)), duration)
     model = make_remover(mixture.raw.info, method, None, {})
     options = {"network": model.network} if getattr(model, "network", None) else {}
     fitted = model.fit(mixture.raw)
+    unused = deepcopy(fitted)
     return SimpleNamespace(
         method=method,
         truth=mixture.truth,
@@ -39,19 +41,37 @@ def prepare(method):
         fitted=fitted,
         clean=fitted.apply(mixture.raw),
         new=lambda: type(model)(**options),
+        just_fitted=lambda: deepcopy(unused),
     )
+
+
+def make_case(method, duration):
+    case = SimpleNamespace(**vars(prepare(method, duration)))
+    case.raw = case.dirty.copy()
+
+    def run(inst):
+        remover = case.new().fit(inst)
+        assert remover.exclude  # or any two results would agree
+        return remover.apply(inst)
+
+    case.run = run
+    return case
 
 
 @pytest.fixture(params=METHODS)
 def case(request):
-    case = SimpleNamespace(**vars(prepare(request.param)))
-    case.raw = case.dirty.copy()
-    case.run = lambda inst: case.new().fit(inst).apply(inst)
-    return case
+    return make_case(request.param, 40)
+
+
+@pytest.fixture(params=METHODS)
+def brief(request):
+    """Half as long, for tests that two results are the same and not how good they are."""
+    return make_case(request.param, 20)
 
 
 def make_epochs(raw, **options):
-    events = mne.make_fixed_length_events(raw, duration=2.0, start=1.0, stop=38.0)
+    stop = raw.n_times / SFREQ - 2
+    events = mne.make_fixed_length_events(raw, duration=2.0, start=1.0, stop=stop)
     events[::2, 2] = 2
     options = {"baseline": None, "preload": True} | options
     return mne.Epochs(raw, events, {"a": 1, "b": 2}, -0.5, 1.49, **options)
@@ -62,12 +82,12 @@ def test_removes_the_artifact(case):
     assert suppression(case.raw, case.clean, case.truth) > 5
 
 
-def test_is_reached_by_name(case):
-    assert_same(wesn.remove_artifacts(case.raw, method=case.method), case.clean, 1e-9)
+def test_is_reached_by_name(brief):
+    assert_same(wesn.remove_artifacts(brief.raw, method=brief.method), brief.clean, 1e-9)
 
 
-def test_keeps_everything_else(case):
-    rng, raw = np.random.default_rng(0), case.raw
+def test_keeps_everything_else(brief):
+    rng, raw = np.random.default_rng(0), brief.raw
     names, types = (
         ["STI", "VEOG", "MEG 1", "EXG1", "Oz"],
         ["stim", "eog", "mag", "eeg", "eeg"],
@@ -79,10 +99,10 @@ def test_keeps_everything_else(case):
     raw.info["bads"] = ["Oz"]
     raw.set_annotations(mne.Annotations([3.0], [0.5], ["tone"]))
     before = raw.copy()
-    out = case.run(raw)
+    out = brief.run(raw)
     assert_array_equal(raw.get_data(), before.get_data())
     assert_array_equal(out.get_data(names), extra)
-    assert_same(out.get_data(TEN_TWENTY), case.clean)
+    assert_same(out.get_data(TEN_TWENTY), brief.clean)
     assert out.first_samp == 1000
     assert out.annotations == raw.annotations == before.annotations
     assert out.info["description"].startswith(f"mne-wesn {wesn.__version__}: ")
@@ -91,17 +111,27 @@ def test_keeps_everything_else(case):
     assert mne.utils.object_diff(raw.info, before.info) == ""
 
 
-def test_in_place_and_unloaded(case, tmp_path):
-    case.raw.save(tmp_path / "x_raw.fif", fmt="double")
+def test_in_place_and_unloaded(brief, tmp_path):
+    brief.raw.save(tmp_path / "x_raw.fif", fmt="double")
     lazy = mne.io.read_raw(tmp_path / "x_raw.fif")
-    assert_same(case.run(lazy), case.clean)
+    assert_same(brief.run(lazy), brief.clean)
     assert not lazy.preload
-    assert case.fitted.apply(lazy, copy=False) is lazy
-    assert_same(lazy, case.clean)
+    assert brief.fitted.apply(lazy, copy=False) is lazy
+    assert_same(lazy, brief.clean)
 
 
-@pytest.mark.parametrize("preload", [True, False])
-def test_epochs(case, preload):
+# Loading is the base class's work: directly, through a network, or event by event.
+@pytest.mark.parametrize(
+    ("method", "preload"),
+    [
+        *((method, True) for method in METHODS),
+        ("cca", False),
+        ("dcca", False),
+        ("auto", False),
+    ],
+)
+def test_epochs(method, preload):
+    case = make_case(method, 40)
     epochs = make_epochs(case.raw, baseline=(None, 0), preload=preload)
     out = case.run(epochs)
     assert epochs.preload == preload
@@ -132,12 +162,12 @@ def test_evoked(case):
         case.new().fit(out)
 
 
-def test_channels_match_by_name(case):
-    backwards = case.raw.reorder_channels(TEN_TWENTY[::-1])
-    out = case.fitted.apply(backwards)
+def test_channels_match_by_name(brief):
+    backwards = brief.raw.reorder_channels(TEN_TWENTY[::-1])
+    out = brief.fitted.apply(backwards)
     assert out.ch_names == TEN_TWENTY[::-1]
-    assert_same(out.get_data(TEN_TWENTY), case.clean)
-    assert_same(case.run(backwards).get_data(TEN_TWENTY), case.clean, 1e-3)
+    assert_same(out.get_data(TEN_TWENTY), brief.clean)
+    assert_same(brief.run(backwards).get_data(TEN_TWENTY), brief.clean, 1e-3)
 
 
 def test_mismatches_are_named(case):
@@ -159,9 +189,9 @@ def test_channel_that_went_bad_is_left_alone(case):
     assert suppression(*good) > 4
 
 
-def test_unit_does_not_matter(case):
-    out = case.run(like(case.raw, case.raw.get_data() * 1e6))
-    assert_same(out.get_data() / 1e6, case.clean, 1e-4)
+def test_unit_does_not_matter(brief):
+    out = brief.run(like(brief.raw, brief.raw.get_data() * 1e6))
+    assert_same(out.get_data() / 1e6, brief.clean, 1e-4)
 
 
 def test_offsets_and_drift_stay_where_they_are(case):
@@ -178,18 +208,18 @@ def test_offsets_and_drift_stay_where_they_are(case):
     assert error > suppression(case.raw, case.clean, case.truth) - 2
 
 
-def test_bad_spans_affect_nothing_else(case):
-    case.raw.set_annotations(mne.Annotations([10.0], [3.0], ["BAD_motion"]))
-    inside = np.zeros(case.raw.n_times, bool)
+def test_bad_spans_affect_nothing_else(brief):
+    brief.raw.set_annotations(mne.Annotations([10.0], [3.0], ["BAD_motion"]))
+    inside = np.zeros(brief.raw.n_times, bool)
     inside[10 * SFREQ : 13 * SFREQ] = True
-    data = case.raw.get_data()
+    data = brief.raw.get_data()
     data[:, inside] += (
         np.random.default_rng(0).normal(size=(len(data), inside.sum())) * 1e-2
     )
     data[4, 11 * SFREQ : 12 * SFREQ] = np.nan
-    out = case.run(like(case.raw, data)).get_data()
+    out = brief.run(like(brief.raw, data)).get_data()
     assert_array_equal(np.isnan(out), np.isnan(data))
-    assert_same(out[:, ~inside], case.run(case.raw).get_data()[:, ~inside])
+    assert_same(out[:, ~inside], brief.run(brief.raw).get_data()[:, ~inside])
 
 
 def test_nan_outside_bad_spans_is_named_and_nothing_is_lost(case):
@@ -202,16 +232,18 @@ def test_nan_outside_bad_spans_is_named_and_nothing_is_lost(case):
     assert_array_equal(case.raw.get_data(), before)
 
 
-def test_nothing_reaches_across_a_join(case):
-    data = case.raw.get_data()
+def test_nothing_reaches_across_a_join(brief):
+    data = brief.raw.get_data()
     step = np.random.default_rng(0).uniform(-0.1, 0.1, (len(data), 1))
 
     def joined(jump):
         first, second = np.hsplit(data.copy(), 2)
-        return mne.concatenate_raws([like(case.raw, first), like(case.raw, second + jump)])
+        return mne.concatenate_raws(
+            [like(brief.raw, first), like(brief.raw, second + jump)]
+        )
 
     removed = [
-        raw.get_data() - case.run(raw).get_data() for raw in (joined(0), joined(step))
+        raw.get_data() - brief.run(raw).get_data() for raw in (joined(0), joined(step))
     ]
     assert_allclose(*removed, rtol=0, atol=1e-3 * np.abs(removed[0]).max())
 
@@ -246,12 +278,13 @@ def test_rank_deficiency_is_ordinary(case, defect):
 
 
 def test_clean_data_is_left_alone(case, log):
-    assert_array_equal(case.run(case.truth).get_data(), case.truth.get_data())
+    out = case.new().fit(case.truth).apply(case.truth)
+    assert_array_equal(out.get_data(), case.truth.get_data())
     assert "nothing will be removed" in log.text
 
 
 def test_exclude_can_be_edited(case):
-    remover = case.new().fit(case.raw)
+    remover = case.just_fitted()
     chosen, remover.exclude = remover.exclude, []
     assert_array_equal(remover.apply(case.raw).get_data(), case.raw.get_data())
     remover.exclude = chosen * 2
@@ -267,7 +300,7 @@ def test_chunk_size_does_not_matter(case, monkeypatch):
 
 
 def test_failed_fit_keeps_the_last_one(case):
-    remover = case.new().fit(case.raw)
+    remover = case.just_fitted()
     broken = case.raw.copy().resample(100).set_annotations(mne.Annotations(0, 40, "BAD"))
     with pytest.raises(ValueError, match="too short"):
         remover.fit(broken)
@@ -278,38 +311,38 @@ def test_save_and_read(case, tmp_path):
     case.fitted.save(tmp_path / "x-wesn.npz")
     again = wesn.read_remover(tmp_path / "x-wesn.npz")
     assert type(again) is type(case.fitted)
-    assert vars(again).keys() == vars(case.new().fit(case.raw)).keys()
+    assert vars(again).keys() == vars(case.just_fitted()).keys()
     assert_array_equal(again.apply(case.raw).get_data(), case.clean.get_data())
     with pytest.raises(FileExistsError):
         case.fitted.save(tmp_path / "x-wesn.npz")
 
 
-def test_can_be_cloned_and_reconfigured(case):
-    copy = clone(case.fitted)
+def test_can_be_cloned_and_reconfigured(brief):
+    copy = clone(brief.fitted)
     assert "not fitted" in repr(copy)
-    assert copy.get_params() == case.fitted.get_params()
-    assert_same(copy.fit(case.raw).apply(case.raw), case.clean, 1e-9)
+    assert copy.get_params() == brief.fitted.get_params()
+    assert_same(copy.fit(brief.raw).apply(brief.raw), brief.clean, 1e-9)
     with pytest.raises(ValueError, match="no parameter 'colour'"):
         copy.set_params(colour=1)
     with pytest.raises(TypeError, match="picks must be"):
         copy.set_params(picks=1.5)
-    assert copy.exclude == case.fitted.exclude
+    assert copy.exclude == brief.fitted.exclude
     assert (
         copy.set_params(picks=["Fp1", "Fp2"]).picks == clone(copy).picks == ["Fp1", "Fp2"]
     )
     assert not hasattr(copy, "filters_")
 
 
-def test_unpicked_channels_are_neither_read_nor_changed(case, log, tmp_path):
+def test_unpicked_channels_are_neither_read_nor_changed(brief, log, tmp_path):
     picks = [name for name in TEN_TWENTY if name != "O2"]
-    marked = case.raw.copy()
+    marked = brief.raw.copy()
     marked.info["bads"] = ["O2"]
-    case.raw.apply_function(lambda x: x * np.nan, "O2")
-    case.new().set_params(picks=picks).fit(case.raw).save(tmp_path / "x.npz")
+    brief.raw.apply_function(lambda x: x * np.nan, "O2")
+    brief.new().set_params(picks=picks).fit(brief.raw).save(tmp_path / "x.npz")
     remover = wesn.read_remover(tmp_path / "x.npz")
     assert remover.picks == remover.ch_names_ == picks
-    out = remover.apply(case.raw)
-    assert_same(out.get_data(picks), case.run(marked).get_data(picks))
+    out = remover.apply(brief.raw)
+    assert_same(out.get_data(picks), brief.run(marked).get_data(picks))
     assert "Not cleaned" not in log.text
 
 

@@ -35,9 +35,9 @@ def test_reaches_the_centralised_solution(network, raw, topology, n_components):
 
 
 @TOPOLOGIES
-def test_reaches_it_on_real_eeg(data_dir, topology):
+def test_reaches_it_on_real_eeg(data_dir, eegbci_network, topology):
     raw = read_eegbci(data_dir, "S001R04")
-    assert distance_to_central(wesn.make_network(raw.info), raw, topology=topology) < 1e-6
+    assert distance_to_central(eegbci_network, raw, topology=topology) < 1e-6
 
 
 @TOPOLOGIES

@@ -292,23 +292,22 @@ def test_danse_without_blinks_sends_next_to_nothing(mixture, network):
 
 
 @pytest.mark.parametrize("method", ["mwf", "danse"])
-def test_real_runs(data_dir, method):
-    drops = []
+def test_real_runs(data_dir, eegbci_network, method):
+    drops, options = [], {"network": eegbci_network} if method == "danse" else {}
     for run in EYES_OPEN:
         raw = read_eegbci(data_dir, run)
-        drops.append(blink_locked_drop(raw, wesn.remove_artifacts(raw, method=method)))
+        clean = wesn.remove_artifacts(raw, method=method, **options)
+        drops.append(blink_locked_drop(raw, clean))
     assert np.median(drops) > 7
     assert min(drops) > 4
     for run in EYES_CLOSED:
         raw = read_eegbci(data_dir, run)
-        clean = wesn.remove_artifacts(raw, method=method)
+        clean = wesn.remove_artifacts(raw, method=method, **options)
         assert_array_equal(clean.get_data(), raw.get_data())
 
 
-def test_danse_finds_blinks_that_no_single_node_shows_clearly():
+def test_danse_finds_blinks_that_no_single_node_shows_clearly(network):
     eeg = wesn.simulation.make_eeg(duration=120, rng=0)
     raw = wesn.simulation.add_blinks(eeg, rng=0).raw
-    clean = wesn.remove_artifacts(
-        raw, method="danse", network=wesn.make_network(raw.info, 9)
-    )
+    clean = wesn.remove_artifacts(raw, method="danse", network=network)
     assert suppression(raw, clean, eeg) > 10

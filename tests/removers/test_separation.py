@@ -61,9 +61,10 @@ def test_recovers_the_blink_and_its_pattern(mixture, cls, names):
     assert suppression(raw, remover.apply(raw), truth) > 6
 
 
-@every
-def test_removes_sideways_glances_too(cls):
-    gaze, gains = np.zeros(40 * 128), []
+@pytest.fixture(scope="module")
+def glancing():
+    """Recordings with blinks and glances: each with its EEG, glances and their field."""
+    gaze, found = np.zeros(40 * 128), []
     for start, turn in zip(range(200, 5000, 700), [1, -1, -1, 1, -1, 1, 1], strict=True):
         gaze[start : start + 80] = turn * 150e-6
     for seed in range(5):
@@ -74,9 +75,15 @@ def test_removes_sideways_glances_too(cls):
         x, y, _ = np.array([ch["loc"][:3] for ch in raw.info["chs"]]).T
         field = x * np.exp(y / 0.05)
         glances = np.outer(field / field.max(), gaze)
-        error = (
-            clean(cls(), like(raw, raw.get_data() + glances)).get_data() - truth.get_data()
-        )
+        found.append((like(raw, raw.get_data() + glances), truth, glances, field))
+    return found
+
+
+@every
+def test_removes_sideways_glances_too(glancing, cls):
+    gains = []
+    for raw, truth, glances, field in glancing:
+        error = clean(cls(), raw).get_data() - truth.get_data()
         gains.append(decibels(field @ glances, field @ error))
     assert np.median(gains) > 6
     assert min(gains) > -0.5  # where they are missed, no harm is done

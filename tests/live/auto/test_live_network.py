@@ -76,13 +76,14 @@ def test_traffic_is_the_bytes_on_the_air(cap, nodes, topology, monkeypatch):
     assert live.traffic_.sent_bits.sum() == 8 * sizes @ copies
 
 
-def test_a_node_knows_the_others_only_by_radio(cap, nodes, others):
+def test_a_node_knows_the_others_only_by_radio(cap, nodes, others, perfect):
     raw, radio = cap.raw.copy().crop(0, 25), wesn.Radio(loss=1)
     data = raw.get_data()
     data[~others] = cap.truth.get_data(tmax=26)[~others, : raw.n_times]
     pair = [clean_live(x, network=nodes, radio=radio) for x in (raw, like(raw, data))]
     assert_array_equal(*(x[others] for x in pair))
-    assert not np.array_equal(pair[0][others], clean_live(raw, network=nodes)[others])
+    early = np.s_[others, : 24 * 128]
+    assert not np.array_equal(pair[0][early], perfect[1][early])
 
 
 @pytest.mark.parametrize(

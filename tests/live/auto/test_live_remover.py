@@ -26,8 +26,34 @@ SFREQ = 128
 
 
 @pytest.fixture(scope="module")
-def cleaned(cap):
-    return clean_live(cap.raw)
+def streamed(cap):
+    """A cleaner that has been given the whole cap, and what it has returned so far."""
+    live = wesn.LiveRemover(cap.raw.info)
+    return live, live.process(cap.raw.get_data())
+
+
+@pytest.fixture
+def trained(streamed):
+    return copy.deepcopy(streamed[0])
+
+
+@pytest.fixture(scope="module")
+def cleaned(streamed):
+    return np.hstack([streamed[1], copy.deepcopy(streamed[0]).flush()])
+
+
+@pytest.fixture(scope="module")
+def resume(cap):
+    """Clean data that start with the cap's first 25 s, which are streamed only once."""
+    live, shared = wesn.LiveRemover(cap.raw.info), cap.raw.get_data(stop=25 * SFREQ)
+    first = live.process(shared)
+
+    def resume(data):
+        start, rest = np.hsplit(data, [25 * SFREQ])
+        assert_array_equal(start, shared)
+        return np.hstack([first, feed(copy.deepcopy(live), rest)[0]])
+
+    return resume
 
 
 @pytest.fixture(scope="module")
@@ -147,29 +173,27 @@ def test_a_remover_that_cannot_serve_is_named(cap, fitted):
         wesn.LiveRemover(mne.create_info(cap.raw.ch_names, 256, "eeg"), remover=fitted)
 
 
-def test_remembers_the_blink_through_quiet_minutes(cap):
+def test_remembers_the_blink_through_quiet_minutes(cap, trained):
     calm = np.hstack([cap.truth.get_data()[:, ::-1], cap.truth.get_data()] * 2)
-    live = wesn.LiveRemover(cap.raw.info)
-    feed(live, np.hstack([cap.raw.get_data(), calm, calm[:, : 70 * SFREQ]]))
-    assert blink_gains(cap, feed(live, cap.raw.get_data())[0])[:3].min() > 8
+    feed(trained, np.hstack([calm, calm[:, : 70 * SFREQ]]))
+    assert blink_gains(cap, feed(trained, cap.raw.get_data())[0])[:3].min() > 8
 
 
-def test_learns_a_pattern_that_changes(cap):
+def test_learns_a_pattern_that_changes(cap, trained):
     side = np.array([ch["loc"][0] for ch in cap.raw.info["chs"]])[:, None]
     blinks = cap.raw.get_data() - cap.truth.get_data()
     tilted = like(cap.raw, cap.truth.get_data() + blinks * (1 + 0.9 * np.tanh(side / 0.03)))
-    live = wesn.LiveRemover(cap.raw.info)
-    feed(live, cap.raw.get_data())
-    first, _, last = (feed(live, tilted.get_data())[0] for _ in range(3))
+    trained.flush()
+    first, _, last = (feed(trained, tilted.get_data())[0] for _ in range(3))
     assert gain(tilted, first, cap.truth, 0, 8) < 10
     assert gain(tilted, last, cap.truth, 0) > 13
 
 
 @pytest.mark.parametrize("fault", [np.nan, np.inf, 1e300, 0.0, 0.2])
-def test_a_channel_that_dies_and_returns(cap, fault):
+def test_a_channel_that_dies_and_returns(cap, resume, fault):
     data, dead = cap.raw.get_data(), np.s_[0, 25 * SFREQ : 45 * SFREQ]
     data[dead] = fault
-    cleaned = feed(wesn.LiveRemover(cap.raw.info), data)[0]
+    cleaned = resume(data)
     assert_array_equal(cleaned[dead][SFREQ // 4 :], data[dead][SFREQ // 4 :])
     assert gain(cap.raw, cleaned, cap.truth, 26, 44, rows=np.s_[1:]) > 11
     cleaned[dead] = cap.truth.get_data()[dead]
@@ -196,14 +220,14 @@ def test_scattered_lost_samples(cap, length, share):
     assert gain(cap.raw, cleaned, cap.truth, 20) > 10
 
 
-def test_a_gap_within_a_blink_leaves_no_offset(cap, cleaned):
+def test_a_gap_within_a_blink_leaves_no_offset(cap, cleaned, resume):
     data, gaps = (
         cap.raw.get_data(),
         (SFREQ * (cap.annotations.onset[[11, 15]] + 0.15)).astype(int),
     )
     for start in gaps:
         data[:, start : start + SFREQ // 4] = np.nan
-    got = feed(wesn.LiveRemover(cap.raw.info), data)[0]
+    got = resume(data)
     assert np.abs(got - cleaned)[0, gaps + int(0.6 * SFREQ)].max() < 25e-6
 
 
@@ -222,10 +246,10 @@ def test_a_channel_that_starts_late_is_learned(cap):
     assert gain(cap.raw, feed(live, cap.raw.get_data())[0], cap.truth, 50, rows=[0]) > 11
 
 
-def test_gaps_as_nan_or_by_flush(cap):
+def test_gaps_as_nan_or_by_flush(cap, resume):
     data, gap = cap.raw.get_data(), np.s_[:, 30 * SFREQ : 37 * SFREQ + 5]
     data[gap] = np.nan
-    cleaned = feed(wesn.LiveRemover(cap.raw.info), data)[0]
+    cleaned = resume(data)
     assert_array_equal(np.isnan(cleaned), np.isnan(data))
     assert gain(cap.raw, cleaned, cap.truth, 38) > 13
 

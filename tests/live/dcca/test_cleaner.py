@@ -45,9 +45,8 @@ def test_removes_known_blinks_about_as_well_as_batch(mixture, network, cleaned):
 
 
 @pytest.mark.parametrize("run", ["S001R01", "S026R01"])
-def test_is_within_2_db_of_batch_on_real_eeg(data_dir, run):
-    raw = read_eegbci(data_dir, run)
-    network = wesn.make_network(raw.info)
+def test_is_within_2_db_of_batch_on_real_eeg(data_dir, eegbci_network, run):
+    raw, network = read_eegbci(data_dir, run), eegbci_network
     batch = wesn.DCCA(network).fit(raw).apply(raw)
     before, *after = (x.crop(30) for x in (raw, batch, like(raw, stream(network, raw))))
     batch, live = (blink_locked_drop(before, x) for x in after)
@@ -57,9 +56,9 @@ def test_is_within_2_db_of_batch_on_real_eeg(data_dir, run):
 
 
 @pytest.mark.parametrize("run", EYES_CLOSED)
-def test_leaves_closed_eyes_alone(data_dir, run):
+def test_leaves_closed_eyes_alone(data_dir, eegbci_network, run):
     raw = read_eegbci(data_dir, run)
-    assert_array_equal(stream(wesn.make_network(raw.info), raw), raw.get_data())
+    assert_array_equal(stream(eegbci_network, raw), raw.get_data())
 
 
 def test_leaves_clean_eeg_alone(mixture, network):
