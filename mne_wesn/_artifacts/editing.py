@@ -59,7 +59,7 @@ def _first_sample(
 ) -> int:
     """Return the number that some undated events give to a cropped Raw's first sample.
 
-    It is zero or ``first_samp``; see `_io.annotations`.
+    It is zero or ``first_samp``; see `_recording.annotations`.
     """
     known = [span.start for span, _ in listed()]
     attached = np.round(raw.annotations.onset * raw.info["sfreq"]) - raw.first_samp
