@@ -45,6 +45,8 @@ TYPICAL_POWER, TYPICAL_SLOPE, MAX_POWER = 20.0, 8.0, 40.0
 # A shared signal gives this correlation at most frequencies, and over all of them this
 # many times the spread that the same spectra would give with random phases.
 MIN_CORRELATION, MIN_SIGNIFICANCE = 0.15, 4.0
+# In dB under a channel's strongest frequency: what is weaker may have leaked from that.
+LEAKAGE = 40.0
 TINY = 1e-300
 
 
@@ -210,9 +212,17 @@ def _describe(windows: Array, sfreq: float) -> tuple[Array, Array, Mask]:
         10 * np.log10(np.median(density[..., band].mean(-1), axis=0) + TINY)
         for band in (slice(None), low, high)
     )
+    spectra = _without_leakage(spectra)
     # Muscle can hide all but slow waves.
     slow_waves = spectra[..., frequencies <= max(HIGH_BAND[0], frequencies[0])]
     return power, slow - fast, _are_correlated(spectra) | _are_correlated(slow_waves)
+
+
+def _without_leakage(spectra: Any) -> Any:
+    """Zero the frequencies at which a channel has next to no power in any window."""
+    density = np.abs(spectra) ** 2
+    shares = density / (density.max(-1, keepdims=True) + TINY)
+    return spectra * (shares.max(0) > 10 ** (-LEAKAGE / 10))
 
 
 def _are_correlated(spectra: Any) -> Mask:

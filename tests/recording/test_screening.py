@@ -117,6 +117,12 @@ def test_a_sensor_that_shares_one_rhythm_with_the_eeg_is_not_eeg(hertz):
     assert kept(raw) == TEN_TWENTY[-4:]
 
 
+@pytest.mark.parametrize("hertz", [3, 5, 5.2, 11, 20])
+def test_the_leakage_of_a_sine_wave_is_no_shared_band(hertz):
+    wave = 1e-5 * np.sin(2 * np.pi * hertz * np.arange(SFREQ * SECONDS) / SFREQ)
+    assert kept(recording(TEN_TWENTY[:4], {"Tone": wave}, [wave] * 4)) == TEN_TWENTY[:4]
+
+
 def test_nodes_need_share_nothing_with_each_other():
     names, other = ["Fp1-node1", "Fp2-node1", "F3-node1"], services()["MotionX"]
     assert kept(recording(names, {"Pz-node2": other})) == [*names, "Pz-node2"]
