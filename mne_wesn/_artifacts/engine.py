@@ -105,7 +105,9 @@ class Engine:
         self._wanted = wanted
         for name in (name for name in KINDS if name in fitted.fits):
             own = fitted.components_of(name)
-            if not own.any() or own[list(exclude)].any():
+            if not own.any():
+                self.kinds[name] = fitted.fits[name]
+            elif own[list(exclude)].any():
                 components = fitted.filters[own], fitted.patterns[:, own]
                 self.kinds[name] = fitted.fits[name].with_components(*components)
 
@@ -196,6 +198,11 @@ def _checked(removals: list[Removal], kind: Kind, block: Block) -> list[Removal]
             fault = (
                 f"a pattern of shape {pattern.shape} and a waveform of shape "
                 f"{waveform.shape} do not give {len(block.data)} channels"
+            )
+        elif kind.n_components and pattern is not kind.patterns:
+            fault = (
+                "a kind with components must give self.patterns itself as the pattern, not "
+                "a slice or a copy, so that exclude governs the event"
             )
         elif start < 0 or removal.stop > block.n_times:
             fault = "it reaches beyond its block"

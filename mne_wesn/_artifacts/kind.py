@@ -103,9 +103,17 @@ class Kind(ABC):
         """Return a copy that has these fixed components.
 
         They are no fields, since the remover keeps them in ``filters_`` and ``patterns_``,
-        where a user may edit them. ``exclude`` governs the events whose pattern is
-        ``self.patterns``.
+        where a user may edit them. Every event of the copy must have ``self.patterns``
+        itself as its pattern, so that ``exclude`` governs it.
         """
+        if (
+            clash := {"filters", "patterns"}
+            & getattr(self, "__dataclass_fields__", {}).keys()
+        ):
+            raise TypeError(
+                f"{type(self).__name__} has components, which would overwrite its field "
+                f"{min(clash)!r}. Rename the field."
+            )
         other = copy(self)
         other.filters, other.patterns = filters, patterns
         return other

@@ -239,7 +239,7 @@ class AutoRemover(NetworkedRemover):
         engine = self._engine()
         fixed = {name: self._removed_patterns(name) for name in engine.kinds}
         for name, removal in engine.removals(block):
-            if removal.pattern is engine.kinds[name].patterns:
+            if engine.kinds[name].n_components:
                 yield removal._replace(pattern=fixed[name])
             else:
                 yield removal._replace(pattern=self._channels.extend(removal.pattern))

@@ -3,9 +3,11 @@
 import re
 import sys
 import textwrap
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import Annotated
 
 import mne
 import numpy as np
@@ -14,9 +16,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, like, suppression
+from mne_wesn._artifacts.events import Removal
+from mne_wesn._artifacts.kind import Kind
 from mne_wesn._artifacts.registry import KINDS, kind_class
 from mne_wesn._cli.main import main
 from mne_wesn._recording.recording import Recording
+from mne_wesn._typing import Array
 
 PAGE = Path(__file__).parents[2] / "doc" / "architecture.rst"
 SFREQ, POPS = 128, {8.2: "P3", 19.5: "O2", 31.0: "P3"}
@@ -182,3 +187,68 @@ def test_an_event_that_breaks_the_contract_is_named(example, fault, message, mon
     monkeypatch.setattr(example, "_pop", lambda *args: sound(*args)._replace(**fault))
     with pytest.raises(RuntimeError, match=f"Pops gave a faulty .*{message}"):
         wesn.remove_artifacts(with_pops(eeg()), kinds="pop")
+
+
+@pytest.fixture
+def register(example, monkeypatch):
+    """A function that adds a kind under its first label."""
+
+    def add(cls):
+        monkeypatch.setattr(example, cls.__name__, cls, raising=False)
+        monkeypatch.setitem(KINDS, cls.labels[0], ("example", cls.__name__))
+        return cls
+
+    return add
+
+
+@dataclass(eq=False)
+class Projection(Kind):
+    """Removes all that its patterns span."""
+
+    labels = ("projection",)
+    context = 0.0
+
+    @classmethod
+    def fit(cls, fitting):
+        return cls().with_components(np.eye(2, 19), np.eye(19, 2))
+
+    def find(self, block):
+        return [Removal(0, "projection", self.patterns, self.patterns.T @ block.data)]
+
+    def impose(self, block, events):
+        return []
+
+
+def test_a_field_named_patterns_is_never_overwritten(register, tmp_path):
+    @register
+    @dataclass(eq=False)
+    class Own(Projection):
+        patterns: Annotated[Array, "channels", "own"]
+
+        @classmethod
+        def fit(cls, fitting):
+            return cls(np.eye(19, 1))
+
+    auto = wesn.AutoRemover(kinds="projection").fit(eeg())
+    auto.save(tmp_path / "a-wesn.npz")
+    for remover in (auto, wesn.read_remover(tmp_path / "a-wesn.npz")):
+        assert_array_equal(np.flatnonzero(removed(remover, eeg()).any(1)), [0])
+    with pytest.raises(TypeError, match=r"Own has components, .* its field 'patterns'"):
+        Own(np.eye(19, 1)).with_components(np.eye(2, 19), np.eye(19, 2))
+
+
+def test_no_event_of_a_kind_with_components_escapes_exclude(register, monkeypatch):
+    @register
+    class Fixed(Projection):
+        n_components = 2
+
+    auto = wesn.AutoRemover(kinds="projection").fit(eeg())
+    auto.exclude = [1]
+    assert_array_equal(np.flatnonzero(removed(auto, eeg()).any(1)), [1])
+
+    def sliced(self, block):
+        return [Removal(0, "projection", self.patterns[:, :1], block.data[:1])]
+
+    monkeypatch.setattr(Fixed, "find", sliced)
+    with pytest.raises(RuntimeError, match=r"Fixed gave a faulty .* self\.patterns itself"):
+        auto.apply(eeg())
