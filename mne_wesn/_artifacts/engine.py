@@ -113,8 +113,11 @@ class Engine:
 
     @property
     def context(self) -> float:
-        """The seconds by which blocks must overlap."""
-        return max((kind.context for kind in self.kinds.values()), default=0.0)
+        """The seconds by which blocks must overlap.
+
+        The contexts add up, since each kind reads what the earlier ones have left.
+        """
+        return sum((kind.context for kind in self.kinds.values()), 0.0)
 
     @property
     def downsampling(self) -> int | None:

@@ -13,6 +13,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import uniform_filter1d
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, like, suppression
@@ -252,3 +253,23 @@ def test_no_event_of_a_kind_with_components_escapes_exclude(register, monkeypatc
     monkeypatch.setattr(Fixed, "find", sliced)
     with pytest.raises(RuntimeError, match=r"Fixed gave a faulty .* self\.patterns itself"):
         auto.apply(eeg())
+
+
+def test_it_does_not_matter_where_blocks_are_cut_for_a_chain(register, monkeypatch):
+    @register
+    class Mean(Projection):
+        labels = ("mean",)
+        context = 2.0
+
+        def find(self, block):
+            mean = uniform_filter1d(block.data, 4 * SFREQ + 1)
+            return [Removal(0, *self.labels, np.eye(19), mean)]
+
+    @register
+    class Again(Mean):
+        labels = ("again",)
+
+    auto = wesn.AutoRemover(kinds=("mean", "again")).fit(eeg())
+    whole = removed(auto, eeg())
+    monkeypatch.setattr(Recording, "chunk_size", lambda *_: 10 * SFREQ)
+    assert_allclose(removed(auto, eeg()), whole, atol=1e-9 * np.abs(whole).max())

@@ -25,7 +25,7 @@ class Ocular(OcularModel, Kind):
     """Blinks and eye movements, which are estimated at a low rate."""
 
     labels = ("blink", "eye movement")
-    context = TRACKING_CONTEXT + 8.0  # the rest is for the checks, and for later kinds
+    context = TRACKING_CONTEXT + 8.0  # the checks look that far around what is tracked
     reads_eog = True
 
     @classmethod
