@@ -35,8 +35,15 @@ def mentions(description: str, term: str) -> bool:
 
 
 def label_of(description: str, labels: Iterable[str]) -> str | None:
-    """Return the first of some labels that a description mentions, if any."""
-    return next((label for label in labels if mentions(description, label)), None)
+    """Return the first of some labels that a description mentions, if any.
+
+    A label yields to a longer one that contains it, as "muscle" does to "muscle tone".
+    """
+    found = [label for label in labels if mentions(description, label)]
+    for label in found:
+        if not any(mentions(x, label) and not mentions(label, x) for x in found):
+            return label
+    return None
 
 
 def is_bad(description: str, *, keep_ocular: bool = False) -> bool:

@@ -19,9 +19,10 @@ import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, like, suppression
 from mne_wesn._artifacts.events import Removal
 from mne_wesn._artifacts.kind import Kind
-from mne_wesn._artifacts.registry import KINDS, kind_class
+from mne_wesn._artifacts.registry import KINDS, all_labels, kind_class
 from mne_wesn._cli.main import main
 from mne_wesn._recording.recording import Recording
+from mne_wesn._recording.vocabulary import label_of
 from mne_wesn._typing import Array
 
 PAGE = Path(__file__).parents[2] / "doc" / "architecture.rst"
@@ -84,6 +85,11 @@ def case(request):
 def test_no_two_kinds_share_a_label():
     labels = [label for name in KINDS for label in kind_class(name).labels]
     assert len(labels) == len(set(labels))
+
+
+def test_every_label_is_read_as_itself():
+    for label in all_labels():
+        assert label_of(label, all_labels()) == label
 
 
 def test_only_the_listed_events_change(case):

@@ -75,6 +75,17 @@ def test_labels_go_by_whole_words(description, label):
     assert label_of(description, ["blink", "eye movement", "muscle"]) == label
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_label_yields_to_one_that_contains_it(step):
+    labels = ["muscle", "muscle tone", "tone", "tones", "eye movement", "saccade"][::step]
+    assert [label_of(label, labels) for label in labels] == labels
+    assert label_of("BAD_muscle_tone 2", labels) == "muscle tone"
+
+
+def test_of_unrelated_labels_the_first_counts():
+    assert label_of("muscle/blink", ["blink", "muscle"]) == "blink"
+
+
 def test_the_name_of_a_stimulus_does_not_change_the_cleaning():
     eeg = wesn.simulation.make_eeg(duration=20, sfreq=128, rng=1).pick(range(8))
     raw = wesn.simulation.add_blinks(eeg, interval=2.0, rng=1).raw
