@@ -2,6 +2,7 @@
 
 As in MNE, whatever begins with "bad" is bad data, and case does not matter. All else goes
 by whole words, so that ``boundary_tone`` and ``geography`` are stimuli like any other.
+A few words may be run together with a term, as in ``leftblink``.
 """
 
 import re
@@ -13,11 +14,13 @@ GAP, JOIN = "BAD_ACQ_SKIP", ("BAD boundary", "EDGE boundary")
 
 # The ways to write some terms. Any other is written as it is, or in the plural.
 _SPELLINGS = {
-    "blink": "(eye)?blink(s|ed|ing)?",
+    "blink": "(eye|[lr])?blink(s|ed|ing)?",
     "eye movement": "eye ?mov(e|es|ement|ements)?|(micro)?sacc(ade|ades|adic)?",
-    "EOG": "[hv]?eog[hv]?|ocular",
+    "EOG": "[hvlr]?eog[hvlr]?|ocular",
     "artifact": "art[ie]facts?",
 }
+# What may be written before or after a term, with nothing between them.
+_AFFIXES = "(left|right|[hv]?eog|start|end|onset|offset|art[ie]facts?)*"
 _EYES = ("blink", "eye movement", "EOG")
 
 
@@ -31,7 +34,10 @@ def _words(description: str) -> str:
 def mentions(description: str, term: str) -> bool:
     """Tell whether a description has a term, such as "blink", among its words."""
     spelling = _SPELLINGS.get(term) or f"{re.escape(_words(term))}s?"
-    return bool(re.search(rf"\b({spelling})\b", _words(description)))
+    pattern = rf"\b{_AFFIXES}({spelling}){_AFFIXES}\b"
+    # The last of several capitals starts a word in "EMGBlink", but not in "EOGblink".
+    readings = description, re.sub(r"(?<=[A-Z])(?=[A-Z][a-z])", " ", description)
+    return any(re.search(pattern, _words(reading)) for reading in readings)
 
 
 def label_of(description: str, labels: Iterable[str]) -> str | None:
@@ -62,8 +68,8 @@ def is_join(description: str) -> bool:
     """Tell whether an annotation marks a join, as MNE, EEGLAB or BrainVision does."""
     words, marker_type = _words(description), _words(description.partition("/")[0])
     return (
-        words.partition(" ")[0] == "edge"
-        or words in ("boundary", "bad boundary")
+        words.partition(" ")[0] in ("edge", "edgeboundary")
+        or re.fullmatch(r"(bad )?boundary( \d+)?", words) is not None
         or marker_type == "new segment"
     )
 

@@ -17,6 +17,9 @@ STIMULI = [
     "edgewise",
     "new segments",
     "saccharin",
+    "blinker",
+    "boundary 1 tone",
+    "leftover",
 ]
 
 
@@ -37,7 +40,10 @@ def test_a_stimulus_is_a_condition_and_no_join(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["EDGE boundary", "BAD boundary", "edge", "boundary", "New Segment/", "New Segment/x"],
+    [
+        *("EDGE boundary", "BAD boundary", "edge", "boundary", "New Segment/"),
+        *("New Segment/x", "EDGEBOUNDARY", "Boundary 1", "BAD boundary_2"),
+    ],
 )
 def test_joins_as_mne_eeglab_and_brainvision_mark_them(name):
     assert len({piece.run for piece in pieces(name)}) == 7
@@ -54,7 +60,10 @@ def test_what_mne_rejects_stays_out_of_a_fit(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["BAD_blink", "BADblinks", "bad VEOG", "BAD_EOG061", "BAD_eyeMovement", "BAD_saccade"],
+    [
+        *("BAD_blink", "BADblinks", "bad VEOG", "BAD_EOG061", "BAD_eyeMovement"),
+        *("BAD_saccade", "BAD_EOGblink", "BAD_leftblink", "BAD_EOGL", "BAD_eogartifact"),
+    ],
 )
 def test_spans_marked_for_the_eyes_are_learned_from(name):
     assert [piece.good for piece in pieces(name, 0.5)] == [True]
@@ -67,6 +76,16 @@ def test_spans_marked_for_the_eyes_are_learned_from(name):
         ("Comment/Eyeblink", "blink"),
         ("eye_movements", "eye movement"),
         ("BAD_muscle", "muscle"),
+        ("LBlink", "blink"),
+        ("RBLINK", "blink"),
+        ("EOGblink", "blink"),
+        ("EOGBlink", "blink"),
+        ("ICABlink", "blink"),
+        ("leftblink", "blink"),
+        ("blinkstart", "blink"),
+        ("rightsaccadeonset", "eye movement"),
+        ("muscleartifact", "muscle"),
+        ("leftblinker", None),
         ("blinker", None),
         ("corpuscle muscled", None),
     ],
