@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 import mne
 import numpy as np
 
+from .._checks import quote_names
 from .._log import warn
 from .._recording.annotations import as_own
 from .._recording.channels import Instance
 from .._recording.spans import Span, merge
 from .._recording.vocabulary import label_of
-from .._typing import Array, Indices
+from .._typing import Array
 from .events import Event, Removal
 from .registry import all_labels
 
@@ -32,15 +33,23 @@ def read_events(
     own, sfreq = as_own(raw, events), raw.info["sfreq"]
     known = all_labels()
     labels = [label_of(text, known) for text in own.description]
-    ends = np.round((own.onset - raw.first_time + np.outer([0, 1], own.duration)) * sfreq)
     named = np.array([label is not None for label in labels], bool)
+    if named.size and not named.any():
+        warn(
+            f"No annotation names an artifact, so nothing is removed. The first is "
+            f"{str(own.description[0])!r}; the artifacts are {quote_names(known, 20)}."
+        )
+    for index in np.flatnonzero(named):
+        _check_times(str(own.description[index]), own.onset[index], own.duration[index])
+    onsets, durations = np.where(named, [own.onset - raw.first_time, own.duration], 0)
+    ends = np.round(np.array([onsets, onsets + durations]) * sfreq)
     if (markers := named & (ends[0] == ends[1])).any():
         warn(
             f"{markers.sum()} annotation(s) such as {str(own.description[markers][0])!r} "
             "have no duration, and are ignored. An event must span what is to be cleaned."
         )
     used = np.flatnonzero(named & ~markers)
-    ends = ends[:, used].astype(int)
+    ends = ends[:, used]
     if events.orig_time is None and raw.first_samp and used.size:
         ends -= _first_sample(raw, ends, listed)
     for index, start, stop in zip(used, *ends, strict=True):
@@ -54,8 +63,18 @@ def read_events(
     ]
 
 
+def _check_times(description: str, onset: float, duration: float) -> None:
+    if not np.isfinite(onset):
+        raise ValueError(f"The onset of the event {description!r} is {onset}, not a time.")
+    if not 0 <= duration < np.inf:
+        raise ValueError(
+            f"The duration of the event {description!r} is {duration}. It must be a finite "
+            "number of seconds, and not negative."
+        )
+
+
 def _first_sample(
-    raw: mne.io.BaseRaw, ends: Indices, listed: Callable[[], list[tuple[Span, str]]]
+    raw: mne.io.BaseRaw, ends: Array, listed: Callable[[], list[tuple[Span, str]]]
 ) -> int:
     """Return the number that some undated events give to a cropped Raw's first sample.
 

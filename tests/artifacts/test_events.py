@@ -166,6 +166,11 @@ def test_bad_events_are_named(fitted):
     raw, auto, events = fitted
     for given, error, message in (
         (mne.Annotations(500, 1, "blink"), ValueError, "lies outside the recording"),
+        (mne.Annotations(1e30, 1e30, "blink"), ValueError, "lies outside the recording"),
+        (mne.Annotations(np.nan, 1, "blink"), ValueError, "onset of .* 'blink' is nan"),
+        (mne.Annotations(5, np.nan, "blink"), ValueError, "duration of .* 'blink' is nan"),
+        (mne.Annotations(5, np.inf, "blink"), ValueError, "duration of .* 'blink' is inf"),
+        (mne.Annotations(5, -1, "blink"), ValueError, "duration of .* 'blink' is -1"),
         (mne.Annotations(5, 1, "blink", 1e9), ValueError, "have a date and the recording"),
         (np.zeros((3, 3), int), TypeError, "Expected MNE Annotations"),
     ):
@@ -179,6 +184,17 @@ def test_bad_events_are_named(fitted):
         wesn.AutoRemover().fit(raw).apply(raw, events=events)
     with pytest.raises(ValueError, match="outside the recording"):
         wesn.add_annotations(raw.copy().crop(0, 10), events)
+
+
+def test_other_annotations_are_ignored_but_not_silently_if_they_are_all(fitted):
+    raw, auto, events = fitted
+    others = mne.Annotations([5, 6], [np.nan, np.inf], "blnik", events.orig_time)
+    with pytest.warns(RuntimeWarning, match=r"No annotation names an artifact.*'blnik'"):
+        assert not removed(auto, raw, events=others).any()
+    assert_array_equal(
+        removed(auto, raw, events=events[:3] + others),
+        removed(auto, raw, events=events[:3]),
+    )
 
 
 def test_the_cleaned_object_holds_the_record(fitted, tmp_path):
