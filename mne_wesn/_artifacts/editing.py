@@ -106,6 +106,8 @@ def choose(
 
     An event that is as it was listed takes just its own waveform. Any other takes its part
     of the waveforms that it was made from. Only the samples of ``core`` are compared.
+    Nothing is taken twice: a repeated event counts once, and added ones that overlap are
+    merged if they have one label.
     """
 
     def ends(start: int, stop: int) -> Array:
@@ -113,12 +115,15 @@ def choose(
 
     left = [x for x in found if x.start < core.stop and x.stop > core.start]
     chosen, edited, missing = [], [], []
-    for start, stop, label in wanted:
+    matched: list[Event] = []
+    for event in wanted:
+        start, stop, _ = event
         errors = [np.abs(ends(x.start, x.stop) - ends(start, stop)).max() for x in left]
         if errors and min(errors) <= TOLERANCE:
             chosen.append(left.pop(int(np.argmin(errors))).cut(start, stop))
-        else:
-            edited.append(Event(start, stop, label))
+            matched.append(event)
+        elif not any(_is_repeat(event, other, sfreq) for other in matched):
+            edited.append(event)
     spans: list[list[Span]] = [[] for _ in left]
     for event in edited:
         if not (origins := _origins(left, event)):
@@ -127,7 +132,26 @@ def choose(
             spans[index].append(Span(0, event.start, event.stop))
     for removal, own in zip(left, spans, strict=True):
         chosen += [removal.cut(span.start, span.stop, sfreq) for span in merge(own)]
-    return chosen, missing
+    return chosen, _merged(missing)
+
+
+def _is_repeat(event: Event, other: Event, sfreq: float) -> bool:
+    error = max(abs(event.start - other.start), abs(event.stop - other.stop))
+    return event.label == other.label and error <= TOLERANCE * sfreq
+
+
+def _merged(events: Sequence[Event]) -> list[Event]:
+    """Join the events of each label that share a sample."""
+    merged: list[Event] = []
+    latest: dict[str, int] = {}
+    for event in sorted(events, key=lambda event: event.start):
+        index = latest.get(event.label)
+        if index is not None and event.start < merged[index].stop:
+            merged[index] = merged[index]._replace(stop=max(merged[index].stop, event.stop))
+        else:
+            latest[event.label] = len(merged)
+            merged.append(event)
+    return merged
 
 
 def _origins(found: Sequence[Removal], event: Event) -> list[int]:

@@ -82,7 +82,7 @@ class Kind(ABC):
 
     @abstractmethod
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
-        """Estimate, each within its span, the events that a user has added to a block."""
+        """Estimate, each within its span, added events in what those of `find` leave."""
 
     @property
     def n_components(self) -> int:

@@ -26,6 +26,8 @@ MUSCLE_MIN_SFREQ = 90.0
 _EDGES = (4.0, 15.0, 30.0)
 # Power over its resting level that starts a burst, and that makes a source muscular.
 _BURST, _SOURCE = 8.0, 5.0
+# How sure a burst must be to be subtracted at all.
+_MIN_GATE = 1e-9
 # The share of the time that is taken to be free of bursts.
 _REST = 0.15
 # Channels times samples that the fit holds at once.
@@ -75,12 +77,14 @@ class Muscle(Kind):
             Removal(
                 start, "muscle", self.patterns, muscle[:, start:stop] * gate[start:stop]
             )
-            for start, stop in stretches(gate > 1e-9)
+            for start, stop in stretches(gate > _MIN_GATE)
         ]
 
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
-        """Return the muscle within some events, however faint it is."""
-        whole = Removal(0, "muscle", self.patterns, self._estimate(block)[0])
+        """Return the muscle that the bursts leave within some events, however faint."""
+        muscle, gate = self._estimate(block)
+        rest = muscle * np.where(gate > _MIN_GATE, 1 - gate, 1)
+        whole = Removal(0, "muscle", self.patterns, rest)
         return [whole.cut(start, stop, block.sfreq) for start, stop, _ in events]
 
     def _estimate(self, block: Block) -> tuple[Array, Array]:

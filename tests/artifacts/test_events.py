@@ -123,6 +123,9 @@ def test_edits_of_overlapping_events():
     assert taken((90, 320)) == ([(100, 300)], [])  # widened
     assert taken((100, 420)) == ([(100, 300), (260, 420)], [])  # merged
     assert taken((500, 600)) == ([], [(500, 600, "blink")])
+    assert taken((100, 300), (101, 300)) == ([(100, 300)], [])  # repeated
+    added = taken((550, 650), (500, 600), (520, 530), (650, 700))
+    assert added == ([], [(500, 650, "blink"), (650, 700, "blink")])
 
 
 def test_a_split_event_is_removed_whole(fitted):

@@ -115,6 +115,30 @@ def test_an_added_event_changes_its_span_alone(case):
         assert not change[:, ~inside(eeg(), added)].any()
 
 
+def test_a_repeated_event_is_subtracted_once(case):
+    auto, events, _ = case
+    once, twice = (removed(auto, dirty(), events=x) for x in (events, events + events))
+    assert_array_equal(twice, once)
+
+
+def test_added_events_that_overlap_are_subtracted_as_one(case):
+    auto, _, _ = case
+    for label in kind_class(*auto.kinds).labels:
+        once = removed(auto, eeg(), events=mne.Annotations(12, 1, label))
+        for onsets, durations in ([12, 12], 1), ([12, 12.25], 0.75):
+            added = mne.Annotations(onsets, durations, label)
+            assert_array_equal(removed(auto, eeg(), events=added), once)
+
+
+def test_an_event_drawn_over_a_listed_one_does_not_subtract_it_again(case):
+    auto, events, _ = case
+    event = events[[int(events.duration.argmax())]]
+    drawn = event.copy()
+    drawn.onset, drawn.duration = event.onset + 0.05, event.duration + 0.05
+    once, both = (removed(auto, dirty(), events=x) for x in (event, event + drawn))
+    assert np.sum(both * once) / np.sum(once**2) == pytest.approx(1, abs=0.1)
+
+
 def test_it_does_not_matter_where_blocks_are_cut(case, monkeypatch):
     auto, events, change = case
     cut = round((events.onset[0] + events.duration[0] / 2) * SFREQ)
