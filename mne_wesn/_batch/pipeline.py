@@ -189,8 +189,7 @@ class _Run:
             self.remover.save(job.save_remover, overwrite=overwrite)
             self.lines.append(f"Wrote {job.save_remover}.")
         if job.save_events:
-            if (events := self.given) is None:
-                events = to_annotations(self.raw, self.subtraction.events or [])
+            events = to_annotations(self.raw, self.subtraction.events or [])
             write_event_table(job.save_events, self.raw, events, overwrite)
             self.lines.append(f"Wrote {len(events)} event(s) to {job.save_events}.")
         if job.figures:

@@ -66,6 +66,14 @@ def test_events_go_out_and_come_back(source, date, monkeypatch):
     assert_array_equal(less[:, vetoed[0] + 256 :], after[:, vetoed[0] + 256 :])
 
 
+def test_only_removed_events_are_saved(source):
+    assert run("in/a_raw.fif -o all.fif --save-events all.tsv") == 0
+    listed = Path("all.tsv").read_text()
+    Path("e.tsv").write_text(f"{listed}10\t1\tmuscle\n")
+    assert run("in/a_raw.fif -o out.fif --events e.tsv --save-events out.tsv") == 0
+    assert Path("out.tsv").read_text() == listed
+
+
 def test_a_batch_never_loses_an_edit(source, capsys):
     table, words = Path("out/a_raw_e.tsv"), "in -o out --save-events e.tsv"
     assert run(words) == 0
