@@ -84,6 +84,11 @@ class Kind(ABC):
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
         """Estimate, each within its span, added events in what those of `find` leave."""
 
+    @classmethod
+    def has_components(cls) -> bool:
+        """Tell whether its fits have fixed components."""
+        return cls.n_components is not Kind.n_components
+
     @property
     def n_components(self) -> int:
         """The number of its fixed components. Without any, it is always removed."""

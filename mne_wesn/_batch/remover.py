@@ -125,7 +125,7 @@ def describe(subtraction: Subtraction, changed: bool) -> list[str]:
     remover, name = subtraction.remover, type(subtraction.remover).__name__
     count = len(subtraction.components.titles)
     if not changed:
-        if count:
+        if subtraction.active:
             return ["There was no event to remove; nothing was removed."]
         return [f"{name} found no artifact; nothing was removed."]
     what = f"{count} component(s)" if count else f"{len(subtraction.events or ())} event(s)"

@@ -166,7 +166,8 @@ class AutoRemover(NetworkedRemover):
         limited._events = read_events(raw, events, lambda: self._list_events(raw))
         named = {kinds[event.label] for event in limited._events}
         for kind in sorted(named - self._engine().kinds.keys()):
-            warn(f"The remover has no {kind} component, so those events stay in.")
+            what = "component" if kind_class(kind).has_components() else "artifact"
+            warn(f"The remover takes out no {kind} {what}, so those events stay in.")
         return limited
 
     def _engine(self) -> Engine:

@@ -461,8 +461,14 @@ class Remover(Estimator, ABC):
             self._model.filters = filters @ pseudoinverse(nodes.derivation)
 
     def _check_components(self) -> None:
-        if not len(self.filters_):
-            raise ValueError("The remover found no artifact, and so has no components.")
+        if len(self.filters_):
+            return
+        if self._is_active():
+            raise ValueError(
+                "The remover has no components, since each of its events has a pattern of "
+                "its own. get_annotations lists them."
+            )
+        raise ValueError("The remover found no artifact, and so has no components.")
 
     def _excluded(self) -> list[int]:
         """Return ``exclude``, which the user may have edited, checked and sorted."""

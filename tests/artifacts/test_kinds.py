@@ -168,6 +168,23 @@ def test_an_event_has_a_pattern_of_its_own():
     assert auto.get_variance_removed(raw)["O2"] > 0.3
 
 
+def test_messages_do_not_assume_components(tmp_path, monkeypatch, capsys):
+    raw = with_pops(eeg())
+    auto = wesn.AutoRemover(kinds="pop").fit(raw)
+    for call in (lambda: auto.get_sources(raw), auto.plot_patterns):
+        with pytest.raises(ValueError, match="no components, since each of its events"):
+            call()
+    with pytest.warns(RuntimeWarning, match="takes out no pop artifact"):
+        wesn.AutoRemover().fit(raw).apply(raw, events=auto.get_annotations(raw))
+
+    monkeypatch.chdir(tmp_path)
+    raw.save("a_raw.fif")
+    Path("a.tsv").write_text("onset\tduration\tdescription\n")
+    options = ["--kinds", "pop", "--events", "a.tsv"]
+    assert main(["clean", "a_raw.fif", "-o", "b_raw.fif", *options]) == 0
+    assert "There was no event to remove" in capsys.readouterr().out
+
+
 def test_a_kind_works_on_what_the_earlier_ones_leave():
     """Alone, the pops' kind takes blinks too."""
     raw = with_pops(wesn.simulation.add_blinks(eeg(), interval=3, rng=2).raw)
