@@ -1,4 +1,4 @@
-"""Tables as text: delimited, as recorders write and spreadsheets save them, or in HTML.
+"""Tables as delimited text, as recorders write and spreadsheets save them.
 
 A table that a user made is read *strictly*: whole, and refused if its encoding or its
 quotes are faulty. A recorder's file may be huge, be cut short, and hold any bytes in its
@@ -13,7 +13,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from html import escape
 from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -291,14 +290,3 @@ class SampleTable:
                     f"number like 1234{self._decimal}5."
                 ) from None
         return values
-
-
-def html_table(rows: Mapping[str, str], caption: str = "") -> str:
-    """Return a table of two columns, in which all text stays text."""
-    cells = "".join(
-        f'<tr><th scope="row" class="w-25">{escape(key)}</th>'
-        f'<td class="text-break">{escape(text)}</td></tr>'
-        for key, text in rows.items()
-    )
-    title = f"<caption>{escape(caption)}</caption>" if caption else ""
-    return f'<table class="table table-sm">{title}{cells}</table>'

@@ -13,7 +13,7 @@ import numpy as np
 from .._artifacts.events import Removal, on_channels
 from .._checks import check_int
 from .._estimator import Estimator
-from .._formats.tables import html_table
+from .._formats.html import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks

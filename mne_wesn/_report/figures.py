@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._formats.tables import html_table
+from .._formats.html import html_table
 from .._network.montage import NodeMontage
 from .._quality.cleaning import Cleaning
 from .._quality.stimuli import ERP_LOWPASS, Conditions, average_conditions, erp_channels

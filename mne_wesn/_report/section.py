@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from .._checks import quote_names
-from .._formats.tables import html_table
+from .._formats.html import html_table
 from .._log import quiet
 from .._quality.cleaning import Cleaning
 from .._quality.measures import SCALES, find_concerns, measure
