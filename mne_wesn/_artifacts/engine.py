@@ -1,6 +1,6 @@
 """Fitting the kinds of artifact in turn, and finding, checking and listing their events.
 
-Nothing else loops over kinds, and nothing here knows one by its name.
+Nothing else calls the kinds in turn, and nothing here knows one by its name.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
