@@ -126,7 +126,9 @@ def choose(
             edited.append(event)
     spans: list[list[Span]] = [[] for _ in left]
     for event in edited:
-        if not (origins := _origins(left, event)):
+        # What is drawn over an event that is kept asks for more than that one takes.
+        origins = [i for i in _origins([*left, *chosen], event) if i < len(left)]
+        if not origins:
             missing.append(event)
         for index in origins:
             spans[index].append(Span(0, event.start, event.stop))

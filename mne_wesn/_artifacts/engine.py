@@ -202,10 +202,10 @@ def _checked(removals: list[Removal], kind: Kind, block: Block) -> list[Removal]
                 f"a pattern of shape {pattern.shape} and a waveform of shape "
                 f"{waveform.shape} do not give {len(block.data)} channels"
             )
-        elif kind.n_components and pattern is not kind.patterns:
+        elif kind.n_components and len(waveform) != kind.n_components:
             fault = (
-                "a kind with components must give self.patterns itself as the pattern, not "
-                "a slice or a copy, so that exclude governs the event"
+                "a kind with components must give a pattern and a waveform for each of "
+                "them, so that exclude governs the event"
             )
         elif start < 0 or removal.stop > block.n_times:
             fault = "it reaches beyond its block"

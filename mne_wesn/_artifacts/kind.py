@@ -108,8 +108,8 @@ class Kind(ABC):
         """Return a copy that has these fixed components.
 
         They are no fields, since the remover keeps them in ``filters_`` and ``patterns_``,
-        where a user may edit them. Every event of the copy must have ``self.patterns``
-        itself as its pattern, so that ``exclude`` governs it.
+        where a user may edit them. Every event of the copy has one waveform for each, so
+        that ``exclude`` governs it. Its pattern is ``self.patterns``, or a variation of it.
         """
         if (
             clash := {"filters", "patterns"}

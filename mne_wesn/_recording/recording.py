@@ -55,6 +55,7 @@ class Block(NamedTuple):
     sfreq: float
     # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
     factor: int = 1
+    good: bool = True  # false within a ``BAD`` span
 
     @property
     def first_sample(self) -> int:
@@ -237,7 +238,7 @@ class Recording:
             if not piece.good:
                 for span in wanted.cut(size):
                     for block in self._finite_blocks(span, piece, context):
-                        yield block.downsampled(factor or 1)
+                        yield block.downsampled(factor or 1)._replace(good=False)
             elif factor is None:
                 yield from (
                     self.read(span, piece.span, context) for span in wanted.cut(size)

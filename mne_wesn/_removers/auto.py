@@ -41,9 +41,11 @@ class AutoRemover(NetworkedRemover):
     It works from one channel up, with any reference, and needs no EOG, no positions and
     no tuning. It learns what this person's blinks look like on this device, and subtracts
     each one, so the EEG between them, and most of that beneath them, stays as it was. EOG
-    channels are read if there are any, and never changed. ``fit`` warns if blinks will
-    remain. The manual describes the method in full. See :class:`Remover` for the methods
-    and attributes that all removers share.
+    channels are read if there are any, and never changed. Nothing is subtracted from an
+    electrode while it is dead. ``fit`` warns if blinks or slow eye movements will remain,
+    and ``apply`` if blinks stay because the headset has slipped. The manual describes the
+    method in full. See :class:`Remover` for the methods and attributes that all removers
+    share.
 
     Parameters
     ----------
@@ -240,7 +242,11 @@ class AutoRemover(NetworkedRemover):
         engine = self._engine()
         fixed = {name: self._removed_patterns(name) for name in engine.kinds}
         for name, removal in engine.removals(block):
-            if engine.kinds[name].n_components:
+            kind, extend = engine.kinds[name], self._channels.extend
+            if not kind.n_components:
+                yield removal._replace(pattern=extend(removal.pattern))
+            elif removal.pattern is kind.patterns:
                 yield removal._replace(pattern=fixed[name])
             else:
-                yield removal._replace(pattern=self._channels.extend(removal.pattern))
+                change = extend(removal.pattern - kind.patterns) * fixed[name].any(0)
+                yield removal._replace(pattern=fixed[name] + change)

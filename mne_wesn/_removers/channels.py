@@ -31,7 +31,7 @@ from .._recording.screening import screened_info, tell_set_aside
 from .._recording.spans import Span
 from .._signal.covariance import background_level
 from .._signal.filtering import windowed_step
-from .._signal.linalg import pseudoinverse, regression
+from .._signal.linalg import imputation_matrix, pseudoinverse, regression
 from .._typing import Array, Mask
 
 # An EOG whose background is this many times all that it showed in the fit has come loose.
@@ -347,15 +347,3 @@ def _choose_nodes(
     return names, NodeChannels(
         from_cap, wiring.good, wiring.matrix(names), sensors.electrodes, sensors.references
     )
-
-
-def imputation_matrix(covariance: Array, good: Mask) -> Array | None:
-    """Return the matrix that keeps the good channels and predicts the others from them."""
-    if not good.any():
-        raise ValueError("Every channel that the remover works on is marked as bad.")
-    if good.all():
-        return None
-    selection = np.eye(len(good))[good]
-    matrix = regression(covariance, selection)
-    matrix[good] = selection[:, good]
-    return matrix

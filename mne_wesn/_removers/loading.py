@@ -207,5 +207,13 @@ def _from_version_2(header: dict[str, Any]) -> dict[str, Any]:
         return header
     model = _State(header["model"])
     fits = model.take({"ocular": "ocular", "muscle": "muscle"})
+    if ocular := fits["ocular"]:
+        ocular = _State(ocular)
+        thresholds = ocular.take({"min_change": "min_change", "limits": "limits"})
+        fits["ocular"] = ocular | {
+            "n_leading": len(thresholds["min_change"]),
+            "channels": None,
+            "thresholds": thresholds,
+        }
     found = {name: fit for name, fit in fits.items() if fit is not None}
     return header | {"model": model | {"fits": found}}

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from .._typing import Array
+from .._typing import Array, Mask
 
 # Amplitudes below this share of the typical one are round-off. An average reference
 # stored in single precision leaves a ratio near 2e-8.
@@ -84,6 +84,18 @@ def regression(covariance: Array, filters: Array) -> Array:
     """
     white = whitener(filters @ covariance @ filters.T)
     return covariance @ filters.T @ white @ white.T
+
+
+def imputation_matrix(covariance: Array, good: Mask) -> Array | None:
+    """Return the matrix that keeps the good channels and predicts the others from them."""
+    if not good.any():
+        raise ValueError("Every channel that the remover works on is marked as bad.")
+    if good.all():
+        return None
+    selection = np.eye(len(good))[good]
+    matrix = regression(covariance, selection)
+    matrix[good] = selection[:, good]
+    return matrix
 
 
 def solve_banded(band: Array, values: Array) -> Array:

@@ -11,6 +11,15 @@ EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _SMOOTHNESS = 0.08
 
 
+def eye_fields(points: Array) -> Array:
+    """Return, as six columns, the potentials of a dipole along each axis in each eye.
+
+    The head is taken to be a boundless conductor, and the unit is arbitrary.
+    """
+    rays = points[:, None] - EYES
+    return np.reshape(rays / np.linalg.norm(rays, axis=-1, keepdims=True) ** 3, (-1, 6))
+
+
 def scalp_field(values: Array, electrodes: Array, references: Array) -> tuple[Array, Array]:
     """Turn channel values into potentials at electrodes.
 

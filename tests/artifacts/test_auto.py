@@ -40,14 +40,17 @@ def test_banded_smoother_equals_dense_least_squares():
     sources, (moves, holds) = rng.normal(size=(rank, n)), rng.uniform(0.1, 2, (2, rank, n))
     white, walk = (np.cov(rng.normal(size=(rank, 9))) for _ in range(2))
     step, zero = np.diff(np.eye(n), axis=0), np.zeros((rank * n, rank * n))
-    fit = np.kron(np.linalg.inv(white), np.eye(n))
+    gain = rng.uniform(1, 9, n)
+    fit = np.kron(np.linalg.inv(white), np.diag(1 / gain))
     steps = np.kron(np.eye(rank), step)
     prior = steps.T / ((moves[:, 1:] + moves[:, :-1]) / 2).ravel() @ steps
     prior += np.diag(1 / holds.ravel())
-    wander = np.kron(np.linalg.inv(walk), step.T @ step)
+    wander = np.kron(np.linalg.inv(walk), step.T / ((gain[1:] + gain[:-1]) / 2) @ step)
     hessian = np.tile(fit, (2, 2)) + np.block([[prior, zero], [zero, wander]])
     expected = np.linalg.solve(hessian, np.tile(fit @ sources.ravel(), 2))[: rank * n]
-    assert_allclose(most_probable(sources, white, walk, moves, holds).ravel(), expected)
+    assert_allclose(
+        most_probable(sources, white, walk, moves, holds, gain).ravel(), expected
+    )
 
 
 def test_sparse_unmixing_recovers_sparse_sources():
@@ -197,16 +200,21 @@ def test_a_doubt_about_a_part_is_settled_on_more(monkeypatch):
     assert seen == {150, 300}
 
 
-def test_tracking_around_events_gives_what_tracking_throughout_does():
+@pytest.mark.parametrize("share", [0.05, 1])
+def test_tracking_around_events_gives_what_tracking_throughout_does(share):
     rng = np.random.default_rng(0)
     sources, sure = 0.1 * rng.normal(size=(2, 6000)).cumsum(1), np.zeros(6000)
     for start in range(100, 5900, 400):
         sources[:, start : start + 60] += rng.normal(scale=30, size=(2, 1))
         sure[start - 4 : start + 4] = sure[start + 56 : start + 64] = 1
     background = np.tile(np.eye(2), (5, 1, 1))
-    expected = tracking._track(sources, 50, background, sure)
+    prior = tracking.Prior.for_share(share)
+    speed = tracking.squared_speed(sources, 50, background, sure)
+    expected = tracking._track(sources, 50, background, prior, speed, np.ones(6000))
     assert np.abs(expected).max() > 30
-    assert_allclose(tracking.track(sources, 50, background, sure), expected, atol=0.02)
+    assert_allclose(
+        tracking.track(sources, 50, background, prior, sure), expected, atol=0.02
+    )
 
 
 @pytest.fixture(scope="module")
@@ -237,7 +245,7 @@ def test_network_fit_on_the_cap(everything, tmp_path):
 
 
 def test_real_blinks_go_also_over_a_network(data_dir, eegbci_network):
-    drops, agreements = [], []
+    drops = []
     for run in EYES_OPEN:
         raw = read_eegbci(data_dir, run)
         drops.append(blink_locked_drop(raw, wesn.remove_artifacts(raw)))
@@ -245,9 +253,7 @@ def test_real_blinks_go_also_over_a_network(data_dir, eegbci_network):
         central, distributed = (
             wesn.remove_artifacts(nodes, network=n) for n in (None, eegbci_network)
         )
-        agreements.append(suppression(nodes, distributed, central))
-    assert np.median(agreements) > 15
-    assert min(agreements) > 10  # a weak saccade may be found by one and not the other
+        assert suppression(nodes, distributed, central) > 15
     assert np.median(drops) > 15
     assert min(drops) > 8
 
@@ -314,6 +320,7 @@ def test_real_erp_survives_also_during_blinks(real):
     # Stimuli at their own pace; the second figure is for those that meet a blink.
     wave = erp(np.arange(1, 58, 0.9))
     assert 0.9 < kept(refit, wave=wave) < 1.1
+    assert 0.9 < kept(refit, wave=wave, where=np.s_[:, removed > 50e-6]) < 1.1
     assert 0.9 < kept(auto.apply, wave=wave, where=np.s_[:, removed > 50e-6]) < 1.1
     # An ERP on every blink, with the blink's pattern learned where there is none.
     assert 0.9 < kept(auto.apply, wave=erp(blinks)) < 1.1

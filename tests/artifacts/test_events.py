@@ -154,15 +154,16 @@ def test_an_added_event_is_removed(fitted, kind):
     event = events[events.description == kind]
     event = event[[int(np.argsort(event.duration)[len(event) // 2])]]
     artifact = removed(auto, raw, events=event)
-    artifact *= 0.015 if kind == "muscle" else 30  # too faint, or too large for the eyes
+    # Too faint, or too large for the eyes.
+    artifact *= 0.015 if kind == "muscle" else 1e-2 / np.abs(artifact).max()
     dirty = like(calm, calm.get_data() + artifact)
     span = inside(raw, event)
-    assert not removed(auto, dirty)[:, span].any()
-    change = removed(auto, dirty, events=event)
-    assert not change[:, ~span].any()
-    assert np.sum(change * artifact) / np.sum(artifact**2) > (
-        0.1 if kind == "muscle" else 0.5
-    )
+    unasked, listed = removed(auto, dirty), auto.get_annotations(dirty)
+    change = removed(auto, dirty, events=listed + event) - unasked
+    assert_allclose(change[:, ~span], 0, atol=1e-15)
+    shares = [np.sum(x * artifact) / np.sum(artifact**2) for x in (unasked, change)]
+    assert abs(shares[0]) < 0.01
+    assert shares[1] > (0.1 if kind == "muscle" else 0.5)
 
 
 def test_bad_events_are_named(fitted):

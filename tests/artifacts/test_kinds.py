@@ -298,7 +298,9 @@ def test_no_event_of_a_kind_with_components_escapes_exclude(register, monkeypatc
         return [Removal(0, "projection", self.patterns[:, :1], block.data[:1])]
 
     monkeypatch.setattr(Fixed, "find", sliced)
-    with pytest.raises(RuntimeError, match=r"Fixed gave a faulty .* self\.patterns itself"):
+    with pytest.raises(
+        RuntimeError, match=r"Fixed gave a faulty .* waveform for each of them"
+    ):
         auto.apply(eeg())
 
 

@@ -147,7 +147,7 @@ def main(folder, cleaners):
     for device in sorted(path for path in folder.iterdir() if path.is_dir()):
         for index, (raw, labels) in enumerate(recordings(device)):
             # The default's constants were chosen without every third recording.
-            groups = [device.name, "all", *["not tuned on"] * (index % 3 == 1)]
+            groups = [device.name, "all", *["not tuned on"] * (index % 3 == 2)]
             for name, figures in score(raw, labels["blink"], cleaners):
                 for group in groups:
                     scores[group, name].append(figures)

@@ -42,10 +42,10 @@ def test_default_is_charged_for_all_that_it_shares(raw, network, kind, monkeypat
         assert_array_equal(sent, sizes * raw.n_times)
         return
     assert auto.kinds_ == ["ocular"]
-    # Four measures of total power; two virtual EOGs; the one component, first roughly and
-    # then in two bands. There are no saccades, so the search for them ends at once.
-    n_blinks, signals = len(auto.get_annotations(raw)), 4 + 2 + 1 + 2
-    values = (
-        1 + sizes + 2 * n_blinks
-    )  # a score, the mean blink, and the check of each blink
+    # Six measures of total power; two virtual EOGs; the blinks' source in three rounds; the
+    # one component, first roughly, then in two bands, and then for slow waves. There are no
+    # saccades, so the search for them ends at once.
+    n_blinks, signals = len(auto.get_annotations(raw)), 6 + 2 + 3 + 1 + 2 + 1
+    # A score, the share of the EEG, the mean blink, and the check of each blink.
+    values = 2 + sizes + 2 * n_blinks
     assert sorted(sent - signals * raw.n_times // 2 - values) == [0] * 8 + [n_blinks]

@@ -121,12 +121,12 @@ def test_warnings_are_shown_once_and_as_text(cap, tmp_path):
 
 
 def test_the_worst_of_a_real_study_are_flagged(corpus_dir):
-    """In p06, movement leaves blink-like events. The other two are cleaned well."""
+    """In p10, noisy stretches keep their blinks. The others are cleaned well."""
     study = {}
-    for name in ("p00", "p06", "p12"):
-        path = corpus_dir / "midline" / f"{name}_raw.fif.gz"
+    for name in ("p00", "p10", "p02", "p06", "p18"):
+        path = corpus_dir / "muse" / f"{name}_raw.fif.gz"
         raw = mne.io.read_raw_fif(path, preload=True)
         remover = wesn.AutoRemover().fit(raw, verbose="error")
         study[name] = measured(remover, raw)._asdict()
     flagged = [[c.field for c in concerns] for concerns in find_concerns([*study.values()])]
-    assert flagged == [[], ["residue"], []]
+    assert flagged == [[], ["residue", "time_noisy"], [], [], []]

@@ -28,19 +28,24 @@ MAX_RANK, MIN_RATIO_TO_CHANCE, MIN_POWER = 3, 2.0, 1e-3
 MIN_MAIN_POWER = 0.25
 # Seconds over which a blink's waveforms fade in, and out.
 FADE_IN, FADE_OUT = 0.2, 0.5
+# Seconds over which drift is measured, to keep it out of the mean blink.
+DRIFT_SECONDS = 12.0
 
 # How blinks vary: the log of their stretch in time, their shift in seconds, and the
 # standard deviation of each further component's gain.
-STRETCH, SHIFT, GAIN = 0.45, 0.03, 0.4
+STRETCH, SHIFT, GAIN = 0.35, 0.03, 0.4
 # What is left is a smooth process under the blink's envelope, with this share of its
 # variance and correlated for so many seconds.
 RIPPLE, RIPPLE_SECONDS = 0.01, 0.06
 # The lids and eyes also settle differently each time: by bumps of this share of the peak,
 # and of this standard deviation in seconds.
-SETTLING, SETTLING_SECONDS = 0.1, 0.15
+SETTLING, SETTLING_SECONDS = 0.02, 0.15
 # The weight of the further components. Their filters amplify whatever the EEG of the fit
 # lacked, such as an evoked response, so they are trusted less than their noise suggests.
-TRUST = 0.4
+TRUST = 0.6
+# A brain response may add this many times the EEG's power, below this frequency in Hz. The
+# filter that allows for it lasts this many seconds.
+RESPONSE_POWER, RESPONSE_BAND, SHELF_SECONDS = 4.0, 1.0, 0.4
 # Waveforms with less than this variance, beside the EEG's of one, are dropped.
 MIN_VARIANCE, MAX_WAVEFORMS = 0.3, 24
 
@@ -165,10 +170,26 @@ def _variations(mean: Array, sfreq: float) -> Array:
     return np.concatenate(parts) * np.sqrt(_taper(n_times, sfreq))
 
 
+def _allow_for_responses(whitening: Array, eeg_share: float, sfreq: float) -> Array:
+    """Make whitening filters expect more slow EEG, as far as a brain response can add it.
+
+    Blinks are then told by what is faster, and take less of a response beneath them.
+    """
+    gain = np.sqrt(1 + RESPONSE_POWER * eeg_share)
+    zero, pole = np.exp(-2 * np.pi * RESPONSE_BAND * np.array([1, gain]) / sfreq)
+    shelf = np.convolve(pole ** np.arange(round(SHELF_SECONDS * sfreq)), [1, -zero])[:-1]
+    return (
+        np.array([np.convolve(taps, shelf) for taps in whitening]) * (1 + pole) / (1 + zero)
+    )
+
+
 def fit_blinks(
-    sources: TrainingSegments, groups: Sequence[Cluster], n_main: int
+    sources: TrainingSegments, groups: Sequence[Cluster], n_main: int, eeg_share: float
 ) -> BlinkModel:
-    """Learn how blinks and the EEG behave, in components of which ``n_main`` are blinks."""
+    """Learn how blinks and the EEG behave, in components of which ``n_main`` are blinks.
+
+    ``eeg_share`` is that of `ChannelModel`.
+    """
     sfreq, quiet = sources.sfreq, np.min([group.quiet for group in groups], axis=0)
     noise = weighted_covariance(sources.ocular_band, quiet * sources.background)
     # Upper triangular, so that the first component shows in the first output alone.
@@ -183,6 +204,7 @@ def fit_blinks(
         ]
     )
     whitening[n_main:] *= TRUST
+    whitening = _allow_for_responses(whitening, eeg_share, sfreq)
     white = np.array(
         [
             sources.map_zero_padded(partial(whiten, taps), row)
@@ -190,6 +212,8 @@ def fit_blinks(
         ]
     )
 
+    # Blinks end where they began, so the mean slope around them is drift.
+    steps = steps.with_data(steps.without_mean(steps.data, DRIFT_SECONDS))
     means = [_mean_blink(steps, white, group.peaks, group.weights) for group in groups]
     variations = np.concatenate([_variations(mean, sfreq) for mean in means]) / np.sqrt(
         len(means)

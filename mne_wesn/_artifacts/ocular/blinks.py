@@ -25,13 +25,17 @@ BEFORE, AFTER = 0.5, 1.1
 # A blink reaches this many background standard deviations. It also exceeds this share of
 # a typical blink by all but one of them, since tiny blinks are rarer than chance peaks.
 MIN_SCORE, MIN_SIZE = 4.0, 0.08
+# A match's prior fades in as it grows from the first share of that size to the second.
+RAMP = (0.75, 1.15)
+# The positions between two samples at which a blink may peak.
+N_PHASES = 8
 # Seconds between the blinks that one pass finds, and between any two.
 PASS_SPACING, MIN_SPACING = 0.5, 0.16
 N_PASSES = 3
 # The range of a blink's size, beside the typical one, that scales its prior.
 SIZE_RANGE = (0.3, 3.0)
-# An event is no ordinary blink if its squared weights sum to more than this, or if more
-# than this share of its energy is left, beyond twice the EEG's.
+# The squared weights of an ordinary blink sum to no more than this, and no more than this
+# share of its energy is left, beyond twice the EEG's.
 MAX_WEIGHT_ENERGY, MAX_UNEXPLAINED = 30.0, 0.3
 # Samples in each transform of the matched filter, several times those of a blink.
 _MATCH_SIZE = 1024
@@ -61,18 +65,18 @@ class BlinkModel:
         """The whitened templates."""
         return self.whiten(self.templates)
 
-    @cached_property
-    def white_waveforms(self) -> Array:
-        """The whitened waveforms."""
-        return self.whiten(self.waveforms)
+    def delayed(self, phase: int) -> tuple[Array, Array]:
+        """Return the waveforms, and those whitened, ``phase / N_PHASES`` samples later."""
+        if phase not in self._delayed:
+            times = np.arange(self.waveforms.shape[-1])
+            lags = times - times[:, None] - phase / N_PHASES
+            waveforms = self.waveforms @ (np.sinc(lags) * np.sinc(np.clip(lags / 8, -1, 1)))
+            self._delayed[phase] = waveforms, self.whiten(waveforms)
+        return self._delayed[phase]
 
     @cached_property
-    def overlaps(self) -> Array:
-        """The products of the white waveforms with their copies at each delay."""
-        flat = self.white_waveforms.swapaxes(1, 2).reshape(len(self.waveforms), -1)
-        size = flat.shape[1]
-        shifts = range(0, size, len(self.decorrelation))
-        return np.array([flat[:, shift:] @ flat[:, : size - shift].T for shift in shifts])
+    def _delayed(self) -> dict[int, tuple[Array, Array]]:
+        return {}
 
     @cached_property
     def _match_spectra(self) -> Array:
@@ -100,7 +104,7 @@ class Blink(NamedTuple):
 
 
 def most_probable_blinks(
-    model: BlinkModel, white: Array, sfreq: float, peaks: Indices, sizes: Array
+    model: BlinkModel, white: Array, sfreq: float, times: Array, sizes: Array
 ) -> list[Blink]:
     """Return the blinks that, together with the EEG, best explain a segment.
 
@@ -112,42 +116,37 @@ def most_probable_blinks(
         The segment, whitened.
     sfreq : float
         Its sampling rate.
-    peaks : ndarray of int
-        Where the blinks are, in order.
+    times : ndarray
+        Where the blinks peak, in samples and in order.
     sizes : ndarray
         About how large each is beside the template, which scales its prior.
     """
     n_waveforms, _, length = model.waveforms.shape
-    places, parts, bases = [], [], []
-    for start in (peaks - round(BEFORE * sfreq)).tolist():
-        parts.append(part := slice(max(-start, 0), min(length, white.shape[1] - start)))
+    whole = np.rint(times).astype(int)
+    phases = np.rint((times - whole) * N_PHASES).astype(int).tolist()
+    places, shapes, bases = [], [], []
+    for start, phase in zip((whole - round(BEFORE * sfreq)).tolist(), phases, strict=True):
+        part = slice(max(-start, 0), min(length, white.shape[1] - start))
         places.append(slice(start + part.start, start + part.stop))
-        cut = model.whiten(model.waveforms[..., part]) if start < 0 else None
-        bases.append(model.white_waveforms[..., part] if cut is None else cut)
+        plain, whitened = (x[..., part] for x in model.delayed(phase))
+        shapes.append(plain)
+        bases.append(model.whiten(plain) if start < 0 else whitened)
 
     def shared(i: int, j: int) -> Array:
         """Return the whitened waveforms of blink i at the samples of blink j."""
         first, last = (end - places[i].start for end in (places[j].start, places[j].stop))
         return bases[i][..., max(first, 0) : last].reshape(n_waveforms, -1)
 
-    def overlap(i: int, j: int) -> Array:
-        if parts[i] == parts[j] == slice(0, length):
-            return model.overlaps[peaks[j] - peaks[i]]
-        return shared(i, j) @ shared(j, i).T
-
-    counts = peaks.searchsorted(peaks + length) - np.arange(len(peaks))
-    blocks = np.zeros((len(peaks), n_waveforms, counts.max() + 1, n_waveforms))
+    counts = whole.searchsorted(whole + length) - np.arange(len(whole))
+    blocks = np.zeros((len(whole), n_waveforms, counts.max() + 1, n_waveforms))
     for i, count in enumerate(counts.tolist()):
         for j in range(i, i + count):
-            blocks[i, :, j - i] = sizes[i] * sizes[j] * overlap(i, j)
+            blocks[i, :, j - i] = sizes[i] * sizes[j] * shared(i, j) @ shared(j, i).T
     pulls = np.array([shared(i, i) @ white[:, at].ravel() for i, at in enumerate(places)])
     blinks = []
     for i, weights in enumerate(_solve_blocks(blocks, sizes[:, None] * pulls)):
-        waveform, whitened = (
-            mix(sizes[i] * weights, basis)
-            for basis in (model.waveforms[..., parts[i]], bases[i])
-        )
-        blinks.append(Blink(int(peaks[i]), places[i], waveform, whitened, weights))
+        waveform, whitened = (mix(sizes[i] * weights, x[i]) for x in (shapes, bases))
+        blinks.append(Blink(int(whole[i]), places[i], waveform, whitened, weights))
     return blinks
 
 
@@ -174,14 +173,16 @@ def least_size(level: Array) -> Array:
     return (MIN_SCORE - 1) * level + np.maximum(level, MIN_SIZE)
 
 
-def is_odd(blink: Blink, rest: Array, sfreq: float) -> bool:
-    """Tell whether a blink is explained poorly, given the whitened segment less all."""
+def oddness(blink: Blink, rest: Array, sfreq: float) -> float:
+    """Return how poorly a blink is explained, given the whitened segment less all.
+
+    It is under one for an ordinary blink.
+    """
     before, after = (round(seconds * sfreq) for seconds in EXTENT)
     left = rest[:, max(blink.peak - before, 0) : blink.peak + after]
-    return bool(
-        blink.weights @ blink.weights > MAX_WEIGHT_ENERGY
-        or np.sum(left**2) - 2 * left.size > MAX_UNEXPLAINED * np.sum(blink.white**2)
-    )
+    unexplained = (np.sum(left**2) - 2 * left.size) / (np.sum(blink.white**2) + 1e-300)
+    energy = float(blink.weights @ blink.weights)
+    return max(energy / MAX_WEIGHT_ENERGY, float(unexplained) / MAX_UNEXPLAINED)
 
 
 def impose_blink(model: BlinkModel, sources: Array, sfreq: float, within: slice) -> Blink:
@@ -192,45 +193,76 @@ def impose_blink(model: BlinkModel, sources: Array, sfreq: float, within: slice)
     return most_probable_blinks(model, white, sfreq, np.array([peak]), np.array([size]))[0]
 
 
-def estimate_blinks(
-    model: BlinkModel, sources: Array, sfreq: float, background_gain: Array
-) -> list[Blink]:
-    """Return the ordinary blinks in a continuous segment of the components.
+class Match(NamedTuple):
+    """A place at which the template of the blinks fits."""
+
+    blink: Blink
+    time: float  # of its peak, between the samples
+    oddness: float  # see `oddness`
+
+
+def _summits(score: Array, peaks: Indices) -> Array:
+    """Return where, between its samples, the peaks of a smooth score lie."""
+    left, top, right = (score.take(peaks + i, mode="clip") for i in (-1, 0, 1))
+    curvature = np.maximum(2 * top - left - right, 1e-300)
+    return peaks + np.clip((right - left) / (2 * curvature), -0.49, 0.49)
+
+
+def find_blinks(
+    model: BlinkModel,
+    sources: Array,
+    sfreq: float,
+    background_gain: Array,
+    *,
+    gradual: bool = True,
+) -> list[Match]:
+    """Return what looks like a blink in a continuous segment of the components.
 
     Each pass looks for blinks in what those found so far leave, and estimates all anew.
-    Events that the model explains poorly are left out, along with those that they overlap.
-    ``background_gain`` is how many times larger the background has become since the fit.
+
+    Parameters
+    ----------
+    model : BlinkModel
+        The prior.
+    sources : ndarray, shape (n_components, n_times)
+        The segment.
+    sfreq : float
+        Its sampling rate.
+    background_gain : ndarray, shape (n_times,)
+        How many times larger the background has become since the fit.
+    gradual : bool
+        Let a blink's time and size vary smoothly with the data. Otherwise it peaks on a
+        sample, and is there or not.
     """
-    white = model.whiten(sources)
-    rest, sizes, length = white.copy(), np.zeros(white.shape[1]), model.waveforms.shape[-1]
+    white, length = model.whiten(sources), model.waveforms.shape[-1]
+    rest, (times, sizes, presence) = white.copy(), np.zeros((3, white.shape[1]))
     found: dict[int, Blink] = {}
     for _ in range(N_PASSES):
         matches = model.match(rest, sfreq)
         scores = matches / model.match_levels[:, None]
-        score = np.where(dilate(sizes > 0, round(MIN_SPACING * sfreq)), 0, scores.max(0))
+        taken = dilate(presence > 0, round(MIN_SPACING * sfreq))
+        score = np.where(taken, 0, best_score := scores.max(0))
         new = np.flatnonzero(
             (score > 0) & (score == dilate(score, round(PASS_SPACING * sfreq)))
         )
         best = scores[:, new].argmax(0)
-        size = matches[best, new]
-        if not (
-            large := size > least_size(model.match_levels[best] * background_gain[new])
-        ).any():
+        sizes[new] = matches[best, new]
+        ratio = sizes[new] / least_size(model.match_levels[best] * background_gain[new])
+        presence[new] = np.interp(ratio, RAMP, (0, 1)) if gradual else ratio > 1
+        if not (new := new[presence[new] > 0]).size:
             break
-        sizes[new[large]] = np.clip(size[large], *SIZE_RANGE)
+        times[new] = _summits(best_score, new) if gradual else new
         # Only the chains of overlapping blinks that have gained one can change.
-        peaks = np.flatnonzero(sizes)
+        peaks = np.flatnonzero(presence)
         chains = np.cumsum(np.diff(peaks, prepend=0) >= length)
-        peaks = peaks[np.isin(chains, chains[peaks.searchsorted(new[large])])]
-        for blink in most_probable_blinks(model, white, sfreq, peaks, sizes[peaks]):
+        peaks = peaks[np.isin(chains, chains[peaks.searchsorted(new)])]
+        scales = presence[peaks] * np.clip(sizes[peaks], *SIZE_RANGE)
+        for blink in most_probable_blinks(model, white, sfreq, times[peaks], scales):
             rest[:, blink.place] -= blink.white
             if blink.peak in found:
                 rest[:, blink.place] += found[blink.peak].white
             found[blink.peak] = blink
-
-    blinks = [found[peak] for peak in sorted(found)]
-    odd = np.zeros(len(sizes), bool)
-    for blink in blinks:
-        odd[blink.peak] = is_odd(blink, rest, sfreq)
-    odd = dilate(odd, round(EXTENT[1] * sfreq))
-    return [blink for blink in blinks if not odd[blink.peak]]
+    return [
+        Match(blink, times[peak], oddness(blink, rest, sfreq))
+        for peak, blink in sorted(found.items())
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 from ..._network.solver import Solver
 from ..._typing import Array, Indices
 from .clusters import EXTENT, N_TRIES, Cluster, find_clusters
-from .maps import OcularMapTest, is_focal
+from .maps import OcularMapTest
 from .pulses import BLINK_BAND, MIN_BLINKS
 from .segments import TrainingSegments
 
@@ -29,6 +29,7 @@ class Candidate(NamedTuple):
     cluster: Cluster
     pattern: Array
     ocular: bool | None  # whether that is the map of the eyes, if it can be known
+    focal: bool  # whether it sits on one electrode
     locked: bool  # whether the events come at one time in the epochs
 
     @property
@@ -42,7 +43,7 @@ class Candidate(NamedTuple):
         if self.ocular:
             return 1.0
         count = len(self.cluster.peaks)
-        if count < 2 or is_focal(self.pattern):
+        if count < 2 or self.focal:
             return 0.0
         if self.ocular is None:
             return DOUBT if self.locked else 1.0
@@ -83,7 +84,8 @@ def find_candidates(
 
     def judge(cluster: Cluster, pattern: Array) -> Candidate:
         ocular = maps.is_ocular(pattern, bilateral=True, steep=True)
-        return Candidate(cluster, pattern, ocular, _is_locked(segments, cluster.peaks))
+        locked = _is_locked(segments, cluster.peaks)
+        return Candidate(cluster, pattern, ocular, maps.is_focal(pattern), locked)
 
     def is_clear(cluster: Cluster) -> bool:
         many = len(cluster.peaks) >= CLEAR_COUNT and cluster.evidence >= CLEAR_EVIDENCE

@@ -7,28 +7,23 @@ subtracting it as if it were the eyes would spread it to the other channels.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._signal.covariance import LOWER_THIRD, typical_level
-from ..._signal.filtering import by_rows, dilate, mirror, smooth, stretches, windowed_step
-from ..._typing import Array, Mask
+from ..._signal.filtering import by_rows, mirror, smooth, windowed_step
+from ..._typing import Array, Indices
 from .segments import CHANGE_SECONDS
 
 # A channel counts as if its EEG were at most this many times a typical channel's.
 MAX_LEVEL = 3.0
-# The most of an estimate's energy that the channels may contradict. Each is allowed this
-# many variances of its EEG, and counts for at most this many times its own part.
-MAX_MISFIT, EEG_ALLOWANCE, MAX_CHANNEL_MISFIT = 0.3, 10.0, 1.5
-# A channel is spoiled while subtracting multiplies its power by this much, and leaves it
-# this many times its usual power. At most this share of an estimate may go to doing that.
-MAX_GAIN, MAX_POWER, MAX_SPOILING = 2.5, 6.0, 0.15
-# A channel with under this share of its usual power is at its rail, and is spoiled sooner.
-MAX_DEAD_POWER = 0.01
-# Seconds over which those powers are taken.
-SPOIL_SECONDS = 0.4
+# Seconds over which the channels are compared with an estimate. Each may differ from it by
+# as much as its EEG changes in that time.
+MISFIT_SECONDS = 0.5
+# The misfit up to which an event is the eyes', and from which it is not.
+FITS, CONTRADICTS = 0.1, 0.3
 # Events must be larger where the EEG has been larger for this many seconds, as in sleep.
 # The factor is limited, since on a few channels a train of blinks looks the same, and
 # begins where chance ends.
@@ -38,22 +33,56 @@ BACKGROUND_STEP = 2.0
 
 
 @dataclass(eq=False)
-class ChannelLimits:
-    """What events are checked against. Both are changes within `CHANGE_SECONDS`."""
+class ChannelModel:
+    """The EEG of the channels, between the artifacts.
 
-    levels: Annotated[Array, "channels"]  # the standard deviation in EEG
-    largest: float  # the most that the eyes can do
+    Attributes
+    ----------
+    levels : ndarray
+        The standard deviation of each channel's change within `CHANGE_SECONDS`.
+    covariance : ndarray
+        Their covariance in the ocular band.
+    eeg_share : float
+        The mean share of a channel's EEG that would go with the whole ocular components.
+        It tells how poorly these channels separate the eyes from this person's EEG: under
+        0.1 on a cap, 0.9 on a headband, and 1 on a single channel.
+    largest : float
+        The most by which the eyes can change a channel in `CHANGE_SECONDS`.
+    """
 
-    @cached_property
-    def gains(self) -> Array:
-        """The `channel_gains`."""
-        return channel_gains(self.levels, typical_level(self.levels))
+    levels: Annotated[Array, "channels"]
+    covariance: Annotated[Array, "channels", "channels"]
+    eeg_share: float
+    largest: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.eeg_share <= 1:
+            raise ValueError(f"its 'eeg_share', {self.eeg_share}, is not from 0 to 1.")
+
+    @classmethod
+    def measure(
+        cls,
+        levels: Array,
+        covariance: Array,
+        filters: Array,
+        patterns: Array,
+        largest: float,
+    ) -> Self:
+        """Return the model of channels in which there are some ocular components."""
+        variances = np.diag(covariance)
+        carried = np.sum(patterns @ (filters @ covariance @ filters.T) * patterns, axis=1)
+        shares = carried[variances > 0] / variances[variances > 0]
+        return cls(levels, covariance, float(np.clip(shares, 0, 1).mean()), largest)
 
     @cached_property
     def weights(self) -> Array:
-        """What each channel's energy counts for, once its gain is applied."""
-        levels = self.gains * self.levels
-        return (levels > 0) / np.maximum(levels, typical_level(levels)) ** 2
+        """What each channel's energy counts for; a noisy one's counts for less."""
+        return (self.levels > 0) / np.maximum(self.levels, typical_level(self.levels)) ** 2
+
+    @cached_property
+    def limits(self) -> Array:
+        """`largest` in the unit of each channel, which for an EOG may be another."""
+        return self.largest / channel_gains(self.levels, typical_level(self.levels))
 
 
 def channel_gains(levels: Array, typical: float) -> Array:
@@ -69,113 +98,118 @@ def threshold_gain(growth: Array) -> Array:
     return np.minimum(np.maximum(growth / CHANCE_GAIN, 1), MAX_BACKGROUND_GAIN)
 
 
-class ChannelCheck:
-    """Compares the changes of a segment's channels with those of ocular estimates.
+def support(misfit: Array) -> Array:
+    """Return, from zero to one, how far the channels bear out events with a misfit."""
+    return np.clip((CONTRADICTS - misfit) / (CONTRADICTS - FITS), 0, 1)
+
+
+class Changes:
+    """How far each channel of a segment moves within `CHANGE_SECONDS`.
 
     Parameters
     ----------
     data : ndarray, shape (n_channels, n_times)
         The segment.
-    patterns : ndarray, shape (n_channels, n_components)
-        What the components add to it.
-    limits : ChannelLimits
-        From the fit.
     sfreq : float
         The sampling rate.
     offset : int
         The samples before the segment, if it is cut from a longer one.
+
+    Attributes
+    ----------
+    whole : ndarray, shape (n_channels, n_times)
+        The changes at every sample.
+    grid, rate, sampled
+        Successive changes are much alike, so powers and levels are taken from some only:
+        these samples, which have this rate, and the changes at them.
     """
 
-    def __init__(
-        self,
-        data: Array,
-        patterns: Array,
-        limits: ChannelLimits,
-        sfreq: float,
-        offset: int = 0,
-    ) -> None:
-        gains, self._weights = limits.gains, limits.weights
-        self._levels, self._largest = gains * limits.levels, limits.largest
-        self._patterns, self._sfreq = gains[:, None] * patterns, sfreq
-        self._rest = windowed_step(data, sfreq, CHANGE_SECONDS)
-        self._rest *= gains[:, None]
-        # Successive changes are much alike, so powers and levels are taken from some only.
-        self._stride, self._offset = round(CHANGE_SECONDS * sfreq / 2), offset
-        self._grid = np.arange(-offset % self._stride, data.shape[1], self._stride)
-        self._recorded = self._rest.take(self._grid, 1)
+    def __init__(self, data: Array, sfreq: float, offset: int = 0) -> None:
+        self.sfreq, self.whole = sfreq, windowed_step(data, sfreq, CHANGE_SECONDS)
+        self.stride, self._offset = round(CHANGE_SECONDS * sfreq / 2), offset
+        self.grid: Indices = np.arange(-offset % self.stride, data.shape[1], self.stride)
+        self.rate, self.sampled = sfreq / self.stride, self.whole.take(self.grid, 1)
 
-    def _on_channels(self, artifact: Array) -> Array:
-        return self._patterns @ windowed_step(artifact, self._sfreq, CHANGE_SECONDS)
+    def at_all_samples(self, values: Array) -> Array:
+        """Interpolate a signal that is known on the grid."""
+        return np.interp(np.arange(self.whole.shape[1]), self.grid, values)
 
-    def subtract(self, place: slice, artifact: Array) -> None:
-        """Take an estimate out of what later ones are checked against."""
-        self._rest[:, place] -= self._on_channels(artifact)
-
-    def fits(self, place: slice, artifact: Array) -> bool:
-        """Tell whether the channels bear out the estimate of an event."""
-        estimated = self._on_channels(artifact)
-        return self._explains(estimated, self._rest[:, place] - estimated)
-
-    def contradicted(self, events: Mask, artifact: Array) -> Mask:
-        """Mark the stretches of ``events`` in which a whole estimate does not fit."""
-        unfit = np.zeros_like(events)
-        for start, stop in stretches(events):
-            unfit[start:stop] = not self.fits(slice(start, stop), artifact[:, start:stop])
-        return unfit
-
-    def accept(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:
-        """Subtract the estimates that fit what the others leave, and tell which do."""
-        estimates = [(self._rest[:, at], self._on_channels(x)) for at, x in events]
-        for rest, estimated in estimates:
-            rest -= estimated
-        accepted = []
-        for rest, estimated in estimates:
-            accepted.append(self._explains(estimated, rest))
-            if not accepted[-1]:
-                rest += estimated
-        return accepted
-
-    def _explains(self, estimated: Array, left: Array) -> bool:
-        if np.abs(estimated).max() > self._largest:
-            return False
-        energy, along = np.vecdot(estimated, estimated), np.vecdot(left, estimated)
-        error = along**2 / (energy + 1e-300) - EEG_ALLOWANCE * self._levels**2
-        error = np.minimum(np.maximum(error, 0), MAX_CHANNEL_MISFIT * energy)
-        return bool(error @ self._weights <= MAX_MISFIT * energy @ self._weights)
-
-    def spoiled(self, artifact: Array) -> Mask:
-        """Mark the times at which subtracting a whole estimate would make channels loud."""
-        size = round(SPOIL_SECONDS * self._sfreq / self._stride)
-        steps = windowed_step(artifact, self._sfreq, CHANGE_SECONDS).take(self._grid, 1)
-        active = dilate(np.asarray(artifact.any(0)), 2 * self._stride)[self._grid]
-        if not (near := np.flatnonzero(dilate(active, size))).size:
-            return np.zeros(artifact.shape[1], bool)
-        recorded, estimated = self._recorded.take(near, 1), self._patterns @ steps[:, near]
-        before, after = (smooth(x**2, size) for x in (recorded, recorded - estimated))
-        usual = self._levels[:, None] ** 2
-        loud = np.where(before < MAX_DEAD_POWER * usual, usual, MAX_POWER * usual)
-        harm = np.sum(
-            (after - before) * (after > np.maximum(MAX_GAIN * before, loud)), axis=0
-        )
-        excess = np.zeros(len(self._grid))
-        excess[near] = harm - MAX_SPOILING * np.abs(
-            smooth(np.sum(estimated**2, axis=0), size)
-        )
-        return np.interp(np.arange(artifact.shape[1]), self._grid, excess) > 0
-
-    def background_gain(self) -> Array:
-        """Return how many times larger than in the fit the EEG of a typical channel is."""
-        n_times, live = self._rest.shape[1], np.flatnonzero(self._levels)
-        if BACKGROUND_SECONDS * self._sfreq >= n_times:  # too short to tell EEG from events
+    def background_gain(self, levels: Array) -> Array:
+        """Return the `threshold_gain` at each sample, for the ``levels`` of a fit."""
+        n_times, live = self.whole.shape[1], np.flatnonzero(levels)
+        if BACKGROUND_SECONDS * self.sfreq >= n_times:  # too short to tell EEG from events
             return np.ones(n_times)
-        rate = self._sfreq / self._stride
-        half, hop = round(BACKGROUND_SECONDS / 2 * rate), round(BACKGROUND_STEP * rate)
-        used, third = slice(-self._offset // self._stride % hop, None, hop), 2 * half // 3
+        half = round(BACKGROUND_SECONDS / 2 * self.rate)
+        hop = round(BACKGROUND_STEP * self.rate)
+        used, third = slice(-self._offset // self.stride % hop, None, hop), 2 * half // 3
 
         def lower_thirds(rows: Array) -> Array:
             sizes = mirror(np.abs(rows, dtype=np.float32), half, half)
             return np.sort(sliding_window_view(sizes, 2 * half + 1, 1)[:, used])[..., third]
 
-        levels = by_rows(lower_thirds, self._recorded)[live] / self._levels[live, None]
-        growth = np.median(levels, axis=0) / LOWER_THIRD
-        return np.interp(np.arange(n_times), self._grid[used], threshold_gain(growth))
+        growths = by_rows(lower_thirds, self.sampled)[live] / levels[live, None]
+        growth = np.median(growths, axis=0) / LOWER_THIRD
+        return np.interp(np.arange(n_times), self.grid[used], threshold_gain(growth))
+
+
+class ChannelCheck:
+    """Compares the changes of a segment's channels with those of ocular estimates.
+
+    Each channel is regressed on its own part of the estimate. The *misfit* is the share of
+    the estimate's energy by which the channels then differ from it, beyond their EEG.
+
+    Parameters
+    ----------
+    changes : Changes
+        Of the segment.
+    patterns : ndarray, shape (n_channels, n_components)
+        What the components add to it.
+    model : ChannelModel
+        From the fit.
+    """
+
+    def __init__(self, changes: Changes, patterns: Array, model: ChannelModel) -> None:
+        self._changes, self._patterns, self._model = changes, patterns, model
+
+    def _steps(self, artifact: Array) -> Array:
+        return windowed_step(artifact, self._changes.sfreq, CHANGE_SECONDS)
+
+    def _misfit(self, energy: Array, along: Array) -> Array:
+        """Compute it from each channel's estimate times itself, and times what it leaves.
+
+        Both have shape (n_channels, n_events), and are sums over `MISFIT_SECONDS`, or
+        over the event, divided by the samples in those seconds.
+        """
+        model, energy = self._model, np.maximum(energy, 1e-300)
+        error = np.clip(along**2 / energy - model.levels[:, None] ** 2, 0, energy)
+        # A channel with less than the estimate would be made louder. One with more tells
+        # of another source, but only as far as the channels can separate sources at all.
+        error *= np.where(along > 0, 1 - model.eeg_share, 1)
+        beyond = np.max(energy / model.limits[:, None] ** 2, axis=0)
+        return model.weights @ error / (model.weights @ energy) + CONTRADICTS * beyond**2
+
+    def running_misfit(self, sources: Array) -> Array:
+        """Return the misfit, at each sample, of taking all of the sources for the eyes."""
+        changes = self._changes
+        if not changes.grid.size:
+            return np.zeros(sources.shape[1])
+        estimated = self._patterns @ self._steps(sources).take(changes.grid, 1)
+        size = round(MISFIT_SECONDS * changes.rate)
+        products = estimated**2, (changes.sampled - estimated) * estimated
+        return changes.at_all_samples(self._misfit(*(smooth(x, size) for x in products)))
+
+    def subtract(self, artifact: Array) -> None:
+        """Take an estimate out of what later events are checked against."""
+        self._changes.whole -= self._patterns @ self._steps(artifact)
+
+    def fit(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:
+        """Tell which of some estimates fit what the others leave of the channels."""
+        rest = self._changes.whole.copy()
+        estimates = [(rest[:, at], self._patterns @ self._steps(x)) for at, x in events]
+        for left, estimated in estimates:
+            left -= estimated
+        sums = np.array([np.vecdot([x, left], x) for left, x in estimates])
+        misfit = self._misfit(
+            *sums.transpose(1, 2, 0) / MISFIT_SECONDS / self._changes.sfreq
+        )
+        return [bool(x > 0.5) for x in support(misfit)]

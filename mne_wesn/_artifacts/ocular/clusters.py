@@ -8,11 +8,12 @@ from blinks.
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import ndimage
 
+from ..._network.solver import Solver
 from ..._signal.autoregression import fit_whitening, whiten
 from ..._signal.covariance import (
     background_level,
@@ -25,7 +26,7 @@ from ..._signal.filtering import dilate
 from ..._signal.linalg import generalized_eigh, whitener
 from ..._typing import Array, Indices, Mask
 from .plausibility import CORE, plausibility
-from .pulses import MIN_BLINKS, find_pulses
+from .pulses import BLINK_BAND, MIN_BLINKS, find_pulses
 from .segments import TrainingSegments
 
 # Seconds before and after its peak in which an event keeps the EEG from counting as
@@ -54,6 +55,9 @@ MIN_RELATIVE_SIZE = 0.35
 MIN_RELATIVE_LIKENESS = 0.75
 # Once the blinks are clear, seeds under this share of their size are not followed up.
 MIN_SEED_SIZE = 0.25
+
+# Finds the filter with the largest ratio of two second moments.
+_Solve: TypeAlias = Callable[[Array, Array], Array]
 
 
 class Cluster(NamedTuple):
@@ -199,14 +203,17 @@ def _mean_event(
     return weights @ windows, weights
 
 
-def _spatial_filter(mean: Array, noise: Array) -> tuple[Array, int]:
+def _spatial_filter(mean: Array, noise: Array, solve: _Solve | None) -> tuple[Array, int]:
     """Return the filter that shows a mean event best, and the sample at which that peaks.
 
     The event points up in its output, and the noise has unit variance.
     """
-    white = whitener(noise)
-    scaled = white.T @ mean  # its times are fewer than many channels
-    spatial = white @ scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+    if solve:
+        spatial = solve(mean @ mean.T, noise)
+    else:
+        white = whitener(noise)
+        scaled = white.T @ mean  # its times are fewer than many channels
+        spatial = white @ scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
     top = int(np.abs(spatial @ mean).argmax())
     gain = np.sign(spatial @ mean[:, top]) / np.sqrt(spatial @ noise @ spatial)
     return gain * spatial, top
@@ -224,14 +231,18 @@ def _extremes(
 
 
 def _grow(
-    segments: TrainingSegments, band: _Band, peaks: Indices, free: Mask
+    segments: TrainingSegments,
+    band: _Band,
+    peaks: Indices,
+    free: Mask,
+    solve: _Solve | None = None,
 ) -> Cluster | None:
     """Alternate between the events' mean, and the ``free`` times at which it recurs."""
     quiet = None
     for loading in LOADINGS:
         mean, weights = _mean_event(segments, band, peaks)
         noise = band.noise if quiet is None else segments.noise(band.data, quiet, loading)
-        spatial, top = _spatial_filter(mean, noise)
+        spatial, top = _spatial_filter(mean, noise, solve)
         source, in_band = spatial @ segments.data, spatial @ band.data
         quiet = _quiet(segments, in_band, band.loud, peaks)
         scores = free * _match(segments, source, peaks, weights, quiet, top)
@@ -301,3 +312,28 @@ def find_clusters(
             yield cluster
         if free[peaks].mean() > 2 / 3:  # else the rest of them may seed another cluster
             free[segments.windows(peaks, 0.1, 0.1)[0]] = False
+
+
+def grow_together(
+    segments: TrainingSegments, clusters: list[Cluster], solver: Solver
+) -> list[Cluster]:
+    """Find anew, with all nodes, the members of clusters that each came from one node.
+
+    A network then learns from the blinks that all its channels in one place would show.
+    """
+    if len(solver.sizes) == 1:
+        return clusters
+
+    def solve(moment: Array, noise: Array) -> Array:
+        filters = solver.eigenvectors(moment, noise, 1, segments.n_times)
+        solver.fuse(filters, segments.data)
+        return filters[0]
+
+    band = _Band.measure(segments, segments.filtered(*BLINK_BAND))
+    solver.share(1.0 * band.loud)
+    free, grown = np.ones(segments.n_times, bool), []
+    for cluster in clusters:
+        if (new := _grow(segments, band, cluster.peaks, free, solve)) is not None:
+            grown.append(new._replace(plausibility=cluster.plausibility))
+            free[segments.windows(new.peaks, *EXTENT)[0]] = False
+    return grown

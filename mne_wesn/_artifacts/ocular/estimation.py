@@ -1,120 +1,55 @@
-"""Taking the eyes out of a block: blinks as events, and a tracker for what they leave."""
+"""Taking the eyes out of a block: blinks as events, and a tracker for what they leave.
+
+Every decision is gradual, so that what is subtracted grows with the evidence, and a small
+change of the data makes a small change of the result.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import compress
-from typing import Annotated
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._checks import check_int
-from ..._signal.filtering import dilate, smooth, stretches, touching
+from ..._signal.filtering import dilate, smooth, windowed_step
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
-from ..events import TAPER_SECONDS, Event, Removal, sum_waveforms
-from .blinks import Blink, BlinkModel, estimate_blinks, impose_blink
-from .checks import ChannelCheck, ChannelLimits
-from .tracking import combine_bands, detect, surroundings, track
+from ..events import Event, Removal, sum_waveforms
+from . import legacy
+from .blinks import find_blinks, impose_blink
+from .checks import (
+    CONTRADICTS,
+    MISFIT_SECONDS,
+    Changes,
+    ChannelCheck,
+    ChannelModel,
+    support,
+)
+from .contact import find_dead, stand_in
+from .listing import list_removals, name_blinks
+from .model import OcularModel
+from .segments import CHANGE_SECONDS
+from .slips import BlinksLeft, measure_blinks_left
+from .tracking import Prior, combine_bands, detect, source_gain, track
 
+# The tracker takes over from the model of the blinks as their `oddness` grows through this.
+ODD = (1.0, 2.0)
+# In background deviations, the sizes through which what the tracker finds fades in.
+FAINT = (0.75, 1.5)
+# With this much `_leak`, as from a loose electrode, nothing is known of a held gaze.
+SWAMPED = 300.0
 # Seconds by which the removal of an eye movement outlasts it, and over which it fades.
-MARGIN, FADE = 0.3, 0.1
-# How sure `detect` must be for an event to be checked, and for it to be removed.
-MIN_P_CHECKED, MIN_P_MOVING = 0.02, 0.1
-# In background deviations, the offset up to which a held gaze is followed.
-MIN_HELD = 1.5
-# A blink is subtracted for as long as it has this share of its peak. It stays above half of
-# its peak for no more than this many seconds, which tells it from a glance.
-LISTED_SHARE, MAX_BLINK_SECONDS = 0.03, 0.5
-# Fits from format version 1 subtract all that exceeds this share of the smallest movement.
-VERSION_1_FLOOR = 1e-6
+MARGIN, FADE = 0.2, 0.1
+# The variance of the eyes, beside that of the EEG in their components, with which a dead
+# channel is predicted. It is so large that the prediction keeps all that they do.
+OCULAR_VARIANCE = 1e3
 
 
-@dataclass(eq=False)
-class OcularModel:
-    """What it takes, besides their filters and patterns, to follow the eyes."""
+class Estimate(NamedTuple):
+    """What the eyes did in a segment."""
 
-    decimation: int  # all else is at the sampling rate divided by this
-    slow_filters: Annotated[Array, "ocular", "channels"]  # see `combine_bands`
-    background: Annotated[Array, 5, "ocular", "ocular"]  # see `measure_background`
-    min_change: Annotated[Array, "leading"]  # see `detect`
-    blinks: BlinkModel | None
-    limits: ChannelLimits | None  # fits from format version 1 have none
-
-    def __post_init__(self) -> None:
-        check_int("decimation", self.decimation, 1, 10**4)
-
-
-def checked(blinks: list[Blink], check: ChannelCheck) -> list[Blink]:
-    """Return and subtract the blinks that fit what the others leave of the channels."""
-    return list(compress(blinks, check.accept([(x.place, x.waveform) for x in blinks])))
-
-
-def _fade(mask: Array | Mask, sfreq: float) -> Array:
-    """Soften the edges of a mask, keeping its exact zeros and ones."""
-    return smooth(1.0 * mask, round(FADE * sfreq)).round(9)
-
-
-def _follow_gaze(
-    model: OcularModel,
-    sources: Array,
-    sfreq: float,
-    background_gain: Array,
-    check: ChannelCheck,
-) -> Array:
-    """Return what the tracker finds and the channels bear out."""
-    p_moving = detect(sources, sfreq, model.background, model.min_change, background_gain)
-    fade, gaze = round(FADE * sfreq), track(sources, sfreq, model.background, p_moving)
-    refused = check.contradicted(dilate(p_moving > MIN_P_CHECKED, fade), gaze)
-    if refused.any():  # such an event distorts those around it, so they are tracked anew
-        again = touching(surroundings(p_moving > 0, sfreq), refused)
-        p_moving[refused] = 0
-        gaze = np.where(
-            again, track(sources, sfreq, model.background, p_moving * again), gaze
-        )
-        refused |= check.contradicted(dilate(p_moving * again > MIN_P_CHECKED, fade), gaze)
-        p_moving[refused] = 0
-    deviations = np.sqrt(np.diag(model.background[2]))[:, None]
-    held = dilate(np.any(np.abs(gaze) > MIN_HELD * deviations, axis=0), fade)
-    active = (held | dilate(p_moving > MIN_P_MOVING, round(MARGIN * sfreq))) > dilate(
-        refused, fade
-    )
-    return gaze * _fade(touching(active, p_moving > MIN_P_MOVING), sfreq)
-
-
-def listed_span(size: Array) -> tuple[int, int]:
-    """Return the start and stop of a blink, given its size on the scalp at each sample."""
-    listed = np.flatnonzero(size >= LISTED_SHARE * size.max())
-    return int(listed[0]), int(listed[-1]) + 1
-
-
-def _list_removals(
-    patterns: Array, blinks: list[Blink], gaze: Array, sfreq: float
-) -> list[Removal]:
-    """Return the blinks, and the stretches in which the tracker's ``gaze`` is not zero."""
-    scalp = np.linalg.qr(patterns, "r")  # as far apart in these coordinates as on the scalp
-    removals, peaks, taper = [], [], round(TAPER_SECONDS * sfreq)
-    for blink in blinks:
-        size = np.linalg.norm(scalp @ blink.waveform, axis=0)
-        start, stop = (blink.place.start + end for end in listed_span(size))
-        whole = Removal(blink.place.start, "blink", patterns, blink.waveform)
-        removals.append(whole.cut(start - taper, stop + taper, sfreq))
-        peaks.append(size.max())
-    starts, stops = np.reshape([(x.start, x.stop) for x in removals], (-1, 2)).T
-    heights = np.array(peaks)
-    for start, stop in stretches(np.asarray(gaze.any(0))):
-        size = np.linalg.norm(scalp @ (gaze[:, start:stop] - gaze[:, [start]]), axis=0)
-        high = size > size.max() / 2
-        returns = not high[-1] and high.sum() <= MAX_BLINK_SECONDS * sfreq
-        label = "blink" if returns else "eye movement"
-        moved = Removal(start, label, patterns, gaze[:, start:stop])
-        larger = np.flatnonzero(
-            (starts < stop) & (start < stops) & (size.max() < heights / 2)
-        )
-        if larger.size:  # it only corrects that blink
-            removals[larger[0]] = removals[larger[0]].joined(moved)
-        else:
-            removals.append(moved)
-    return removals
+    removals: list[Removal]
+    sources: Array  # the components
+    dead: Mask | None = None  # the samples of each channel that are to be spared
+    blinks_left: BlinksLeft | None = None
 
 
 def estimate_ocular(
@@ -124,46 +59,86 @@ def estimate_ocular(
     data: Array,
     sfreq: float,
     offset: int = 0,
-) -> tuple[list[Removal], Array]:
-    """Return the ocular events of a continuous segment at the low rate, and its sources.
+    *,
+    with_gaze: bool = True,
+) -> Estimate:
+    """Estimate the eyes in a continuous segment at the low rate.
 
     ``offset`` counts the samples before it, if it is cut from a longer one.
     """
-    if model.limits is None:
-        return _estimate_as_version_1(model, filters, patterns, data, sfreq)
-    data = hold_overflows(data, model.limits.levels, sfreq)
+    if model.thresholds:
+        return Estimate(
+            *legacy.estimate_by_thresholds(
+                model, model.thresholds, filters, patterns, data, sfreq, offset
+            )
+        )
+    channels = cast(ChannelModel, model.channels)
+    data = hold_overflows(data, channels.levels, sfreq)
+    changes = Changes(data, sfreq, offset)
+    if (dead := _dead_samples(changes, channels)) is not None:
+        eyes = patterns @ filters @ channels.covariance @ filters.T @ patterns.T
+        data = stand_in(data, dead, channels.covariance + OCULAR_VARIANCE * eyes)
+        changes = Changes(data, sfreq, offset)
     sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq)
-    check = ChannelCheck(data, patterns, model.limits, sfreq, offset)
-    background_gain, artifact = check.background_gain(), np.zeros_like(sources)
-    found = (
-        estimate_blinks(model.blinks, sources, sfreq, background_gain)
-        if model.blinks
-        else []
-    )
-    for blink in (blinks := checked(found, check)):
-        artifact[:, blink.place] += blink.waveform
-    gaze = _follow_gaze(model, sources - artifact, sfreq, background_gain, check)
-    spoiled = dilate(check.spoiled(artifact + gaze), round(MARGIN * sfreq))
-    gain = 1 - _fade(spoiled, sfreq)
-    blinks = [
-        blink._replace(waveform=blink.waveform * gain[blink.place])
-        for blink in blinks
-        if not spoiled[blink.peak]
-    ]
-    return _list_removals(patterns, blinks, gaze * gain, sfreq), sources
+    growth = changes.background_gain(channels.levels)
+    misfit = ChannelCheck(changes, patterns, channels).running_misfit(sources)
+
+    found = find_blinks(model.blinks, sources, sfreq, growth) if model.blinks else []
+    supports = support(np.interp([x.time for x in found], np.arange(len(misfit)), misfit))
+    plain = name_blinks(found, model.blinks, sources, patterns, channels, sfreq)
+    blinks, rest = [], sources.copy()
+    for (blink, _, oddness), borne_out in zip(found, supports, strict=True):
+        share = borne_out * np.interp(oddness, ODD, (1, 0))
+        blinks.append(blink._replace(waveform=share * blink.waveform))
+        rest[:, blink.place] -= blinks[-1].waveform
+    gaze = np.zeros_like(rest)
+    if with_gaze:
+        own = source_gain(rest, sfreq, model.background, channels.eeg_share)
+        leak = _leak(sources, sfreq, model.background, misfit)
+        gaze = _follow_gaze(model, rest, sfreq, np.maximum(growth, own), leak)
+    removals, left = list_removals(patterns, blinks, plain, gaze, sfreq), None
+    if model.blinks:
+        artifact = sum_waveforms(removals, *sources.shape)
+        left = measure_blinks_left(changes, channels, patterns, model.blinks, artifact)
+    return Estimate(removals, sources, dead, left)
 
 
-def _estimate_as_version_1(
-    model: OcularModel, filters: Array, patterns: Array, data: Array, sfreq: float
-) -> tuple[list[Removal], Array]:
-    """Track all ocular events, unchecked, as fits from format version 1 expect."""
-    sources = combine_bands(filters @ data, model.slow_filters @ data, sfreq, lag=0.5)
-    p_moving = detect(sources, sfreq, model.background, model.min_change)
-    artifact = track(sources, sfreq, model.background, p_moving)
-    active = np.abs(artifact).max(0) > VERSION_1_FLOOR * model.min_change.min()
-    return _list_removals(
-        patterns, [], artifact * dilate(active, round(FADE * sfreq)), sfreq
-    ), sources
+def _dead_samples(changes: Changes, channels: ChannelModel) -> Mask | None:
+    if not changes.grid.size:
+        return None
+    if not (dead := find_dead(changes.sampled, channels.levels, changes.rate)).any():
+        return None
+    nearest = changes.grid.searchsorted(np.arange(changes.whole.shape[1]))
+    return dead.take(nearest, 1, mode="clip")
+
+
+def _leak(sources: Array, sfreq: float, background: Array, misfit: Array) -> Array:
+    """Return the variance, beside the background's, that is not the eyes' in each source.
+
+    It is next to none of their present power while the channels fit, and all of it where
+    they contradict.
+    """
+    steps = windowed_step(sources, sfreq, CHANGE_SECONDS)
+    power = np.abs(smooth(steps**2, round(MISFIT_SECONDS * sfreq)))
+    return (misfit / CONTRADICTS) ** 4 * power / np.diag(background[1])[:, None]
+
+
+def _prior(model: OcularModel) -> Prior:
+    return Prior.for_share(model.channels.eeg_share) if model.channels else legacy.PRIOR
+
+
+def _follow_gaze(
+    model: OcularModel, rest: Array, sfreq: float, growth: Array, leak: Array
+) -> Array:
+    """Return what the tracker finds in the sources less their blinks; mostly zeros."""
+    background, gain = model.background, np.sqrt(growth**2 + leak)
+    p_moving = detect(rest, sfreq, background, model.n_leading, gain)
+    gaze = track(rest, sfreq, background, _prior(model), p_moving, gain, leak.max(0))
+    size = np.max(np.abs(gaze) / np.sqrt(np.diag(model.background[2]))[:, None], axis=0)
+    shown = dilate(np.interp(size, FAINT, (0, 1)), round(MARGIN * sfreq))
+    swamping = np.minimum(leak.max(0) / SWAMPED, 100)
+    gaze /= 1 + smooth(swamping, round(MISFIT_SECONDS * sfreq))
+    return gaze * smooth(shown, round(FADE * sfreq)).round(9)
 
 
 def impose_ocular(
@@ -177,8 +152,7 @@ def impose_ocular(
         else:
             p_moving = np.zeros(rest.shape[1])
             p_moving[start:stop] = 1
-            whole = Removal(
-                0, label, patterns, track(rest, sfreq, model.background, p_moving)
-            )
+            gaze = track(rest, sfreq, model.background, _prior(model), p_moving)
+            whole = Removal(0, label, patterns, gaze)
         yield (removal := whole.cut(start, stop, sfreq))
         rest = rest - sum_waveforms([removal], *rest.shape)

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from ..._network.solver import Solver
 from ..._recording.spans import Span
 from ..._signal.covariance import standardize, typical_level, weighted_covariance
+from ..._signal.filtering import stretches
 from ..._signal.linalg import peak_signs, regression
 from ..._typing import Array
 from ..events import sum_waveforms
 from .blink_fit import blink_patterns, fit_blinks, group_blinks
-from .blinks import BlinkModel
 from .candidates import Candidate, find_candidates
-from .checks import ChannelLimits, channel_gains
-from .clusters import EXTENT, N_TRIES, Cluster
-from .estimation import OcularModel, estimate_ocular
+from .checks import ChannelModel, channel_gains
+from .clusters import EXTENT, N_TRIES, Cluster, grow_together
+from .contact import DEAD_SHARE
+from .estimation import estimate_ocular
 from .gaze_fit import find_gaze
 from .maps import OcularMapTest
+from .model import OcularModel
 from .segments import SPLIT, TrainingSegments
-from .self_check import self_check
+from .self_check import self_check, slow_waves_check
 from .tracking import combine_bands, measure_background
 
 Warn: TypeAlias = Callable[[str], None]
@@ -37,12 +39,9 @@ MAX_AMPLITUDE_RATIO = 2.0
 # A refined pattern that has less than this cosine with the first estimate has strayed.
 MIN_PATTERN_LIKENESS = 0.9
 # The share by which the filters' covariances are `regularized`.
-LOADING = 0.001
+LOADING = 0.003
 # Patterns are fitted to changes within this many seconds, in which the eyes far outrun EEG.
 PATTERN_SECONDS = 0.06
-# A movement must change the scalp by this many deviations of a typical channel's EEG.
-# Where no saccades show, it must also have this share of the size of a blink.
-MIN_VISIBLE, MIN_SHARE_OF_BLINK = 4.0, 0.25
 # The eyes change no channel by more than this many times a blink's swing, or else this
 # many times a typical channel's usual change.
 MAX_TIMES_BLINK, MAX_TIMES_EEG = 3.0, 60.0
@@ -57,6 +56,7 @@ class OcularFit(NamedTuple):
     spans: list[Span]  # in which the eyes are active
     n_blinks: int  # that it was learned from
     evidence: float  # for the clearest of them; see `Cluster`
+    n_saccades: int = 0  # that their patterns were learned from
 
 
 def fit_ocular(
@@ -90,10 +90,11 @@ def fit_ocular(
     if not segments.ocular_band.any():
         return None
     # An EOG may have any gain or unit, and must not outweigh the EEG for that.
-    gains = channel_gains(segments.levels, typical_level(segments.levels[: -n_eog or None]))
+    typical = typical_level(segments.levels[: -n_eog or None])
+    gains = channel_gains(segments.levels, typical)
     gains[: len(gains) - n_eog] = 1
     scaled = segments.with_data(gains[:, None] * segments.data) if n_eog else segments
-    maps = OcularMapTest(solver.sensors, n_eog)
+    maps = OcularMapTest(solver.sensors, n_eog, segments.levels < DEAD_SHARE * typical)
     candidates = sorted(
         find_candidates(scaled, solver, maps, n_tries), key=Candidate.rank, reverse=True
     )
@@ -104,8 +105,11 @@ def fit_ocular(
     if fit is None:
         return None
     fit.model.slow_filters *= gains
-    fit.model.limits = ChannelLimits(
-        segments.levels, _largest_change(scaled, fit.patterns, fit.model.blinks)
+    channels = cast(ChannelModel, fit.model.channels)
+    fit.model.channels = replace(
+        channels,
+        levels=segments.levels,
+        covariance=channels.covariance / np.outer(gains, gains),
     )
     return fit._replace(filters=fit.filters * gains, patterns=fit.patterns / gains[:, None])
 
@@ -120,7 +124,8 @@ def _fit_components(
     """Find the patterns of the blinks and of saccades, and fit a model to them."""
     n_channels = len(segments.data)
     solver.share(segments.background)
-    groups = group_blinks([blinks.cluster for blinks in _choose_blinks(candidates)])
+    chosen = [blinks.cluster for blinks in _choose_blinks(candidates, maps)]
+    groups = group_blinks(grow_together(segments, chosen, solver))
     main = lesser = segments.data[:, :0]
     events: Array = np.zeros(segments.n_times)
     blinking = np.zeros(segments.n_times)
@@ -135,14 +140,17 @@ def _fit_components(
             segments.windows(np.concatenate([group.peaks for group in groups]), *EXTENT)[0]
         ] = 1
     gaze, moving = find_gaze(segments, solver, maps, main[:, :1], blinking)
-    lesser = lesser[:, [maps.is_ocular(pattern) is not False for pattern in lesser.T]]
+    lesser = lesser[
+        :, [maps.is_ocular(x) is not False and maps.fits_eyes(x) for x in lesser.T]
+    ]
     # With as many components as channels, any disturbance would fit their patterns.
     most = min(n_components, n_channels - (n_channels > 2))
     if not (patterns := np.hstack([main, gaze, lesser])[:, :most]).size:
         return None
     counts = min(most, main.shape[1]), min(most, main.shape[1] + gaze.shape[1])
     events = np.maximum(events, moving)
-    return _fit_model(segments, solver, patterns, *counts, events, groups)
+    fit = _fit_model(segments, solver, patterns, *counts, events, groups)
+    return fit._replace(n_saccades=len(stretches(moving > 0)))
 
 
 def _shortcomings(
@@ -151,18 +159,25 @@ def _shortcomings(
     candidates: Sequence[Candidate],
     fit: OcularFit | None,
 ) -> list[str]:
-    """Return the warnings of `self_check` on a fit."""
-    # The tracker is slow, so it runs only if the blink model alone leaves some blinks.
+    """Return what a user should know of the eyes that a fit leaves in."""
+    if fit is None:
+        return list(self_check(segments, 0 * segments.data, candidates, solver))
+    leading = slice(fit.model.n_leading)
+    components = fit.model.slow_filters[leading], fit.patterns[:, leading]
+    # The tracker is slow, so it runs only if the blink model alone leaves something.
     for with_gaze in (False, True):
-        removed = (
-            _removed(segments, fit, with_gaze) if fit and candidates else 0 * segments.data
-        )
-        if not (said := list(self_check(segments, removed, candidates, solver))):
+        artifact = segments.with_data(_removed(segments, fit, with_gaze))
+        left = segments.with_data(segments.data - fit.patterns @ artifact.data)
+        said = [
+            *self_check(segments, fit.patterns @ artifact.ocular_band, candidates, solver),
+            *slow_waves_check(left, segments.levels, *components, solver),
+        ]
+        if not said:
             break
     return said
 
 
-def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
+def _choose_blinks(candidates: Sequence[Candidate], maps: OcularMapTest) -> list[Candidate]:
     """Return the best cluster of blinks, and a second if its evidence is as strong."""
     if not (blinks := [candidate for candidate in candidates if candidate.is_blinks]):
         return []
@@ -173,6 +188,7 @@ def _choose_blinks(candidates: Sequence[Candidate]) -> list[Candidate]:
             other.ocular
             or (other.ocular is None and other.cluster.evidence > SECOND_EVIDENCE)
         )
+        and maps.fits_eyes(other.pattern)
         and len(other.cluster.peaks) >= SECOND_COUNT
         and other.size > SECOND_SIZE * blinks[0].size
     ]
@@ -223,31 +239,6 @@ def _refine_patterns(
     return np.where(alike, refined, patterns), np.maximum(events, active)
 
 
-def _typical_eeg(patterns: Array, noise: Array) -> Array:
-    """Return the size at which each pattern is as large as a typical channel's EEG.
-
-    It is taken in the recording's reference or the average one, whichever shows it better.
-    """
-    references = [
-        np.eye(len(noise)),
-        *([np.eye(len(noise)) - 1 / len(noise)] * (len(noise) > 3)),
-    ]
-    sizes = [
-        np.sqrt(np.median(np.diag(r @ noise @ r))) / (np.abs(r @ patterns).max(0) + 1e-12)
-        for r in references
-    ]
-    return np.min(sizes, axis=0)
-
-
-def _largest_change(
-    segments: TrainingSegments, patterns: Array, blinks: BlinkModel | None
-) -> float:
-    swing = np.ptp(patterns @ blinks.templates, axis=-1).max() if blinks else 0
-    return float(
-        max(MAX_TIMES_EEG * typical_level(segments.levels), MAX_TIMES_BLINK * swing)
-    )
-
-
 def _fit_model(
     segments: TrainingSegments,
     solver: Solver,
@@ -276,17 +267,16 @@ def _fit_model(
     sources = segments.with_data(
         segments.each(lambda x: combine_bands(x[:count], x[count:], segments.sfreq), both)
     )
-    blinks = fit_blinks(sources, groups, n_main) if groups else None
-
-    min_change = MIN_VISIBLE * _typical_eeg(patterns[:, :n_leading], fast)
-    if blinks and n_leading == n_main:
-        min_change = np.maximum(
-            min_change, MIN_SHARE_OF_BLINK * np.abs(blinks.templates[:, :n_main]).max()
-        )
-    limits = ChannelLimits(segments.levels, _largest_change(segments, patterns, blinks))
+    largest = MAX_TIMES_EEG * typical_level(segments.levels)
+    channels = ChannelModel.measure(segments.levels, fast, filters, patterns, largest)
+    solver.total(channels.levels)  # as the nodes add up their shares
+    blinks = fit_blinks(sources, groups, n_main, channels.eeg_share) if groups else None
+    if blinks:
+        swing = np.ptp(patterns @ blinks.templates, axis=-1).max()
+        channels.largest = max(largest, MAX_TIMES_BLINK * float(swing))
     background = measure_background(sources, events, segments)
     model = OcularModel(
-        segments.factor, slow_filters, background, min_change, blinks, limits
+        segments.factor, slow_filters, background, n_leading, blinks, channels, None
     )
     evidence = max((group.evidence for group in groups), default=0.0)
     n_blinks = sum(len(group.peaks) for group in groups)
@@ -296,19 +286,15 @@ def _fit_model(
 
 
 def _removed(segments: TrainingSegments, fit: OcularFit, with_gaze: bool) -> Array:
-    """Return what a fit takes out of the ocular band, with or without the tracker."""
-    model = fit.model
-    if not with_gaze:
-        model = replace(model, min_change=model.min_change + np.inf)
+    """Return what a fit takes out of its components, with or without the tracker."""
 
     def estimate(data: Array) -> Array:
-        found, sources = estimate_ocular(
-            model, fit.filters, fit.patterns, data, segments.sfreq
+        found = estimate_ocular(
+            fit.model, fit.filters, fit.patterns, data, segments.sfreq, with_gaze=with_gaze
         )
-        return sum_waveforms(found, *sources.shape)
+        return sum_waveforms(found.removals, *found.sources.shape)
 
     if segments.origins[-1].epoch:
-        artifact = segments.each(estimate, segments.data)
-    else:  # pieces of a continuous recording are joined up, which is quicker
-        artifact = estimate(segments.steps(segments.data).cumsum(1))
-    return fit.patterns @ segments.with_data(artifact).ocular_band
+        return segments.each(estimate, segments.data)
+    # Pieces of a continuous recording are joined up, which is quicker.
+    return estimate(segments.steps(segments.data).cumsum(1))

@@ -28,14 +28,17 @@ STEP_SECONDS, HOLD_SECONDS, MIN_HOLD = 0.08, 0.25, 0.6
 MIN_INTERVAL = 0.15
 # The share of a swing that must happen at once. Waves of the brain take longer.
 MIN_ABRUPTNESS = 0.72
-N_DIRECTIONS, MAX_PATTERNS = 4, 2
+N_DIRECTIONS = 4
 # Background standard deviations: of a step that guides the search, and of a clear one.
 MIN_STEP, CLEAR_STEP = 3.25, 4.0
 # No step counts for more than one of this many times the least.
 MAX_STEP_RATIO = 6.0
 # The least evidence for a source: the log of each clear step over `MIN_STEP`, summed for a
 # minute. Less is asked of a person who blinks, and so is awake with open eyes.
-MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 7.0, 3.0
+MIN_EVIDENCE, MIN_EVIDENCE_AWAKE = 7.0, 2.0
+# Beside blinks, a second source is mostly one of looking up and down, which has nearly
+# their map. Telling the two apart amplifies the EEG, and pays only with this evidence.
+MIN_EVIDENCE_SECOND = 14.0
 # How many times that is needed unless its map shows both eyes.
 FACTOR_UNPLACED = 2.0
 # A step counts if it moves the scalp by this many times a typical channel's usual change.
@@ -44,6 +47,8 @@ MIN_STEP_ON_SCALP = 4.0
 BLINK_POWER = 100.0
 # The share by which the background is `regularized`: for the seeds, and then in each round.
 SEED_LOADING, LOADINGS = 1.0, (0.05, 0.02, 0.002)
+# A round replaces the one before, unless it keeps under this share of the evidence.
+MIN_KEPT = 0.8
 
 
 def sparse_unmixing(sources: Array) -> Array:
@@ -84,7 +89,7 @@ def _evidence(
 ) -> float:
     """Return how much a source's steps speak for saccades; see `MIN_EVIDENCE`."""
     peaks, ocular = _peaks(segments, sizes, CLEAR_STEP), maps.is_ocular(pattern, steep=True)
-    if len(peaks) < 3 or ocular is False:
+    if len(peaks) < 3 or ocular is False or not maps.fits_eyes(pattern):
         return 0.0
     windows = source[segments.windows(peaks, HOLD_SECONDS, HOLD_SECONDS)[0]]
     middle, half = windows.shape[1] // 2, segments.samples(0.75 * STEP_SECONDS)
@@ -197,22 +202,29 @@ def find_gaze(
     blinking : ndarray, shape (n_times,)
         One during them.
     """
-    nothing = blink[:, :0], 0 * blinking
+    found = blink[:, :0], 0 * blinking
     if len(blink) == blink.shape[1]:  # there is no other direction
-        return nothing
+        return found
     search = _Search(segments, solver, maps, blink, blinking)
-    least = MIN_EVIDENCE_AWAKE if blink.size else MIN_EVIDENCE
+    least = np.array(
+        [MIN_EVIDENCE_AWAKE, MIN_EVIDENCE_SECOND] if blink.size else 2 * [MIN_EVIDENCE]
+    )
     sizes = search.step_sizes(solver.fuse(search.seeds, segments.data))
+    needed = 1.0
     for loading in LOADINGS:
         if len(peaks := _peaks(segments, sizes.max(0), MIN_STEP)) < 3:
-            return nothing
+            break
         sources, patterns = search.separate(peaks, loading)
         sizes = search.step_sizes(sources)
-        found = zip(sources, sizes, patterns.T, strict=True)
-        evidence = np.array([_evidence(segments, *each, maps) for each in found])
-        needed = least if loading == LOADINGS[-1] else 0.1 * least  # early ones are rough
-        if not (chosen := [i for i in np.argsort(-evidence) if evidence[i] > needed]):
-            return nothing
-        sizes = sizes[chosen]
-    moving = segments.around(sizes.max(0) > MIN_STEP, MIN_INTERVAL)
-    return patterns[:, chosen[:MAX_PATTERNS]], moving
+        each = zip(sources, sizes, patterns.T, strict=True)
+        evidence = np.array([_evidence(segments, *x, maps) for x in each])
+        best = np.argsort(-evidence)[: len(least)]
+        strength = evidence[best] / least[: len(best)]
+        # Without blinks, the person may be asleep, and only the finest round is trusted.
+        if strength[0] > needed and (blink.size or loading == LOADINGS[-1]):
+            clear, needed = best[strength > 1], max(needed, MIN_KEPT * strength[0])
+            moving = segments.around(sizes[clear].max(0) > MIN_STEP, MIN_INTERVAL)
+            found = patterns[:, clear], moving
+        if not len(sizes := sizes[best[strength > 0.1]]):  # early rounds are rough
+            break
+    return found

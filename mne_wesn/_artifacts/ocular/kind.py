@@ -1,23 +1,30 @@
 """Blinks with gaze, as a kind of artifact."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from ..._log import logger
 from ..._recording.recording import Block
-from ..._typing import Array
+from ..._typing import Mask
 from ..events import Event, Removal, sum_waveforms
 from ..kind import Fitting, Kind
-from .estimation import OcularModel, estimate_ocular, impose_ocular
+from .contact import sparing, working_part
+from .estimation import Estimate, estimate_ocular, impose_ocular
 from .fitting import OcularFit, fit_ocular
+from .model import OcularModel
 from .segments import MAX_SECONDS, TrainingSegments
+from .self_check import dead_channel_warning
+from .slips import slip_warning
 from .tracking import TRACKING_CONTEXT
 
 # The eyes are first learned from so many seconds, in all and for each channel, and from
 # this share of the recording. More adds little if that holds so many blinks, with this
-# `Cluster.evidence`.
+# `Cluster.evidence`, and either no saccades or so many.
 FIRST_SECONDS, FIRST_SECONDS_PER_CHANNEL, FIRST_SHARE = 150.0, 2.0, 0.1
-ENOUGH_BLINKS, ENOUGH_EVIDENCE = 20, 15.0
+ENOUGH_BLINKS, ENOUGH_EVIDENCE, ENOUGH_SACCADES = 20, 15.0, 50
 
 
 @dataclass(eq=False)
@@ -57,31 +64,41 @@ class Ocular(OcularModel, Kind):
         """Return the blinks and eye movements of a block."""
         if block.n_times < 2 * self.decimation:
             return []
-        return self._upsampled(self._estimate(block)[0], block)
+        removals, _, dead, left = self._estimate(block)
+        if left and (text := slip_warning(left, block, self.decimation)):
+            logger.warning(text)
+        return self._finish(removals, dead, block)
 
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
         """Estimate added events in what those that were found leave."""
         if block.n_times < 2 * self.decimation:
             return []
-        found, sources = self._estimate(block)
+        found, sources, dead, _ = self._estimate(block)
         rest = sources - sum_waveforms(found, *sources.shape)
         factor, first = self.decimation, -block.offset % self.decimation
         inner = [event.downsampled(factor, first) for event in events]
         inner = [event for event in inner if event.start < event.stop]
         imposed = impose_ocular(self, self.patterns, rest, inner, block.sfreq / factor)
-        return self._upsampled(list(imposed), block)
+        return self._finish(imposed, dead, block)
 
-    def _estimate(self, block: Block) -> tuple[list[Removal], Array]:
-        """Return the events and the sources, at the low rate."""
+    def _estimate(self, block: Block) -> Estimate:
+        """Return what the eyes did, at the low rate."""
         factor = self.decimation
         data, offset = block.downsampled(factor).data, -(-block.offset // factor)
         return estimate_ocular(
             self, self.filters, self.patterns, data, block.sfreq / factor, offset
         )
 
-    def _upsampled(self, removals: list[Removal], block: Block) -> list[Removal]:
+    def _finish(
+        self, removals: Iterable[Removal], dead: Mask | None, block: Block
+    ) -> list[Removal]:
+        """Return events at the rate of the block, and without its dead channels."""
         first = -block.offset % self.decimation  # the same samples, wherever a block starts
-        return [x.upsampled(self.decimation, first, block.n_times) for x in removals]
+        return [
+            part.upsampled(self.decimation, first, block.n_times)
+            for removal in removals
+            for part in sparing(removal, dead)
+        ]
 
 
 def _fit_until_clear(fitting: Fitting) -> tuple[TrainingSegments, OcularFit | None]:
@@ -94,15 +111,22 @@ def _fit_until_clear(fitting: Fitting) -> tuple[TrainingSegments, OcularFit | No
     )
     while True:
         last = seconds > min(reader.seconds, MAX_SECONDS) * 2 / 3
-        segments = TrainingSegments.read(reader, MAX_SECONDS if last else seconds)
+        segments, given_up = working_part(
+            TrainingSegments.read(reader, MAX_SECONDS if last else seconds)
+        )
         said: list[str] = []
         fit = fit_ocular(
             segments, fitting.solver, fitting.n_components, fitting.n_eog, warn=said.append
         )
+        if fit and (rows := np.flatnonzero(given_up[: -fitting.n_eog or None])).size:
+            said.append(dead_channel_warning(reader.recording, rows))
         count = fit.n_blinks if fit and fit.evidence >= ENOUGH_EVIDENCE else 0
-        if last or (count >= ENOUGH_BLINKS and not said):
+        lack = ENOUGH_BLINKS / max(count, 1)
+        if fit and fit.n_saccades:
+            lack = max(lack, ENOUGH_SACCADES / fit.n_saccades)
+        if last or (lack <= 1 and not said):
             break
-        seconds *= max(2, 1.5 * ENOUGH_BLINKS / max(count, 1))
+        seconds *= max(2, 1.5 * lack)
     scope = f" This is judged from {MAX_SECONDS:.0f} of the {reader.seconds:.0f} s."
     for text in said:
         fitting.warn(text + scope * (reader.seconds > MAX_SECONDS))

@@ -107,6 +107,14 @@ class TrainingSegments:
         """Return other signals over the same segments."""
         return replace(self, data=data)
 
+    def during(self, mask: Mask) -> Self:
+        """Return the samples that a mask covers, as segments of their own."""
+        origins = self.spans(1.0 * mask)
+        sizes = [b - a for x in np.split(mask, self.cuts) for a, b in stretches(x)]
+        return replace(
+            self, data=self.data[:, mask], cuts=np.cumsum(sizes)[:-1], origins=origins
+        )
+
     def each(self, function: Callable[[Array], Array], data: Array) -> Array:
         """Apply a function to each segment of ``data`` on its own."""
         return np.concatenate(
@@ -151,6 +159,11 @@ class TrainingSegments:
     def windowed_step(self, data: Array, seconds: float) -> Array:
         """Return how far each row moves within so many seconds around each sample."""
         return self.each(lambda part: windowed_step(part, self.sfreq, seconds), data)
+
+    def without_mean(self, data: Array, seconds: float) -> Array:
+        """Take a running mean out of the segments that are long enough to have one."""
+        size = self.samples(seconds)
+        return self.each(lambda x: x - smooth(x, size) if x.shape[-1] > size else x, data)
 
     def around(self, mask: Array | Mask, seconds: float) -> Array:
         """Widen a mask, and return it as zeros and ones."""

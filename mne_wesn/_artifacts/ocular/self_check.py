@@ -1,13 +1,15 @@
-"""What a user should know of a fit: that it is not ocular, or that blinks will remain."""
+"""What a user should know of a fit: that it is not ocular, or that the eyes will remain."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._checks import quote_names
 from ..._network.solver import Solver
+from ..._recording.recording import Recording
 from ..._signal.covariance import typical_level
-from ..._typing import Array
-from .blink_fit import PEAK_WINDOW
+from ..._typing import Array, Indices
+from .blink_fit import DRIFT_SECONDS, PEAK_WINDOW
 from .candidates import MIN_EVIDENCE, Candidate
 from .segments import TrainingSegments
 
@@ -20,6 +22,11 @@ MIN_REMAINING, MIN_SHARE_REMAINING = 3, 0.2
 MIN_OTHER_COUNT, MIN_OTHER_SIZE = 5, 0.3
 # It needs this evidence too. Fainter ones come and go with the part that is examined.
 MIN_OTHER_EVIDENCE = 2 * MIN_EVIDENCE
+# A slow wave stays if, within these seconds, it moves a channel by this many times its
+# usual change, and the eyes' maps leave under this share of its energy unexplained.
+SLOW_SECONDS, SLOW_HEIGHT, SLOW_UNEXPLAINED = 1.0, 6.0, 0.3
+# A warning takes this share of the time.
+MIN_SLOW_SHARE = 0.08
 
 
 def self_check(
@@ -67,9 +74,9 @@ def self_check(
         )
         remaining = np.sum(np.abs(whole - gone) > MAX_LEFT * np.abs(whole))
         if remaining >= max(MIN_REMAINING, MIN_SHARE_REMAINING * count):
-            text = f"{remaining} of {count} blink-like events will remain"
-            if candidate is not best and best.is_blinks:
-                text += f", which are unlike the {len(best.cluster.peaks)} main blinks"
+            kin = [x for x in candidates if x.is_blinks and x is not candidate]
+            total = count + sum(len(x.cluster.peaks) for x in kin)
+            text = f"{remaining} of {total} blink-like events will remain"
             yield f"{text}. {_advice(candidate)}"
             return
 
@@ -88,4 +95,48 @@ def _advice(candidate: Candidate) -> str:
     return (
         "Their scalp map is not that of the eyes. If they are blinks, set a montage, or "
         "give the channels that show them as picks."
+    )
+
+
+def slow_waves_check(
+    left: TrainingSegments, levels: Array, filters: Array, patterns: Array, solver: Solver
+) -> Iterator[str]:
+    """Yield a warning if slow movements of the eyes, or waves like them, will remain.
+
+    Parameters
+    ----------
+    left : TrainingSegments
+        What the fit leaves of its data.
+    levels : ndarray, shape (n_channels,)
+        The usual changes of the channels.
+    filters, patterns : ndarray
+        Of the components of blinks and saccades.
+    solver : Solver
+        Sums over the channels.
+    """
+    changes = left.windowed_step(left.data, SLOW_SECONDS)
+    drift = changes - left.without_mean(changes, DRIFT_SECONDS)
+    changes -= np.clip(drift, np.minimum(changes, 0), np.maximum(changes, 0))
+    scale = 1 / np.maximum(levels, typical_level(levels))[:, None]
+    ocular, changes = scale * patterns @ solver.fuse(filters, changes), scale * changes
+    excess = np.sum((changes - ocular) ** 2 - SLOW_UNEXPLAINED * changes**2, axis=0)
+    slow = (np.abs(ocular).max(0) > SLOW_HEIGHT) & (solver.share(excess) < 0)
+    if slow.mean() > MIN_SLOW_SHARE:
+        yield (
+            "Large slow waves with the scalp map of the eyes will remain, for "
+            f"{slow.mean():.0%} of the time. They may be slow eye movements, but cannot be "
+            "told from sweat or the brain's slow waves. Reject those trials, or high-pass "
+            "the data."
+        )
+
+
+def dead_channel_warning(recording: Recording, rows: Indices) -> str:
+    """Say that a fit has done without some of the channels that a recording gives."""
+    names = f"{len(rows)} of the nodes' channels"
+    if recording.derivation is None:
+        names = quote_names([recording.names[row] for row in rows])
+    return (
+        f"The signal is missing too often on {names} to learn the blinks there, so they "
+        "will remain. Mark such channels as bad, or crop the part in which they work and "
+        "clean it separately."
     )

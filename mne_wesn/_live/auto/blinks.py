@@ -5,6 +5,7 @@ that has arrived, and the rest of it follows from the prior.
 """
 
 from collections.abc import Callable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,6 @@ from ..._artifacts.ocular.blinks import (
     most_probable_blinks,
 )
 from ..._artifacts.ocular.checks import ChannelCheck
-from ..._artifacts.ocular.estimation import checked
 from ..._signal.autoregression import first_difference, whiten
 from ..._typing import Array
 from .timing import Timing
@@ -84,12 +84,14 @@ class BlinkFollower:
 
     Attributes
     ----------
+    model : BlinkModel
+        What they look like.
     open : list of Found
         The blinks that have not yet arrived whole.
     """
 
     def __init__(self, model: BlinkModel, timing: Timing) -> None:
-        self._model, self._timing = model, timing
+        self.model, self._timing = model, timing
         self._match, self._before = PartialMatch(model, timing), timing.samples(BEFORE)
         steps = first_difference(np.eye(timing.n_past))
         self._whitening = np.array([whiten(taps, steps) for taps in model.whitening])
@@ -98,7 +100,7 @@ class BlinkFollower:
 
     def advance(self) -> list[Found]:
         """Move on by a hop, and return the blinks that are now whole."""
-        length, timing = self._model.waveforms.shape[-1], self._timing
+        length, timing = self.model.waveforms.shape[-1], self._timing
         closed, self.open = (
             [blink._replace(start=blink.start - timing.hop) for blink in blinks]
             for blinks in (self._closed, self.open)
@@ -122,7 +124,7 @@ class BlinkFollower:
         self, sources: Array, background_gain: float, check: Callable[[], ChannelCheck]
     ) -> None:
         """Estimate the open blinks anew from a window of the components, and find more."""
-        model, timing = self._model, self._timing
+        model, timing = self.model, self._timing
         white = ((model.decorrelation @ sources)[:, None] @ self._whitening)[:, 0]
         for blink in self._closed:
             add_waveform(white, blink.start, -blink.white)
@@ -139,7 +141,8 @@ class BlinkFollower:
             sizes |= new
             blinks, rest = self._solve(white, sizes)
         if blinks:
-            fitting = {blink.peak for blink in checked(blinks, check())}
+            fits = check().fit([(blink.place, blink.waveform) for blink in blinks])
+            fitting = {blink.peak for blink in compress(blinks, fits)}
             for start in {*sizes} - firm:
                 if start + self._before not in fitting:
                     del sizes[start]
@@ -147,14 +150,13 @@ class BlinkFollower:
             blinks = self._solve(white, sizes)[0] if sizes else []
         self.open = []
         for (start, size), solved in zip(sorted(sizes.items()), blinks, strict=True):
-            bases = model.waveforms, model.white_waveforms
-            whole = (mix(size * solved.weights, basis) for basis in bases)
+            whole = (mix(size * solved.weights, basis) for basis in model.delayed(0))
             self.open.append(Found(start, size, *whole))
 
     def _solve(self, white: Array, sizes: dict[int, float]) -> tuple[list[Blink], Array]:
         starts = sorted(sizes)
         blinks = most_probable_blinks(
-            self._model,
+            self.model,
             white,
             self._timing.rate,
             np.array(starts) + self._before,

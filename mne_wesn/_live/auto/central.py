@@ -6,19 +6,27 @@ import numpy as np
 
 from ..._artifacts.events import Event
 from ..._artifacts.ocular.blinks import BEFORE
-from ..._artifacts.ocular.checks import ChannelCheck, threshold_gain
-from ..._artifacts.ocular.estimation import MARGIN, MAX_BLINK_SECONDS, listed_span
+from ..._artifacts.ocular.checks import Changes, ChannelCheck, threshold_gain
+from ..._artifacts.ocular.contact import DEAD_SECONDS, dead_limits
+from ..._artifacts.ocular.listing import is_plain, listed_span, size_on_scalp
+from ..._artifacts.ocular.segments import CHANGE_SECONDS
 from ..._artifacts.ocular.tracking import cross_over
 from ..._recording.positions import Sensors
-from ..._removers.channels import imputation_matrix
 from ..._signal.covariance import typical_level
-from ..._typing import Array
+from ..._signal.linalg import imputation_matrix
+from ..._typing import Array, Mask
 from .blinks import BlinkFollower
 from .forecast import Forecast, total
 from .frontend import Frontend
 from .gaze import GazeFollower
 from .learning import Learner, LiveModel
+from .slips import SlipWatcher
 from .timing import DelayLine, Timing, advance
+
+# Seconds around a blink's peak in which a movement only corrects that blink.
+BLINK_SECONDS = 0.5
+# Seconds of stillness that end an eye movement.
+PAUSE_SECONDS = 0.3
 
 
 class Follower:
@@ -43,12 +51,18 @@ class Follower:
         self._patterns = np.eye(len(model.used))[:, model.used] @ model.patterns
         self._blinks = BlinkFollower(ocular.blinks, timing) if ocular.blinks else None
         self._gaze = GazeFollower(ocular, timing)
+        self._slips = SlipWatcher(model, timing)
         # Blinks that ended before this model took over are not eye movements.
-        waiting = timing.n_past - timing.due - timing.samples(MAX_BLINK_SECONDS)
+        waiting = timing.n_past - timing.due - timing.samples(BLINK_SECONDS)
         self._gaze_start = frontend.now + waiting
         self._steps = frontend.steps[model.used]
         self._missing = bytes(len(self._steps))  # the mask that is being made up for
         self._imputation: Array | None = None
+        self._dead: Mask = np.zeros(len(model.used), bool)
+        self._n_still = timing.samples(DEAD_SECONDS)
+        self._least_steps = dead_limits(model.channels.levels) / np.sqrt(
+            CHANGE_SECONDS * timing.rate
+        )
         self._levels: Array | None = None
         self._background_gain = 1.0
         self._movement: Event | None = None  # one that has not yet ended
@@ -75,14 +89,20 @@ class Follower:
             sources = None
         self._gaze.step(sources, self._background_gain, partial(self._check, waveform))
         estimate = total(waveform, self._gaze.forecast.values)
+        self._slips.step(self._steps, estimate, self._frontend.now)
         self.artifact = None if estimate is None else self._patterns @ estimate
         if self.artifact is not None:
-            self.artifact[self._frontend.contact.dead] = 0
+            self.artifact[self._dead] = 0
         return events + self._list_movement()
 
     def _take_hop(self) -> None:
         frontend, model = self._frontend, self.model
-        new, missing = frontend.latest[model.used], frontend.missing[model.used]
+        self._dead = frontend.contact.dead.copy()
+        # The monitor takes seconds to notice, where the model knows what to expect.
+        still = frontend.steps[model.used, -self._n_still :].std(1) < self._least_steps
+        self._dead[model.used] |= still & ~still.all()
+        new = frontend.latest[model.used]
+        missing = (frontend.missing | self._dead)[model.used]
         if missing.tobytes() != self._missing:
             self._missing, self._imputation = missing.tobytes(), None
             if not missing.all():
@@ -94,24 +114,27 @@ class Follower:
         self._steps = advance(self._steps, new)
         if frontend.levels is not self._levels:
             self._levels = frontend.levels
-            growth = frontend.levels[model.used] / (model.limits.levels + 1e-300)
+            growth = frontend.levels[model.used] / (model.channels.levels + 1e-300)
             self._background_gain = float(threshold_gain(np.array(typical_level(growth))))
 
     def _check(self, less: Array | None = None) -> ChannelCheck:
         model, timing = self.model, self._timing
-        check = ChannelCheck(
-            self._steps.cumsum(1), model.patterns, model.limits, timing.rate
-        )
+        changes = Changes(self._steps.cumsum(1), timing.rate)
+        check = ChannelCheck(changes, model.patterns, model.channels)
         if less is not None:
-            check.subtract(slice(None), less[:, : timing.n_past])
+            check.subtract(less[:, : timing.n_past])
         return check
 
     def _follow_blinks(self, blinks: BlinkFollower, sources: Array | None) -> list[Event]:
         origin, events = self._frontend.now - self._timing.n_past, []
+        model = self.model
         for blink in blinks.advance():
-            size = np.linalg.norm(self.model.patterns @ blink.waveform, axis=0)
+            size = size_on_scalp(model.patterns, blink.waveform)
             start, stop = (origin + blink.start + end for end in listed_span(size))
-            events.append(Event(start, stop, "blink"))
+            plain = is_plain(
+                blink.waveform, model.patterns, blinks.model, model.channels.levels
+            )
+            events.append(Event(start, stop, "blink" if plain else "eye movement"))
         if sources is not None:
             blinks.update(sources, self._background_gain, self._check)
         if blinks.open:
@@ -128,11 +151,11 @@ class Follower:
             start, _, label = movement or (int(first), 0, "eye movement")
             peak = timing.due - timing.samples(BEFORE)
             for blink in self._blinks.open if self._blinks else ():
-                if abs(blink.start - peak) < timing.samples(MAX_BLINK_SECONDS):
+                if abs(blink.start - peak) < timing.samples(BLINK_SECONDS):
                     label = "blink"
             self._movement = Event(start, int(last) + 1, label)
             self.explained = max(self.explained, due)
-        elif movement and due > movement.stop + timing.samples(MARGIN):
+        elif movement and due > movement.stop + timing.samples(PAUSE_SECONDS):
             self._movement = None
             return [] if movement.label == "blink" else [movement]
         return []

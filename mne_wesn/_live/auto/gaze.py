@@ -9,12 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._artifacts.ocular.checks import ChannelCheck
-from ..._artifacts.ocular.estimation import MIN_P_MOVING, OcularModel
+from ..._artifacts.ocular.model import OcularModel
 from ..._artifacts.ocular.tracking import (
     SCALES,
     START,
     detect,
-    score_filters,
     squared_speed,
 )
 from ..._signal.autoregression import first_difference
@@ -31,6 +30,8 @@ CAUTION = 1.5
 REACH_SECONDS, EARLY_SECONDS, LATE_SECONDS = 0.6, 0.3, 0.15
 # A change counts half if it is this many times as fast as the background's.
 HALF_SPEED = 1.5
+# The eyes count as moving while they make this share of a change.
+MIN_MOVING = 0.1
 
 
 class GazeFollower:
@@ -47,7 +48,8 @@ class GazeFollower:
     """
 
     def __init__(self, model: OcularModel, timing: Timing) -> None:
-        self._model, self._timing = model, timing
+        self._background = background = model.background
+        self._n_leading, self._timing = model.n_leading, timing
         self._due = due = timing.samples(REACH_SECONDS)
         self.window = slice(timing.due - due, timing.n_past)
         near = slice(
@@ -58,10 +60,8 @@ class GazeFollower:
         self._to_changes = np.array(
             [windowed_step(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
         )
-        self._to_scores = np.array(
-            [score_filters(x, len(model.min_change)) for x in model.background[1:3]]
-        )
-        usual = np.diag(model.background[1])[:, None] / SCALES[1] ** 2
+        self._deviations = np.sqrt([np.diag(x)[:, None] for x in background[1:3]])
+        usual = np.diag(background[1])[:, None] / SCALES[1] ** 2
         self._half_speed = HALF_SPEED**2 * usual
         ahead = np.arange(timing.n_past + timing.n_future - timing.due + 1.0)
         lags = ahead[1:] - ahead[: timing.n_past - timing.due + 1, None]
@@ -73,20 +73,19 @@ class GazeFollower:
         self, rest: Array | None, background_gain: float, check: Callable[[], ChannelCheck]
     ) -> None:
         """Move on by a hop, given the components less their blinks; None in a gap."""
-        timing, model, forecast = self._timing, self._model, self.forecast
+        timing, background, forecast = self._timing, self._background, self.forecast
         forecast.advance()
         self.moving = np.zeros(timing.hop, bool)
         if rest is None or not self._starts(rest := rest[:, self.window], background_gain):
             return
-        background = model.background
         p_moving = detect(
-            rest, timing.rate, background, model.min_change, CAUTION * background_gain
+            rest, timing.rate, background, self._n_leading, CAUTION * background_gain
         )
         speed = squared_speed(rest, timing.rate, background, p_moving)
         share = speed / (speed + self._half_speed)
         steps = share * first_difference(rest)
-        moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_P_MOVING
-        if moving.any() and check().fits(self.window, steps.cumsum(1)):
+        moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_MOVING
+        if moving.any() and check().fit([(self.window, steps.cumsum(1))])[0]:
             self.moving = moving
             if forecast.values is None:
                 forecast.values = np.zeros((len(rest), timing.n_past + timing.n_future))
@@ -95,7 +94,5 @@ class GazeFollower:
 
     def _starts(self, rest: Array, background_gain: float) -> bool:
         """Tell quickly whether `detect` is at least half sure near the due samples."""
-        steps, least = rest @ self._to_changes, self._model.min_change[:, None]
-        scores = np.abs(self._to_scores @ steps[:, None]).max(1)
-        large = np.abs(steps[:, : len(least)]) > least
-        return bool(np.any(large & (scores > START * CAUTION * background_gain)))
+        scores = np.abs(rest @ self._to_changes) / self._deviations
+        return bool(scores[:, : self._n_leading].max() > START * CAUTION * background_gain)

@@ -1,25 +1,25 @@
 """Fitting the default's model again and again, without holding up the stream."""
 
-from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from ..._artifacts.ocular.candidates import MIN_EVIDENCE
-from ..._artifacts.ocular.checks import ChannelLimits
-from ..._artifacts.ocular.estimation import OcularModel
+from ..._artifacts.ocular.checks import ChannelModel
+from ..._artifacts.ocular.contact import working_part
 from ..._artifacts.ocular.fitting import fit_ocular
+from ..._artifacts.ocular.model import OcularModel
 from ..._artifacts.ocular.segments import TrainingSegments
 from ..._log import logger
 from ..._network.solver import Solver
 from ..._recording.positions import Sensors
-from ..._signal.filtering import smooth
 from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask
 from .frontend import Frontend
 from .memory import Memory
+from .pulses import PulseWatcher
 
 MAX_COMPONENTS = 4
 # The clusters that a fit tries: fewer than for a recording, to be quick.
@@ -40,14 +40,6 @@ MIN_INTERVAL, MAX_INTERVAL = 20.0, 240.0
 # and the least between two fits of a model that is only kept in reserve.
 REST_SECONDS, RESERVE_SECONDS = 60.0, 15.0
 
-# A pulse stands this many of a channel's levels above the signal so many seconds around.
-PULSE_HEIGHT, PULSE_REACH = 5.0, 0.18
-# Two pulses are alike if they differ by less than this share of the larger. Only what
-# exceeds this many levels is compared.
-MAX_DIFFERENCE, PULSE_FLOOR = 0.7, 2.0
-# The pulses that are remembered, and the share of alike ones that must be new for a fit.
-N_PULSES, MIN_NEW = 48, 0.25
-
 
 @dataclass(eq=False)
 class LiveModel:
@@ -57,10 +49,11 @@ class LiveModel:
     filters: Array
     patterns: Array
     ocular: OcularModel
-    limits: ChannelLimits
+    channels: ChannelModel
     covariance: Array  # to stand in for a channel that goes missing
     n_blinks: int
-    eeg: Array | None = None  # the covariance of its changes, if the model is a remover's
+    # A remover's model has the covariance of the changes in ``channels``.
+    from_remover: bool = False
 
 
 @limit_threads(1)
@@ -73,6 +66,7 @@ def fit_live(
     """
     if not used[: len(used) - n_eog].any():
         return None
+    segments = working_part(segments)[0]
     solver = Solver(Sensors(sensors.electrodes[used], sensors.references[used]))
     n_eog = int(used[len(used) - n_eog :].sum())
     if not (fit := fit_ocular(segments, solver, MAX_COMPONENTS, n_eog, n_tries=N_TRIES)):
@@ -80,59 +74,10 @@ def fit_live(
     covariance = segments.covariance()
     if fit.n_blinks and fit.evidence < least:
         return None
-    limits = cast(ChannelLimits, fit.model.limits)
+    channels = cast(ChannelModel, fit.model.channels)
     return LiveModel(
-        used, fit.filters, fit.patterns, fit.model, limits, covariance, fit.n_blinks
+        used, fit.filters, fit.patterns, fit.model, channels, covariance, fit.n_blinks
     )
-
-
-class Pulse(NamedTuple):
-    """A transient in any channel."""
-
-    time: int
-    height: float
-    pattern: Array
-
-
-class PulseWatcher:
-    """Notices transients that recur and are not removed, which make a fit worth trying."""
-
-    def __init__(self, frontend: Frontend) -> None:
-        self._frontend, timing = frontend, frontend.timing
-        reach, hop = timing.samples(PULSE_REACH), timing.hop
-        level = smooth(np.tri(timing.n_past).T, timing.samples(0.04))[:, -2 * reach - hop :]
-        self._to_bumps = level[:, reach:-reach] - (level[:, :hop] + level[:, -hop:]) / 2
-        self._reach = reach
-        self._rising: Pulse | None = None
-        self._pulses: deque[Pulse] = deque(maxlen=N_PULSES)
-
-    def count_new(self, explained: int | None, since: int) -> int:
-        """Return how many pulses like one that has just ended came after ``since``.
-
-        It is zero unless they are a fair share of all such. ``explained`` is the time of
-        the last event that was removed.
-        """
-        frontend, rising = self._frontend, self._rising
-        bumps, levels = frontend.steps @ self._to_bumps, frontend.levels
-        heights = np.abs(bumps).max(1) / np.where(levels > 0, levels, np.inf)
-        time, height = frontend.now - self._reach, heights.max(initial=0)
-        if height > (rising.height if rising else PULSE_HEIGHT):
-            signs = np.sign(bumps[:, np.abs(bumps[heights.argmax()]).argmax()])
-            self._rising = Pulse(time, height, signs * (heights - PULSE_FLOOR).clip(0))
-        elif rising and time - rising.time > 2 * self._reach:
-            self._rising = None
-            if explained is None or rising.time - explained > 3 * self._reach:
-                self._pulses.append(rising)
-                patterns = np.array([pulse.pattern for pulse in self._pulses])
-                sizes = np.linalg.norm(patterns, axis=1)
-                alike = np.linalg.norm(patterns - rising.pattern, axis=1) < (
-                    MAX_DIFFERENCE * np.maximum(sizes, sizes[-1])
-                )
-                n_new = np.sum(alike & [pulse.time > since for pulse in self._pulses])
-                return (
-                    int(n_new) if alike.sum() > 1 and n_new >= MIN_NEW * alike.sum() else 0
-                )
-        return 0
 
 
 class Learner:
@@ -157,7 +102,7 @@ class Learner:
         self._fuller: LiveModel | None = None  # from before a channel went missing
         self._tried: Mask = np.zeros(len(frontend.steps), bool)  # by the latest fit
         self._n_examined = 0  # the removed blinks in its data
-        self._started = self._handover = self._n_blinks = self._n_pulses = 0
+        self._changed = self._started = self._handover = self._n_blinks = self._n_pulses = 0
 
     def step(self, n_blinks: int, explained: int | None, *, reserve: bool = False) -> None:
         """Take in the last hop, the blinks that it ended, and the latest event's time."""
@@ -191,9 +136,16 @@ class Learner:
     def _is_established(self) -> bool:
         return self.model is not None and self.model.n_blinks >= ESTABLISHED
 
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether many blinks escape an established model, as after a headset slips."""
+        return self._is_established and 2 * self._n_pulses >= max(
+            ESTABLISHED, self._n_blinks
+        )
+
     def _is_due(self, reserve: bool) -> bool:
         rate = self._frontend.timing.rate
-        age, since = self._started / rate, (self._frontend.now - self._started) / rate
+        age, since = np.diff([self._changed, self._started, self._frontend.now]) / rate
         if since >= min(max(age, MIN_INTERVAL), MAX_INTERVAL):
             return True
         if self.model and not self.model.used.all():
@@ -202,16 +154,15 @@ class Learner:
             if again and (usable & ~self.model.used).any():  # a channel has come back
                 return True
         if self._is_established:
-            return (
-                2 * self._n_pulses >= max(ESTABLISHED, self._n_blinks)
-                and since >= REST_SECONDS
-            )
+            return self._is_outdated and bool(since >= REST_SECONDS)
         if reserve and (since < RESERVE_SECONDS or not (self.model or self._n_pulses)):
             return False
         n_known = self.model.n_blinks if self.model else 0
         return self._n_pulses > 0 or self._n_blinks >= max(n_known, 1)
 
     def _start(self) -> None:
+        if self._is_outdated:  # the memory holds two maps, so fits follow as at the start
+            self._changed = self._frontend.now
         self._started, self._n_blinks, self._n_pulses = self._frontend.now, 0, 0
         if recalled := self._memory.recall():
             segments, used = recalled

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 
 from ..._artifacts.ocular.blinks import BlinkModel
-from ..._artifacts.ocular.checks import ChannelLimits
-from ..._artifacts.ocular.estimation import OcularModel
+from ..._artifacts.ocular.checks import ChannelModel
 from ..._artifacts.ocular.kind import Ocular
+from ..._artifacts.ocular.model import OcularModel
 from ..._log import warn
 from ..._removers.auto import AutoRemover
 from ..._signal.linalg import pseudoinverse
@@ -26,7 +26,10 @@ def model_of(remover: AutoRemover, info: mne.Info, names: list[str]) -> LiveMode
     info = info.copy()
     info["bads"] = [name for name in info.ch_names if name not in names]
     channels = fitted.find_in(info, remover.network, type(remover).__name__)
-    if not (isinstance(ocular, Ocular) and ocular.limits):
+    fit = None
+    if isinstance(ocular, Ocular):
+        fit = ocular.thresholds.limits if ocular.thresholds else ocular.channels
+    if not (isinstance(ocular, Ocular) and fit):
         cause = "was saved in format 1" if ocular else "removes no eyes"
         warn(f"The remover {cause}, so LiveRemover starts cold. Fit it again.")
         return None
@@ -44,17 +47,19 @@ def model_of(remover: AutoRemover, info: mne.Info, names: list[str]) -> LiveMode
     leaving = np.eye(size) - patterns @ filters
     eeg = leaving @ to_names @ fitted.covariance @ to_names.T @ leaving.T
     variances = np.diag(to_method @ eeg @ to_method.T)
-    eeg *= np.median(ocular.limits.levels**2 / (variances + 1e-300))
+    eeg *= np.median(fit.levels**2 / (variances + 1e-300))
     covariance = eeg + patterns @ ocular.background[1] @ patterns.T
     return LiveModel(
         np.isin(names, channels.names),
         filters,
         patterns,
         replace(ocular, slow_filters=ocular.slow_filters @ to_method),
-        ChannelLimits(np.sqrt(np.diag(covariance)), ocular.limits.largest),
+        ChannelModel.measure(
+            np.sqrt(np.diag(covariance)), covariance, filters, patterns, fit.largest
+        ),
         to_names @ fitted.covariance @ to_names.T,
         ESTABLISHED,
-        covariance,
+        from_remover=True,
     )
 
 
@@ -66,9 +71,9 @@ def narrowed(model: LiveModel, derivation: Array) -> LiveModel | None:
     used, ocular = np.sum(derivation[:, ~model.used] != 0, axis=1) == 0, model.ocular
     derivation = derivation[np.ix_(used, model.used)]
     pattern = derivation @ model.patterns[:, :1]
-    if model.eeg is None or not (ocular.blinks and pattern.any()):
+    if not (model.from_remover and ocular.blinks and pattern.any()):
         return None
-    eeg = derivation @ model.eeg @ derivation.T
+    eeg = derivation @ model.channels.covariance @ derivation.T
     filters = (pseudoinverse(eeg) @ pattern).T
     variance = 1 / (filters @ pattern).item()
     filters, growth = variance * filters, variance / ocular.background[1, 0, 0]
@@ -82,16 +87,16 @@ def narrowed(model: LiveModel, derivation: Array) -> LiveModel | None:
         np.array([[1 / np.linalg.norm(inverse[0]) / np.sqrt(growth)]]),
         blinks.whitening[[np.abs(inverse[0]).argmax()]],
     )
-    limits = ChannelLimits(np.sqrt(np.diag(eeg)), model.limits.largest)
+    channels = ChannelModel.measure(
+        np.sqrt(np.diag(eeg)), eeg, filters, pattern, model.channels.largest
+    )
     background = growth * ocular.background[:, :1, :1]
     return LiveModel(
         used,
         filters,
         pattern,
-        OcularModel(
-            ocular.decimation, filters, background, ocular.min_change[:1], narrow, limits
-        ),
-        limits,
+        OcularModel(ocular.decimation, filters, background, 1, narrow, channels, None),
+        channels,
         derivation @ model.covariance @ derivation.T,
         model.n_blinks,
     )

@@ -14,6 +14,7 @@ from scipy import fft
 
 from ...._artifacts.ocular.fitting import PATTERN_SECONDS
 from ...._artifacts.ocular.maps import MIN_FORWARD
+from ...._artifacts.ocular.tracking import START
 from ...._recording.positions import Sensors
 from ...._signal.covariance import typical_level
 from ...._signal.filtering import windowed_step
@@ -146,7 +147,8 @@ def merit_of(model: LiveModel | None, sensors: Sensors) -> int:
 def _typical_events(model: LiveModel) -> Array:
     """Return columns that span the artifact on a node's channels, at its usual sizes."""
     ocular = model.ocular
-    sources = [np.eye(len(model.filters), len(ocular.min_change)) * ocular.min_change]
+    least = START * np.sqrt(np.diag(ocular.background[1]))
+    sources = [np.diag(least)[:, : ocular.n_leading]]
     if ocular.blinks:
         templates = np.hstack(list(ocular.blinks.templates))
         sources.append(templates * np.abs(templates).max() / np.linalg.norm(templates))
@@ -208,7 +210,7 @@ class Sender:
             np.sum((self._basis @ events) ** 2)
             < (1 - MAX_LOST) * np.sum((best @ events) ** 2)
         ):
-            self._basis, self._unit = best, typical_level(model.limits.levels)
+            self._basis, self._unit = best, typical_level(model.channels.levels)
             self._number, self._sent.values = (self._number + 1) % MAX_BYTE, None
         self._model = model
 
