@@ -145,6 +145,11 @@ def typical_level(levels: Array) -> float:
     return quantile(live, 0.5) if (live := levels[levels > 0]).size else 0.0
 
 
+def at_least_typical(levels: Array) -> Array:
+    """Raise levels to the `typical_level`, so that dividing by them favours no channel."""
+    return np.maximum(levels, typical_level(levels))
+
+
 def standardize(signals: Array) -> Array:
     """Divide each row by its `background_level`; a flat row stays zero."""
     return signals / np.array([[background_level(row) or np.inf] for row in signals])

@@ -1,4 +1,4 @@
-"""Scalp fields from channel values."""
+"""Scalp fields, from dipoles and from channel values."""
 
 import numpy as np
 
@@ -11,13 +11,15 @@ EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _SMOOTHNESS = 0.08
 
 
-def eye_fields(points: Array) -> Array:
-    """Return, as six columns, the potentials of a dipole along each axis in each eye.
+def dipole_fields(electrodes: Array, locations: Array, moments: Array) -> Array:
+    """Return the (n_electrodes, n_dipoles) potentials of dipoles in a uniform medium."""
+    offsets = electrodes[:, None] - locations
+    return np.sum(offsets * moments, axis=-1) / np.linalg.norm(offsets, axis=-1) ** 3
 
-    The head is taken to be a boundless conductor, and the unit is arbitrary.
-    """
-    rays = points[:, None] - EYES
-    return np.reshape(rays / np.linalg.norm(rays, axis=-1, keepdims=True) ** 3, (-1, 6))
+
+def eye_fields(points: Array) -> Array:
+    """Return, as six columns, the potentials of a dipole along each axis in each eye."""
+    return dipole_fields(points, np.repeat(EYES, 3, axis=0), np.tile(np.eye(3), (2, 1)))
 
 
 def scalp_field(values: Array, electrodes: Array, references: Array) -> tuple[Array, Array]:

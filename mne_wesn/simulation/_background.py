@@ -1,4 +1,4 @@
-"""Artifact-free EEG, and the scalp fields of the dipoles that make it."""
+"""Artifact-free EEG, from dipoles in the brain."""
 
 import mne
 import numpy as np
@@ -7,16 +7,10 @@ from .._checks import check_positive
 from .._log import quiet
 from .._recording.positions import get_positions, standard_montage
 from .._signal.linalg import peak_signs
-from .._signal.scalp import HEAD_CENTRE
+from .._signal.scalp import HEAD_CENTRE, dipole_fields
 from .._typing import Array
 
 _N_DIPOLES = 200
-
-
-def dipole_fields(electrodes: Array, locations: Array, moments: Array) -> Array:
-    """Return the (n_electrodes, n_dipoles) potentials of dipoles in a uniform medium."""
-    offsets = electrodes[:, None] - locations
-    return np.sum(offsets * moments, axis=-1) / np.linalg.norm(offsets, axis=-1) ** 3
 
 
 def make_eeg(

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._checks import check_at_least, check_int
 from .._recording.positions import get_positions
-from .._signal.scalp import HEAD_CENTRE
+from .._signal.scalp import HEAD_CENTRE, dipole_fields
 from .._typing import Array
-from ._background import dipole_fields, make_eeg
+from ._background import make_eeg
 
 # The left and right auditory cortex from the centre of the head, in metres, and the
 # direction of their currents: up, and a little forward.

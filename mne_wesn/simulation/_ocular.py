@@ -15,9 +15,8 @@ from .._checks import check_at_least, quote_names
 from .._log import quiet
 from .._recording.names import find_names
 from .._recording.positions import require_positions, standard_positions
-from .._signal.scalp import EYES
+from .._signal.scalp import EYES, dipole_fields
 from .._typing import Array
-from ._background import dipole_fields
 from ._mixture import Mixture, find_scalp, mix, snr_gain
 
 _PEAK = 180e-6

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from streams import clean_live
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, band, decibels, find_files, like, locked_to, mne_name
@@ -39,11 +40,6 @@ def read(corpus_dir):
         return raw.set_annotations(None), raw.time_as_index(onsets - raw.first_time)
 
     return read
-
-
-def clean_live(raw):
-    live = wesn.LiveRemover(raw.info)
-    return like(raw, np.hstack([live.process(raw.get_data()), live.flush()]))
 
 
 def blink_drop(raw, clean, peaks, rows=np.s_[:]):
@@ -149,8 +145,12 @@ def test_dead_samples_are_found_and_predicted():
 @pytest.mark.parametrize("span", [(0.5, 1), (0.3, 0.6)])
 def test_blinks_go_beside_an_electrode_that_dies(cap, fitted, when, span):
     raw, dead = killed(cap.raw, 0, *span)
-    cleaners = {"after the fit": fitted.apply, "before the fit": wesn.remove_artifacts}
-    removed = raw.get_data() - cleaners.get(when, clean_live)(raw).get_data()
+    if when == "live":
+        cleaned = clean_live(raw)
+    else:
+        auto = fitted if when == "after the fit" else wesn.AutoRemover().fit(raw)
+        cleaned = auto.apply(raw).get_data()
+    removed = raw.get_data() - cleaned
     assert np.ptp(removed[0, dead]) < 1e-6
     blinks = cap.raw.get_data() - cap.truth.get_data()
     assert decibels(blinks[1:, dead], (blinks - removed)[1:, dead]) > 10

@@ -15,13 +15,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..._signal.autoregression import first_difference, whiten
-from ..._signal.filtering import dilate
+from ..._signal.filtering import dilate, windowed_step
 from ..._signal.linalg import solve_banded
 from ..._typing import Array, Indices
 from .clusters import EXTENT
+from .segments import CHANGE_SECONDS
 
 # Seconds before and after its peak that a blink spans, with any filter's ringing.
 BEFORE, AFTER = 0.5, 1.1
+# Seconds on each side of its peak by which a blink's shape is recognised.
+SHAPE_SECONDS = 0.3
 # A blink reaches this many background standard deviations. It also exceeds this share of
 # a typical blink by all but one of them, since tiny blinks are rarer than chance peaks.
 MIN_SCORE, MIN_SIZE = 4.0, 0.08
@@ -64,6 +67,15 @@ class BlinkModel:
     def white_templates(self) -> Array:
         """The whitened templates."""
         return self.whiten(self.templates)
+
+    def shapes(self, sfreq: float) -> tuple[Indices, Array]:
+        """Return the lags within `SHAPE_SECONDS` of a peak, and the templates' changes."""
+        reach = round(SHAPE_SECONDS * sfreq)
+        lags = np.arange(-reach, reach + 1)
+        changes = np.array(
+            [windowed_step(x, sfreq, CHANGE_SECONDS) for x in self.templates]
+        )
+        return lags, changes[..., round(BEFORE * sfreq) + lags]
 
     def delayed(self, phase: int) -> tuple[Array, Array]:
         """Return the waveforms, and those whitened, ``phase / N_PHASES`` samples later."""

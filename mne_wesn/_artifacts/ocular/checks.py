@@ -12,7 +12,7 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._signal.covariance import LOWER_THIRD, typical_level
+from ..._signal.covariance import LOWER_THIRD, at_least_typical, typical_level
 from ..._signal.filtering import by_rows, mirror, smooth, windowed_step
 from ..._typing import Array, Indices
 from .segments import CHANGE_SECONDS
@@ -77,7 +77,7 @@ class ChannelModel:
     @cached_property
     def weights(self) -> Array:
         """What each channel's energy counts for; a noisy one's counts for less."""
-        return (self.levels > 0) / np.maximum(self.levels, typical_level(self.levels)) ** 2
+        return (self.levels > 0) / at_least_typical(self.levels) ** 2
 
     @cached_property
     def limits(self) -> Array:
@@ -202,7 +202,7 @@ class ChannelCheck:
         """Take an estimate out of what later events are checked against."""
         self._changes.whole -= self._patterns @ self._steps(artifact)
 
-    def fit(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:
+    def bears_out(self, events: Sequence[tuple[slice, Array]]) -> list[bool]:
         """Tell which of some estimates fit what the others leave of the channels."""
         rest = self._changes.whole.copy()
         estimates = [(rest[:, at], self._patterns @ self._steps(x)) for at, x in events]

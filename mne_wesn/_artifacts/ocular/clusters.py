@@ -16,11 +16,11 @@ from scipy import ndimage
 from ..._network.solver import Solver
 from ..._signal.autoregression import fit_whitening, whiten
 from ..._signal.covariance import (
+    at_least_typical,
     background_level,
     quantile,
     stacked_covariance,
     symmetric_moments,
-    typical_level,
 )
 from ..._signal.filtering import dilate
 from ..._signal.linalg import generalized_eigh, whitener
@@ -264,8 +264,7 @@ def _alike(segments: TrainingSegments, data: Array, peaks: Indices) -> Indices:
     """Return the pulses that are like the most typical one; they may be of two kinds."""
     index, inside = segments.windows(peaks, *CORE)
     slopes = (
-        np.diff(data[:, index] * inside)
-        / np.maximum(segments.levels, typical_level(segments.levels))[:, None, None]
+        np.diff(data[:, index] * inside) / at_least_typical(segments.levels)[:, None, None]
     )
     shapes = slopes.swapaxes(0, 1).reshape(len(peaks), -1)
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300

@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..._signal.autoregression import first_difference
-from ..._signal.covariance import quantile, typical_level
+from ..._signal.covariance import typical_level
 from ..._signal.filtering import dilate
 from ..._signal.linalg import imputation_matrix
 from ..._typing import Array, Mask
 from ..events import Removal
-from .segments import CHANGE_SECONDS, TrainingSegments
+from .segments import TrainingSegments
 
 # A channel is dead while, for this many seconds, it changes by under this share of its
 # usual level. A blink that reaches the amplifier's rail is flat for less time.
@@ -32,7 +32,7 @@ def find_dead(changes: Array, levels: Array, sfreq: float) -> Mask:
     Parameters
     ----------
     changes : ndarray, shape (n_channels, n_times)
-        The `windowed_step` of the channels.
+        The `windowed_step` of the channels, with or without its sign.
     levels : ndarray, shape (n_channels,)
         Its usual size. A channel at zero has never worked, and is not marked.
     sfreq : float
@@ -49,11 +49,10 @@ def working_part(segments: TrainingSegments) -> tuple[TrainingSegments, Mask]:
 
     Channels that work too seldom for that are made flat. The mask tells which they are.
     """
-    changes = segments.windowed_step(segments.data, CHANGE_SECONDS)
     # The usual level of a channel that is mostly dead shows only in its large changes.
-    large = np.array([quantile(row, 0.95) / 2 for row in np.abs(changes)])
+    large = segments.large_changes / 2
     levels = np.maximum(segments.levels, np.minimum(large, typical_level(segments.levels)))
-    dead = find_dead(changes, levels, segments.sfreq)
+    dead = find_dead(segments.change_sizes, levels, segments.sfreq)
     working, given_up = np.ones(segments.n_times, bool), np.zeros(len(dead), bool)
     for row in np.argsort(-large):  # those with the largest blinks come first
         if np.mean(working & ~dead[row]) >= MIN_WORKING:

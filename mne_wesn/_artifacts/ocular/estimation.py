@@ -27,7 +27,6 @@ from .contact import find_dead, stand_in
 from .listing import list_removals, name_blinks
 from .model import OcularModel
 from .segments import CHANGE_SECONDS
-from .slips import BlinksLeft, measure_blinks_left
 from .tracking import Prior, combine_bands, detect, source_gain, track
 
 # The tracker takes over from the model of the blinks as their `oddness` grows through this.
@@ -49,7 +48,7 @@ class Estimate(NamedTuple):
     removals: list[Removal]
     sources: Array  # the components
     dead: Mask | None = None  # the samples of each channel that are to be spared
-    blinks_left: BlinksLeft | None = None
+    changes: Changes | None = None  # of the channels, with stand-ins for the dead ones
 
 
 def estimate_ocular(
@@ -96,11 +95,8 @@ def estimate_ocular(
         own = source_gain(rest, sfreq, model.background, channels.eeg_share)
         leak = _leak(sources, sfreq, model.background, misfit)
         gaze = _follow_gaze(model, rest, sfreq, np.maximum(growth, own), leak)
-    removals, left = list_removals(patterns, blinks, plain, gaze, sfreq), None
-    if model.blinks:
-        artifact = sum_waveforms(removals, *sources.shape)
-        left = measure_blinks_left(changes, channels, patterns, model.blinks, artifact)
-    return Estimate(removals, sources, dead, left)
+    removals = list_removals(patterns, blinks, plain, gaze, sfreq)
+    return Estimate(removals, sources, dead, changes)
 
 
 def _dead_samples(changes: Changes, channels: ChannelModel) -> Mask | None:

@@ -17,7 +17,7 @@ from .fitting import OcularFit, fit_ocular
 from .model import OcularModel
 from .segments import MAX_SECONDS, TrainingSegments
 from .self_check import dead_channel_warning
-from .slips import slip_warning
+from .slips import measure_blinks_left, slip_warning
 from .tracking import TRACKING_CONTEXT
 
 # The eyes are first learned from so many seconds, in all and for each channel, and from
@@ -64,9 +64,14 @@ class Ocular(OcularModel, Kind):
         """Return the blinks and eye movements of a block."""
         if block.n_times < 2 * self.decimation:
             return []
-        removals, _, dead, left = self._estimate(block)
-        if left and (text := slip_warning(left, block, self.decimation)):
-            logger.warning(text)
+        removals, sources, dead, changes = self._estimate(block)
+        if changes and self.channels and self.blinks:
+            artifact = sum_waveforms(removals, *sources.shape)
+            left = measure_blinks_left(
+                changes, self.channels, self.patterns, self.blinks, artifact
+            )
+            if text := slip_warning(left, block, self.decimation):
+                logger.warning(text)
         return self._finish(removals, dead, block)
 
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:

@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..._signal.covariance import typical_level
+from ..._signal.covariance import at_least_typical, typical_level
 from ..._signal.filtering import dilate, smooth, stretches, touching, windowed_step
 from ..._signal.glitches import hold_overflows
 from ..._typing import Array, Mask
@@ -51,7 +51,7 @@ class _Vetoes:
     def __init__(self, changes: Changes, patterns: Array, limits: ChannelLimits) -> None:
         gains = channel_gains(limits.levels, typical_level(limits.levels))[:, None]
         self._levels = levels = gains[:, 0] * limits.levels
-        self._weights = (levels > 0) / np.maximum(levels, typical_level(levels)) ** 2
+        self._weights = (levels > 0) / at_least_typical(levels) ** 2
         self._patterns, self._largest = gains * patterns, limits.largest
         self._sfreq, self._stride, self._grid = changes.sfreq, changes.stride, changes.grid
         self._rest, self._recorded = gains * changes.whole, gains * changes.sampled

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..._signal.covariance import typical_level
+from ..._signal.covariance import at_least_typical
 from ..._signal.filtering import stretches, windowed_step
 from ..._typing import Array
 from ..events import TAPER_SECONDS, Removal, add_waveform
@@ -19,9 +19,9 @@ LISTED_SHARE = 0.03
 # An event is called a blink if it is this many times as high as some channel's EEG, or has
 # this share of the height of the person's blinks. Lesser ones are twitches of lids or eyes.
 PLAIN_HEIGHT, MIN_BLINK_SHARE = 7.0, 0.6
-# One that their model explains poorly must also have this correlation with the mean blink,
-# within these seconds of its peak. A glance or a clench has less.
-MIN_LIKENESS, SHAPE_SECONDS = 0.75, 0.3
+# One that their model explains poorly must also have this correlation with the shape of the
+# mean blink. A glance or a clench has less.
+MIN_LIKENESS = 0.75
 # Seconds by which what the tracker adds to a blink may outlast the blink's own waveform.
 OVERHANG = 0.4
 
@@ -39,7 +39,7 @@ def listed_span(size: Array) -> tuple[int, int]:
 
 def is_plain(waveform: Array, patterns: Array, model: BlinkModel, levels: Array) -> bool:
     """Tell whether an event is large enough to be seen in the traces as a blink."""
-    scaled = patterns / np.maximum(levels, typical_level(levels))[:, None]
+    scaled = patterns / at_least_typical(levels)[:, None]
     height, usual = (np.abs(scaled @ x).max() for x in (waveform, model.templates))
     return bool(height >= min(PLAIN_HEIGHT, MIN_BLINK_SHARE * usual))
 
@@ -55,13 +55,9 @@ def name_blinks(
     """Tell which matches in some sources are to be called blinks: plain, and so shaped."""
     if model is None:
         return []
-    lags = np.arange(-round(SHAPE_SECONDS * sfreq), round(SHAPE_SECONDS * sfreq) + 1)
+    lags, means = model.shapes(sfreq)
     gram = patterns.T * channels.weights @ patterns
     steps = windowed_step(sources, sfreq, CHANGE_SECONDS)
-    means = [
-        windowed_step(mean, sfreq, CHANGE_SECONDS)[:, round(BEFORE * sfreq) + lags]
-        for mean in model.templates
-    ]
 
     def has_shape(peak: int) -> bool:
         own = steps.take(peak + lags, 1, mode="clip")

@@ -82,7 +82,7 @@ class TrainingSegments:
         cuts = np.cumsum([part.shape[1] for part in joined])[:-1]
         segments = cls(np.hstack(joined), cuts, reader.sfreq / factor, factor, origins)
         # Signals with no noise, as in a test, get a little, since all is measured by it.
-        sizes = np.array([quantile(row, 0.95) for row in segments._sizes])
+        sizes = segments.large_changes
         if typical_level(segments.levels) < NOISE_FREE * typical_level(sizes):
             noise = np.random.default_rng(0).normal(size=segments.data.shape)
             segments = segments.with_data(segments.data + ADDED_NOISE * sizes.max() * noise)
@@ -174,14 +174,20 @@ class TrainingSegments:
         return self.map_zero_padded(lambda x: smooth(x**2, self.samples(seconds)), data)
 
     @cached_property
-    def _sizes(self) -> Array:
+    def change_sizes(self) -> Array:
+        """How far each channel moves within `CHANGE_SECONDS` around each sample."""
         return np.abs(self.windowed_step(self.data, CHANGE_SECONDS))
+
+    @cached_property
+    def large_changes(self) -> Array:
+        """The size that a twentieth of each channel's changes exceed."""
+        return np.array([quantile(row, 0.95) for row in self.change_sizes])
 
     @cached_property
     def levels(self) -> Array:
         """Each channel's usual change within `CHANGE_SECONDS`, as a standard deviation."""
         # Unlike `background_level`, this stands overflows of a million times the EEG.
-        thirds = [quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in self._sizes]
+        thirds = [quantile(x[x > 0], 1 / 3) if x.any() else 0 for x in self.change_sizes]
         return np.array(thirds) / LOWER_THIRD
 
     @cached_property

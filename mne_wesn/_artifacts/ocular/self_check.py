@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import quote_names
 from ..._network.solver import Solver
 from ..._recording.recording import Recording
-from ..._signal.covariance import typical_level
+from ..._signal.covariance import at_least_typical
 from ..._typing import Array, Indices
 from .blink_fit import DRIFT_SECONDS, PEAK_WINDOW
 from .candidates import MIN_EVIDENCE, Candidate
@@ -57,7 +57,7 @@ def self_check(
             "Look at plot_patterns(), and check the channels' names and positions. If it "
             "is not an artifact, take it out of exclude."
         )
-    weights = 1 / np.maximum(segments.levels, typical_level(segments.levels))[:, None] ** 2
+    weights = 1 / at_least_typical(segments.levels)[:, None] ** 2
     others = [x for x in others if x.is_blinks and x.cluster.evidence >= MIN_OTHER_EVIDENCE]
     for candidate in [best, *others]:
         count = len(candidate.cluster.peaks)
@@ -117,7 +117,7 @@ def slow_waves_check(
     changes = left.windowed_step(left.data, SLOW_SECONDS)
     drift = changes - left.without_mean(changes, DRIFT_SECONDS)
     changes -= np.clip(drift, np.minimum(changes, 0), np.maximum(changes, 0))
-    scale = 1 / np.maximum(levels, typical_level(levels))[:, None]
+    scale = 1 / at_least_typical(levels)[:, None]
     ocular, changes = scale * patterns @ solver.fuse(filters, changes), scale * changes
     excess = np.sum((changes - ocular) ** 2 - SLOW_UNEXPLAINED * changes**2, axis=0)
     slow = (np.abs(ocular).max(0) > SLOW_HEIGHT) & (solver.share(excess) < 0)

@@ -12,12 +12,10 @@ from ..._recording.recording import Block
 from ..._signal.covariance import background_level
 from ..._signal.filtering import dilate, stretches, windowed_step
 from ..._typing import Array, Indices
-from .blinks import BEFORE, PASS_SPACING, BlinkModel
+from .blinks import PASS_SPACING, BlinkModel
 from .checks import Changes, ChannelModel
 from .segments import CHANGE_SECONDS
 
-# Seconds on each side of its peak in which a blink is measured.
-REACH = 0.3
 # An event counts as a blink with this share of a typical one's height, so many background
 # deviations, and this correlation with its waveform.
 MIN_HEIGHT, MIN_SCORE, MIN_CORRELATION = 0.3, 5.0, 0.8
@@ -71,12 +69,8 @@ def measure_blinks_left(
         What is subtracted from the segment.
     """
     sfreq, scale = changes.sfreq, np.sqrt(model.weights)[:, None]
-    lags = np.arange(-round(REACH * sfreq), round(REACH * sfreq) + 1)
-    template, artifact = (
-        windowed_step(x, sfreq, CHANGE_SECONDS)
-        for x in (blinks.templates.mean(0), artifact)
-    )
-    mean = scale * patterns @ template[:, round(BEFORE * sfreq) + lags]
+    lags, shapes = blinks.shapes(sfreq)
+    mean = scale * patterns @ shapes.mean(0)
     maps, heights, waveforms = np.linalg.svd(mean, full_matrices=False)
     signal = (scale[:, 0] * maps[:, 0]) @ changes.whole
     match = ndimage.correlate1d(signal, waveforms[0])
@@ -88,7 +82,7 @@ def measure_blinks_left(
     )
     before, removed = (
         x.take(peaks[:, None] + lags, 1, mode="clip") @ waveforms[0]
-        for x in (changes.whole, artifact)
+        for x in (changes.whole, windowed_step(artifact, sfreq, CHANGE_SECONDS))
     )
     eeg = len(lags) * model.levels[:, None] ** 2
     left = model.weights @ np.maximum((before - patterns @ removed) ** 2 - eeg, 0)

@@ -141,7 +141,7 @@ class BlinkFollower:
             sizes |= new
             blinks, rest = self._solve(white, sizes)
         if blinks:
-            fits = check().fit([(blink.place, blink.waveform) for blink in blinks])
+            fits = check().bears_out([(blink.place, blink.waveform) for blink in blinks])
             fitting = {blink.peak for blink in compress(blinks, fits)}
             for start in {*sizes} - firm:
                 if start + self._before not in fitting:

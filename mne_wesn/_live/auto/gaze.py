@@ -85,7 +85,7 @@ class GazeFollower:
         share = speed / (speed + self._half_speed)
         steps = share * first_difference(rest)
         moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_MOVING
-        if moving.any() and check().fit([(self.window, steps.cumsum(1))])[0]:
+        if moving.any() and check().bears_out([(self.window, steps.cumsum(1))])[0]:
             self.moving = moving
             if forecast.values is None:
                 forecast.values = np.zeros((len(rest), timing.n_past + timing.n_future))
