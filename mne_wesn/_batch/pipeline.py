@@ -61,6 +61,7 @@ def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outc
         if not run.claim_outputs():
             return Outcome("skipped", channels=run.n_channels, seconds=run.seconds)
         run.fit()
+        run.search()
         if run.checked:
             run.cleaning.result = run.check()
         run.write(run.cleaning.result)
@@ -160,24 +161,29 @@ class _Run:
 
     def fit(self) -> None:
         """Fit the remover unless it was saved, and set it to work on the recording."""
-        job, raw = self.job, self.raw
         with self.working("Fitting", self.seconds, measured=False):
-            if not job.remover:
-                self.remover.fit(raw)
-            self.subtraction = subtraction = Subtraction(self.remover, raw, self.given)
-            if job.remover:
-                warn_of_saved(subtraction)
-            after = subtraction.apply() if self.epoched else subtraction.apply_lazily()
-            self.cleaning = Cleaning(raw, after, subtraction, throughout=self.checked)
-            self.record["removed"] = subtraction.removed
-            self.changed = subtraction.active and subtraction.events != []
+            if not self.job.remover:
+                self.remover.fit(self.raw)
+            self.subtraction = Subtraction(self.remover, self.raw, self.given)
+        if self.job.remover:
+            warn_of_saved(self.subtraction)
+
+    def search(self) -> None:
+        """Find all that is to be removed, once for every later step."""
+        raw, subtraction = self.raw, self.subtraction
+        with self.working("Searching", self.seconds, measured=not self.epoched) as advance:
             if self.epoched:  # whose events are not listed
+                after = subtraction.apply()
                 after.info["description"] = raw.info["description"]  # our record follows
                 old, new = (inst.get_data(copy=False) for inst in (raw, after))
                 self.changed = not np.array_equal(old, new, equal_nan=True)
-            lost = subtraction.lost
+            else:
+                after = subtraction.apply_lazily(self.job.output.parent, advance)
+                self.changed = subtraction.active and subtraction.events != []
+        self.cleaning = Cleaning(raw, after, subtraction, throughout=self.checked)
+        self.record["removed"] = subtraction.removed
         self.lines += describe(subtraction, self.changed)
-        if lost and not self.options.mark_bad:
+        if (lost := subtraction.lost) and not self.options.mark_bad:
             seconds = sum(event.span.size for event in lost) / raw.info["sfreq"]
             warn(
                 f"EEG was lost with {len(lost)} transient(s), which last {seconds:.0f} s. "

@@ -129,13 +129,10 @@ def describe(subtraction: Subtraction, changed: bool) -> list[str]:
         if subtraction.active:
             return ["There was no event to remove; nothing was removed."]
         return [f"{name} found no artifact; nothing was removed."]
-    what = f"{count} component(s)" if count else f"{len(subtraction.events or ())} event(s)"
-    if isinstance(subtraction.inst, mne.BaseEpochs):  # whose events are not listed
-        transients = "transient" in getattr(remover, "kinds", ())
-        what = f"{what}{' and any transients' * transients}" if count else "artifacts"
-    elif count and "transient" in getattr(remover, "kinds", ()):
-        labels = [event.label for event in subtraction.events or ()]
-        what += f" and {labels.count(KEPT) + labels.count(LOST)} transient(s)"
+    events = subtraction.removed.get("events", {})
+    what = f"{count} component(s)" if count else f"{sum(events.values())} event(s)"
+    if count and (n_transients := events.get(KEPT, 0) + events.get(LOST, 0)):
+        what += f" and {n_transients} transient(s)"
     lines = [f"{name} removed {what} from the EEG."]
     if (traffic := getattr(remover, "traffic_", None)) is not None:
         rate = 1e-3 / traffic.duration
@@ -143,7 +140,7 @@ def describe(subtraction: Subtraction, changed: bool) -> list[str]:
             f"Steady state over {len(traffic.steady_bits)} nodes: "
             f"{traffic.steady_bits.sum() * rate:.1f} kbit/s against "
             f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s centralised "
-            f"({traffic.saving:.0%} of the bandwidth saved).",
+            f"({traffic.saving:.0%} of the bandwidth saved, against uncompressed samples).",
             f"Training: {traffic.training_bits.sum() / 1e6:.1f} Mbit once"
             + (
                 f", repaid after {traffic.break_even / 60:.0f} min."

@@ -125,8 +125,7 @@ def subtract_lazily(
             data[picks, part.inside(span)] -= artifact
         return data
 
-    # A short one is cleaned once for all readers; of a long one, only what each asks for.
-    return LazyRaw(raw, compute, cache=raw.n_times <= chunk_size(raw))
+    return LazyRaw(raw, compute, cache=False)
 
 
 def remix_lazily(

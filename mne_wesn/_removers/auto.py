@@ -1,7 +1,7 @@
 """The default remover."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy as shallow_copy
 from dataclasses import dataclass
 from itertools import chain
@@ -189,8 +189,8 @@ class AutoRemover(NetworkedRemover):
         wanted = [Event(span.start, span.stop, label) for span, label, _ in self._events]
         return Engine(self._model, self._excluded(), wanted)
 
-    def _list_events(self, raw: Instance) -> list[Listed]:
-        """Return what is removed: as found, or as a user gave it."""
+    def _list_events(self, raw: Instance, seen: Seen | None = None) -> list[Listed]:
+        """Return what is removed: as a user gave it, or as found, here unless ``seen``."""
         channels, engine = self._map_channels(raw), self._engine()
         if self._events is not None:
             whole, kinds = Span(0, 0, len(raw)), kinds_by_label()
@@ -199,20 +199,20 @@ class AutoRemover(NetworkedRemover):
                 for event in self._events
                 if kinds[event.label] in engine.kinds
             ]
+        if seen is None:
+            blocks = self._search(channels.open(raw), channels) if engine.kinds else ()
+            seen = [(block.span, block.events) for block in blocks]
+        return join_parts(seen, channels.names)
 
-        def describe(block: Block) -> Iterator[Listed]:
-            for removal in self._removals_on_recording(block, channels):
-                names: list[str] = []
-                if _names_channels(removal.label):
-                    lying = electrodes_of(removal.cut(block.core.start, block.core.stop))
-                    names = np.compress(lying.any(1), channels.names).tolist()
-                removal = removal.shifted(block.first_sample)
-                span = Span(0, removal.start, removal.stop)
-                yield Listed(span, removal.label, tuple(names))
+    def _disturbed(self, removal: Removal, names: Sequence[str]) -> tuple[str, ...]:
+        if not self._names_channels(removal.label):
+            return ()
+        return tuple(np.compress(electrodes_of(removal).any(1), names).tolist())
 
-        blocks = self._blocks(channels.open(raw), channels) if engine.kinds else ()
-        return join_parts(
-            ((block.span, describe(block)) for block in blocks), channels.names
+    def _names_channels(self, label: str) -> bool:
+        """Tell whether the events with a label name their channels."""
+        return any(
+            x.names_channels and label in x.labels for x in self._model.fits.values()
         )
 
     def _record(self, source: str) -> Record:
@@ -220,8 +220,7 @@ class AutoRemover(NetworkedRemover):
         return super()._record(source) | chosen
 
     def _removed(self, inst: Instance, seen: Seen) -> Record:
-        given = self._events is not None
-        return count_events(self._list_events(inst) if given else join_parts(seen, ()))
+        return count_events(self._list_events(inst, seen))
 
     def _choose_channels(self, info: mne.Info, picks: Picks) -> FittedChannels:
         reads_eog = any(kind_class(name).reads_eog for name in self.kinds)
@@ -275,12 +274,12 @@ class AutoRemover(NetworkedRemover):
         self, block: Block, channels: ChannelMap
     ) -> Iterator[Removal]:
         """Keep each event to the channels that a user has left in it."""
-        chosen = [event for event in self._events or () if _names_channels(event.label)]
+        chosen = [x for x in self._events or () if self._names_channels(x.label)]
         for removal in super()._removals_on_recording(block, channels):
             first = block.first_sample
             span = Span(0, first + removal.start, first + removal.stop)
             named = [x.channels for x in chosen if x.span.intersect(span).size > 0]
-            if named and all(named) and _names_channels(removal.label):
+            if named and all(named) and self._names_channels(removal.label):
                 wanted = np.isin(channels.names, [*chain(*named)])
                 kept = electrodes_of(removal)[wanted].any(0)
                 removal = removal._replace(pattern=removal.pattern * kept)
@@ -329,8 +328,3 @@ class AutoRemover(NetworkedRemover):
             else:
                 change = extend(removal.pattern - kind.patterns) * fixed[name].any(0)
                 yield removal._replace(pattern=fixed[name] + change)
-
-
-def _names_channels(label: str) -> bool:
-    """Tell whether the events with a label name their channels."""
-    return bool(kind_class(kinds_by_label()[label]).names_channels)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy as shallow_copy
-from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -45,6 +45,14 @@ if TYPE_CHECKING:
 
 # The core of each block that was cleaned, and the events that reach into it, uncut.
 Seen: TypeAlias = list[tuple[Span, list[Listed]]]
+
+
+class Searched(NamedTuple):
+    """What was found in a block, in samples of the recording."""
+
+    span: Span  # the block's core
+    events: list[Listed]  # those that reach into it, uncut
+    removals: list[Removal]  # their parts within it, on the channels to clean
 
 
 class Remover(Estimator, ABC):
@@ -133,6 +141,10 @@ class Remover(Estimator, ABC):
         active = dilate(np.asarray(sources.any(0)), round(0.1 * self.sfreq_))
         for start, stop in stretches(active):
             yield Removal(start, "artifact", patterns, sources[:, start:stop])
+
+    def _disturbed(self, removal: Removal, names: Sequence[str]) -> tuple[str, ...]:
+        """Return the channels, of those to clean, that an event is listed with."""
+        return ()
 
     def _reported(
         self, found: Iterator[tuple[int, Removal]], inst: Instance
@@ -447,6 +459,21 @@ class Remover(Estimator, ABC):
             glitches = None if block.glitches is None else channels.complete(block.glitches)
             yield block._replace(data=data, glitches=glitches)
 
+    def _search(
+        self, recording: Recording, channels: ChannelMap, only: Span | None = None
+    ) -> Iterator[Searched]:
+        """Search a recording, or only a span of it, block by block."""
+        for block in self._blocks(recording, channels, only):
+            searched = Searched(block.span, [], [])
+            for removal in self._removals_on_recording(block, channels):
+                whole = removal.shifted(block.first_sample)
+                part = whole.cut(block.span.start, block.span.stop)
+                span = Span(block.span.epoch, whole.start, whole.stop)
+                names = self._disturbed(part, channels.names)
+                searched.events.append(Listed(span, part.label, names))
+                searched.removals.append(part)
+            yield searched
+
     def _find_removals(
         self,
         recording: Recording,
@@ -459,15 +486,10 @@ class Remover(Estimator, ABC):
 
         Each block is added to ``seen``, so that counting needs no pass of its own.
         """
-        for block in self._blocks(recording, channels, only):
-            core, first = block.core, block.first_sample
-            epoch, events = block.span.epoch, []
-            for removal in self._removals_on_recording(block, channels):
-                span = Span(epoch, first + removal.start, first + removal.stop)
-                events.append(Listed(span, removal.label))
-                yield epoch, removal.cut(core.start, core.stop).shifted(first)
+        for span, events, removals in self._search(recording, channels, only):
+            yield from ((span.epoch, removal) for removal in removals)
             if seen is not None:
-                seen.append((block.span, events))
+                seen.append((span, events))
 
     @limit_threads(1)
     def _removes_any(self, inst: Instance) -> bool:

@@ -1,25 +1,24 @@
 """A fitted remover at work on one recording."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import mne
 
-from .._artifacts.events import Removal, on_channels
 from .._artifacts.listing import Listed
 from .._artifacts.transient.estimation import LOST
-from .._recording import recording as chunking
+from .._log import quiet
 from .._recording.channels import Instance
 from .._recording.lazy import subtract_lazily
 from .._recording.positions import Sensors
-from .._recording.spans import Span
+from .._signal.threads import limit_threads
 from .._typing import Array
 from .auto import AutoRemover
-from .base import Remover
+from .base import Remover, Seen
 from .record import Record, count_events, last_record
-
-_Finder: TypeAlias = Callable[[Span], Iterable[tuple[int, Removal]]]
+from .spool import Spool
 
 
 class RemovedComponents(NamedTuple):
@@ -66,6 +65,7 @@ class Subtraction:
         self.names = [name for name in self._channels.names if name not in eog]
         self.active = remover._is_active()
         self._applied: Record = {}  # the record of the last `apply`
+        self._seen: Seen | None = None  # by the search of `apply_lazily`
 
     def warnings(self) -> list[str]:
         """Return what speaks against cleaning this recording with this fit."""
@@ -84,16 +84,18 @@ class Subtraction:
 
     @cached_property
     def events(self) -> list[Listed] | None:
-        """All that is removed; None unless that goes by events."""
+        """All that is removed; None unless that goes by events.
+
+        After `apply_lazily`, this takes no search of its own.
+        """
         if isinstance(self._limited, AutoRemover) and isinstance(self.inst, mne.io.BaseRaw):
-            return self._limited._list_events(self.inst)
+            with quiet():  # it is for the cleaning to warn of what the search finds
+                return self._limited._list_events(self.inst, self._seen)
         return None
 
     @property
     def lost(self) -> list[Listed]:
         """The events in which the EEG went with the artifact."""
-        if "transient" not in getattr(self.remover, "kinds", ()):
-            return []  # and no pass over the recording is needed
         return [event for event in self.events or () if event.label == LOST]
 
     @property
@@ -113,31 +115,27 @@ class Subtraction:
         self._applied = last_record(clean.info) or {}
         return clean
 
-    def apply_lazily(self) -> mne.io.BaseRaw:
-        """Return a Raw that is cleaned when it is read."""
-        if not self.active:
-            return subtract_lazily(self.inst, [], lambda span: ())
-        remover, recording = self._limited, self._channels.open(self.inst)
-        find: _Finder = partial(remover._find_removals, recording, self._channels)
-        if factor := remover._decimation():  # its blocks are longer than any one reading
-            context = recording.samples(remover._context())
-            find = _remembered(find, recording.chunk_size(context, factor))
-        return subtract_lazily(
-            self.inst, self._channels.names, lambda span: on_channels(find(span), recording)
-        )
+    @limit_threads(1)
+    def apply_lazily(
+        self,
+        folder: Path | None = None,
+        advance: Callable[[float], object] = lambda share: None,
+    ) -> mne.io.BaseRaw:
+        """Search a Raw once, and return one that subtracts what was found as it is read.
 
-
-def _remembered(find: _Finder, size: int) -> _Finder:
-    """Make a search for events in a span work on whole chunks, and keep some."""
-
-    @lru_cache(max(2, chunking.CHUNK_VALUES // size))
-    def chunk(start: int) -> list[tuple[int, Removal]]:
-        return list(find(Span(0, start, start + size)))
-
-    def recall(span: Span) -> Iterator[tuple[int, Removal]]:
-        for start in range(span.start - span.start % size, span.stop, size):
-            for epoch, removal in chunk(start):
-                if removal.start < span.stop and removal.stop > span.start:
-                    yield epoch, removal.cut(span.start, span.stop)
-
-    return recall
+        Parameters
+        ----------
+        folder : Path | None
+            Where to keep what was found if it is much, as for `Spool`.
+        advance : callable
+            Told each share of the search as it is done.
+        """
+        channels, seen = self._channels, []
+        spool = Spool(len(channels.names), folder)
+        if self.active:
+            for block in self._limited._search(channels.open(self.inst), channels):
+                spool.add(block.span, block.removals)
+                seen.append((block.span, block.events))
+                advance(block.span.size / self.inst.n_times)
+        self._seen = seen
+        return subtract_lazily(self.inst, channels.names, spool.artifacts)

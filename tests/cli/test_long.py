@@ -13,6 +13,8 @@ from helpers import assert_same, needs_mne
 from mne_wesn._batch.messages import progress_bar
 from mne_wesn._cli.main import main
 from mne_wesn._recording import recording
+from mne_wesn._removers import spool
+from mne_wesn._removers.base import Remover
 
 
 def read(path):
@@ -78,6 +80,25 @@ def test_a_long_recording_is_never_loaded(raw, tmp_path, monkeypatch, capsys, wo
     said = capsys.readouterr()
     assert "CCA removed" in said.out
     assert "Cleaning 100%" in said.err
+
+
+@pytest.mark.parametrize(
+    "words", ["o.edf --kinds all --mark-bad --save-events e.tsv", "o.bdf --method cca"]
+)
+def test_each_block_is_searched_once(raw, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    raw.pick(range(0, 64, 8)).save("in_raw.fif")
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 2**12)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 1)
+    search, searched = Remover._removals_on_recording, np.zeros(raw.n_times, int)
+
+    def spy(self, block, channels):
+        searched[block.span.start : block.span.stop] += 1
+        return search(self, block, channels)
+
+    monkeypatch.setattr(Remover, "_removals_on_recording", spy)
+    assert main(["clean", "in_raw.fif", "-o", *words.split()]) == 0
+    assert set(searched) == {1}
 
 
 @pytest.mark.parametrize("terminal", [False, True])
