@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from typing import Any
 
 import mne
@@ -10,7 +11,9 @@ from mne.utils import logger
 
 from ._typing import Verbose
 
-__all__ = ["log_level", "logger", "quiet", "warn"]
+__all__ = ["leave_log_level", "log_level", "logger", "quiet", "warn"]
+
+_owns_level = ContextVar("owns_level", default=True)
 
 
 def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
@@ -28,4 +31,9 @@ def warn(message: str) -> None:
 
 def quiet() -> AbstractContextManager[Any]:
     """Silence what MNE reports about our intermediate objects."""
-    return log_level("error")
+    return log_level("error" if _owns_level.get() else None)
+
+
+def leave_log_level() -> None:
+    """Make `quiet` do nothing in this thread, where it would silence the others too."""
+    _owns_level.set(False)

@@ -111,8 +111,8 @@ def found_record(job: Job) -> Record | None:
 
 
 def is_written(job: Job, record: Record) -> bool:
-    """Tell whether an output is there already, and refuse one that was made otherwise."""
-    if not job.output.exists() or (found := found_record(job)) is None:
+    """Tell whether an existing output is whole, and refuse one that was made otherwise."""
+    if (found := found_record(job)) is None:
         return False
     if isinstance(found.get("settings"), dict):
         found["settings"] = used_settings(found["settings"])

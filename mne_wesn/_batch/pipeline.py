@@ -29,6 +29,7 @@ from .._recording.annotations import add_annotations
 from .._recording.channels import eeg_names
 from .._recording.lazy import remix_lazily
 from .._recording.names import scalp_like
+from .._recording.overlap import in_background, overlapping
 from .._recording.recording import scanning_once
 from .._recording.screening import screened_info
 from .._removers.record import add_record, fingerprint, make_record
@@ -41,20 +42,25 @@ from .remover import choose_remover, describe, describe_nodes, warn_of_saved
 
 
 @scanning_once()
-def clean_file(job: Job, *, batch: bool = False, progress: bool = False) -> Outcome:
+def clean_file(
+    job: Job, n_cores: int, *, batch: bool = False, progress: bool = False
+) -> Outcome:
     """Clean a recording without loading it, or a file of epochs.
 
     Parameters
     ----------
     job : Job
         What to do.
+    n_cores : int
+        How many it may use. With more than one, reading overlaps cleaning and writing.
     batch : bool
         Whether to make missing folders, keep what the same job wrote, and take measures.
     progress : bool
         Whether to show progress bars.
     """
     caught: list[str] = []
-    with collect_warnings(caught):  # held back, since an error makes them moot
+    # Warnings are held back, since an error makes them moot.
+    with collect_warnings(caught), overlapping(n_cores > 1):
         run = _Run(job, batch, progress)
         run.read()
         run.plan()
@@ -141,12 +147,17 @@ class _Run:
         source = fingerprint(self.files)
         self.record = make_record(self.remover, source, self.options.montage, nodes)
         self.record |= outputs.optional_keys(job, self.sidecars, self.given)
-        self.record |= outputs.content_keys(job, self.all_files)
+        self.contents = in_background(partial(outputs.content_keys, job, self.all_files))
 
     def claim_outputs(self) -> bool:
         """Check all that is yet to be written, and tell whether there is any."""
         job, overwrite = self.job, self.options.overwrite
-        self.resumed = self.batch and not overwrite and outputs.is_written(job, self.record)
+        self.resumed = (
+            self.batch
+            and not overwrite
+            and job.output.exists()
+            and outputs.is_written(job, self.record | self.contents())
+        )
         if self.resumed:
             self.job = job = outputs.missing_only(job)
             if not outputs.extra_files(job):
@@ -181,7 +192,7 @@ class _Run:
                 after = subtraction.apply_lazily(self.job.output.parent, advance)
                 self.changed = subtraction.active and subtraction.events != []
         self.cleaning = Cleaning(raw, after, subtraction, throughout=self.checked)
-        self.record["removed"] = subtraction.removed
+        self.record |= self.contents() | {"removed": subtraction.removed}
         self.lines += describe(subtraction, self.changed)
         if (lost := subtraction.lost) and not self.options.mark_bad:
             seconds = sum(event.span.size for event in lost) / raw.info["sfreq"]

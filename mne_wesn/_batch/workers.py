@@ -49,7 +49,7 @@ def run_job(job: Job, n_threads: int, progress: bool = False) -> Outcome:
     level = "info" if job.options.verbose else "warning"
     with _JOB_LOCK, limit_threads(n_threads), log_level(level):
         try:
-            return clean_file(job, batch=True, progress=progress)
+            return clean_file(job, n_threads, batch=True, progress=progress)
         except Exception as error:
             if job.options.verbose:
                 traceback.print_exc()

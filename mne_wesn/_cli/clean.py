@@ -79,16 +79,18 @@ def _run(args: argparse.Namespace) -> int:
     from .._batch.layout import find_recordings, plan_jobs
     from .._batch.pipeline import clean_file
     from .._batch.remover import check_options
-    from .._batch.study import clean_batch
+    from .._batch.workers import count_cores
     from .._formats.files import absolute
 
     job = make_job(args, args.inputs[0], path(args.output))
     check_options(job)
     if _is_batch(args):
+        from .._batch.study import clean_batch
+
         root, stems = find_recordings(args.inputs, job.output, args.suffix)
         jobs = plan_jobs(job, stems, args.format or _FORMATS[0], absolute(job.output))
         return clean_batch(jobs, root, job.output, args.jobs, args.scheduler)
-    outcome = clean_file(job, progress=True)
+    outcome = clean_file(job, count_cores(), progress=True)
     print("\n".join(outcome.lines))
     for warning in outcome.warnings:
         say("warning", warning)

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._recording.lazy import chunk_size, read
+from .._recording.overlap import read_ahead
 from .._recording.spans import Span
 from .._recording.units import MICROVOLTS, channel_units
 from .._typing import Array, Mask
@@ -65,7 +66,8 @@ class ChannelStats:
             self.whole[self.whole] = (np.abs(values - np.rint(values)) <= rounding).all(1)
         size = min(max(2, round(self.raw.info["sfreq"])), span.size)
         starts = np.linspace(0, span.size - size, min(16, span.size // size)).astype(int)
-        seconds = np.nan_to_num(data[:, starts[:, None] + np.arange(size)], False, 0, 0, 0)
+        seconds = np.stack([data[:, start : start + size] for start in starts], axis=1)
+        seconds[gaps] = np.nan_to_num(seconds[gaps], False, 0, 0, 0)
         self._spreads.append(np.median(seconds.std(2), axis=1))
         self._levels.append(np.median(np.abs(seconds).max(2), axis=1))
         self._advance(span.size / self.raw.n_times)
@@ -74,8 +76,7 @@ class ChannelStats:
     def chunks(self, multiple: int = 1) -> Iterator[Array]:
         """Yield the whole recording, in chunks of a multiple of so many samples."""
         size = max(1, chunk_size(self.raw) // multiple) * multiple
-        for span in Span(0, 0, int(self.raw.n_times)).cut(size):
-            yield self.read(span)
+        return read_ahead(map(self.read, Span(0, 0, int(self.raw.n_times)).cut(size)))
 
     def spread(self) -> Array:
         """Return each channel's standard deviation within a typical second."""

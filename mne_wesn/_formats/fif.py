@@ -56,7 +56,7 @@ def read_fif(path: Path, allow_maxshield: bool = False) -> mne.io.BaseRaw:
     if contents.kind != "raw":
         raise DamageError("it ends before its first sample")
     with through_mne():
-        return mne.io.read_raw(path, allow_maxshield=allow_maxshield)
+        return mne.io.read_raw_fif(path, allow_maxshield=allow_maxshield)
 
 
 def read_fif_epochs(path: Path) -> mne.BaseEpochs:

@@ -1,6 +1,6 @@
 """Recordings that are computed from another as they are read."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import mne
@@ -11,6 +11,7 @@ from .._log import quiet
 from .._signal.threads import limit_threads
 from .._typing import Array
 from . import recording
+from .overlap import read_ahead
 from .spans import Span
 
 
@@ -30,7 +31,8 @@ class _Source:
 
     def __init__(self, compute: Callable[[Span], Array], whole: Span, size: int) -> None:
         self._compute, self._whole, self._size = compute, whole, size
-        self._kept: dict[Span, Array] = {}
+        self._chunks: Iterator[tuple[Span, Array]] | None = None  # those after the kept
+        self._held, self._kept = Span(0, 0, 0), np.empty(0)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -40,11 +42,13 @@ class _Source:
             return self._compute(span)[rows]
         parts = []
         for start in range(span.start - span.start % self._size, span.stop, self._size):
-            chunk = Span(0, start, min(start + self._size, self._whole.stop))
-            if chunk not in self._kept:
-                self._kept.clear()
-                self._kept[chunk] = self._compute(chunk)
-            parts.append(self._kept[chunk][rows, span.intersect(chunk).inside(chunk)])
+            if self._chunks is None or start not in (self._held.start, self._held.stop):
+                chunks = self._whole._replace(start=start).cut(self._size)
+                self._chunks = read_ahead((x, self._compute(x)) for x in chunks)
+                self._held = Span(0, start, start)
+            if start == self._held.stop:
+                self._held, self._kept = next(self._chunks)
+            parts.append(self._kept[rows, span.intersect(self._held).inside(self._held)])
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
@@ -62,8 +66,8 @@ class LazyRaw(mne.io.BaseRaw):
     annotations : Annotations | None
         Other annotations, which count time as the model's do.
     cache : bool
-        Whether to compute a whole chunk at a time, and keep the last. MNE saves a
-        second at a time.
+        Whether to compute a whole chunk at a time, keep it, and start on the next. This
+        is for one who reads in order and in small steps, as MNE does when it saves.
     """
 
     def __init__(

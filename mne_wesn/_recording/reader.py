@@ -10,6 +10,7 @@ from .._signal.covariance import CovarianceAccumulator, stacked_covariance
 from .._signal.filtering import bandpass, highpass_forwards, settling_time
 from .._signal.mains import find_mains
 from .._typing import Array
+from .overlap import read_ahead
 from .recording import Recording
 from .spans import Span
 
@@ -152,7 +153,7 @@ class FilteredReader:
 
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
-        stacked = stacked_covariance(self._covariance_chunks(lags[-1]), lags)
+        stacked = stacked_covariance(read_ahead(self._covariance_chunks(lags[-1])), lags)
         self._covariance = stacked[: self.n_channels, : self.n_channels].copy()
         return stacked
 

@@ -18,6 +18,7 @@ from .._formats.html import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
+from .._recording.overlap import read_ahead
 from .._recording.reader import FIT_BAND, FilteredReader
 from .._recording.recording import Block, Recording
 from .._recording.spans import Span
@@ -463,7 +464,7 @@ class Remover(Estimator, ABC):
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Searched]:
         """Search a recording, or only a span of it, block by block."""
-        for block in self._blocks(recording, channels, only):
+        for block in read_ahead(self._blocks(recording, channels, only)):
             searched = Searched(block.span, [], [])
             for removal in self._removals_on_recording(block, channels):
                 whole = removal.shifted(block.first_sample)

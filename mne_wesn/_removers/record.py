@@ -20,6 +20,7 @@ from .._formats.writing import sidecar_file
 from .._network.montage import NodeMontage, montage_to_dict
 from .._recording.channels import Instance
 from .._recording.description import extend
+from .._recording.overlap import stop_if_abandoned
 from .._recording.writeback import loaded_samples
 from .registry import method_name
 
@@ -28,6 +29,8 @@ Record: TypeAlias = dict[str, Any]
 _FORMAT, _VERSION = "mne-wesn record", 1
 _MAX_BYTES = 2**26
 _ENDS = 2**20  # the bytes at each end of an input that go into its fingerprint
+# Bytes to hash at once. After each part, a thread must wait for its turn in Python.
+_PART = 2**22
 _NETWORK_SETTINGS = ("topology", "max_iter", "tol", "bits_per_sample")
 
 
@@ -95,8 +98,12 @@ def whole_fingerprint(files: Iterable[Path]) -> str:
     """Return a hash of every byte of some files, wherever they lie."""
     hashes = []
     for file in files:
+        whole = hashlib.sha256()
         with file.open("rb") as stream:
-            hashes.append(hashlib.file_digest(stream, "sha256").digest())
+            while part := stream.read(_PART):
+                stop_if_abandoned()
+                whole.update(part)
+        hashes.append(whole.digest())
     return digest(*hashes)
 
 

@@ -11,8 +11,10 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 # A case is a method, or one of these.
 VARIANTS = {
@@ -37,20 +39,28 @@ def write(path, hours):
     mne.concatenate_raws(copies).set_annotations(None).save(path)
 
 
+class Usage(NamedTuple):
+    peak: float  # MB of resident memory
+    cpu: float
+    wall: float
+
+
 def run(words, bytecode=None):
-    """Return the peak resident memory in MB, and the CPU seconds, of a Python process."""
+    """Return what a Python process takes, with one thread for BLAS."""
     env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     if bytecode:
         env |= {"PYTHONPYCACHEPREFIX": str(bytecode), "PYTHONDONTWRITEBYTECODE": ""}
     with TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
+        start = time.perf_counter()
         child = subprocess.Popen(
             [sys.executable, *words], cwd=folder, env=env, stdout=log, stderr=log
         )
         _, child.returncode, usage = os.wait4(child.pid, 0)
+        wall = time.perf_counter() - start
         if child.returncode:
             sys.exit(Path(log.name).read_text())
     unit = 1 if sys.platform == "darwin" else 1024
-    return usage.ru_maxrss * unit / 1e6, usage.ru_utime + usage.ru_stime
+    return Usage(usage.ru_maxrss * unit / 1e6, usage.ru_utime + usage.ru_stime, wall)
 
 
 def main():
@@ -70,7 +80,7 @@ def main():
             maker.join()
             for case in args.cases:
                 words = VARIANTS.get(case, ["-o", "out.fif", "--method", case])
-                peak, seconds = run(["-m", "mne_wesn", "clean", source, *words])
+                peak, seconds, _ = run(["-m", "mne_wesn", "clean", source, *words])
                 row = f"{case:8} {hours:5g} {peak:8.0f} {seconds:6.1f}"
                 print(f"{row} {seconds / hours:11.1f}", flush=True)
 

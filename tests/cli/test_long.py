@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -10,8 +12,10 @@ from numpy.testing import assert_allclose
 
 import mne_wesn as wesn
 from helpers import assert_same, needs_mne
+from mne_wesn._batch import workers
 from mne_wesn._batch.messages import progress_bar
 from mne_wesn._cli.main import main
+from mne_wesn._formats.channels import ChannelStats
 from mne_wesn._recording import recording
 from mne_wesn._removers import spool
 from mne_wesn._removers.base import Remover
@@ -99,6 +103,46 @@ def test_each_block_is_searched_once(raw, tmp_path, monkeypatch, words):
     monkeypatch.setattr(Remover, "_removals_on_recording", spy)
     assert main(["clean", "in_raw.fif", "-o", *words.split()]) == 0
     assert set(searched) == {1}
+
+
+@pytest.mark.parametrize("name", ["o.fif", "o.edf"])
+def test_a_second_core_reads_and_changes_nothing(
+    source, tmp_path, monkeypatch, capsys, name
+):
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 23 * 1100)
+    get, threads, results = ChannelStats.read, [], []
+
+    def spy(self, span):
+        threads.append(threading.current_thread() is threading.main_thread())
+        return get(self, span)
+
+    monkeypatch.setattr(ChannelStats, "read", spy)
+    for n_cores in (1, 2):
+        monkeypatch.setattr(workers, "count_cores", lambda n=n_cores: n)
+        assert main(["clean", str(source), "-o", str(tmp_path / name), "--overwrite"]) == 0
+        out = read(tmp_path / name)
+        results.append(
+            (out.get_data().tobytes(), out.info["description"], capsys.readouterr())
+        )
+    assert results[0] == results[1]
+    assert threads == [True] * (len(threads) // 2) + [False] * (len(threads) // 2)
+
+
+def test_an_error_while_reading_ahead_is_named(source, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(recording, "CHUNK_VALUES", 23 * 1100)
+    monkeypatch.setattr(workers, "count_cores", lambda: 2)
+    get = ChannelStats.read
+
+    def failing(self, span):
+        if span.start:
+            raise OSError("The drive is gone.")
+        return get(self, span)
+
+    monkeypatch.setattr(ChannelStats, "read", failing)
+    assert main(["clean", str(source), "-o", "o.fif", "--method", "cca"]) == 1
+    assert capsys.readouterr().err == "mne-wesn: error: The drive is gone.\n"
+    assert not list(Path().iterdir())
 
 
 @pytest.mark.parametrize("terminal", [False, True])
