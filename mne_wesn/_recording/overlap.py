@@ -10,15 +10,34 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import mne
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
 
 from .._log import leave_log_level
+from .channels import Instance
 
 T = TypeVar("T")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 # In a helper thread: set once nobody waits for its work.
 _over: ContextVar[threading.Event | None] = ContextVar("over", default=None)
+
+
+@cache
+def _blas() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def may_overlap(inst: Instance) -> bool:
+    """Tell whether a caller's data may be read by a helper thread.
+
+    A user who holds BLAS to one thread has no core to spare. Unloaded data may have any
+    reader, and epochs are too short to gain.
+    """
+    loaded = isinstance(inst, mne.io.BaseRaw) and inst.preload
+    return loaded and all(pool.get_num_threads() > 1 for pool in _blas())
 
 
 @contextmanager

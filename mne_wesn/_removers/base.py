@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy as shallow_copy
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeAlias
 
 import mne
@@ -18,7 +19,7 @@ from .._formats.html import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
-from .._recording.overlap import read_ahead
+from .._recording.overlap import in_background, may_overlap, overlapping, read_ahead
 from .._recording.reader import FIT_BAND, FilteredReader
 from .._recording.recording import Block, Recording
 from .._recording.spans import Span
@@ -204,7 +205,11 @@ class Remover(Estimator, ABC):
         check_instance(inst, evoked=False)
         picks = check_picks(self.picks if picks is None else picks)
         fitted = shallow_copy(self)  # if this fit fails, an earlier one stays usable
-        with log_level(verbose), limit_threads(self._max_fit_threads()):
+        with (
+            log_level(verbose),
+            overlapping(may_overlap(inst)),
+            limit_threads(self._max_fit_threads()),
+        ):
             fitted._learn(inst, picks)
         self.__dict__ = vars(fitted)
         return self
@@ -236,7 +241,6 @@ class Remover(Estimator, ABC):
         elif not self._is_active():
             logger.info(f"{name} found no artifact; nothing will be removed.")
 
-    @limit_threads(1)
     def apply(
         self, inst: InstanceT, *, copy: bool = True, verbose: Verbose = None
     ) -> InstanceT:
@@ -257,16 +261,18 @@ class Remover(Estimator, ABC):
         inst : Raw | Epochs | Evoked
             The input less the artifact. Baseline-corrected data remain so.
         """
-        with log_level(verbose):
+        with log_level(verbose), overlapping(may_overlap(inst)), limit_threads(1):
             channels = self._map_channels(inst)
             out = preloaded(inst, copy=copy)
-            record = self._record(sample_fingerprint(out))
+            # Where the output is also the input, all is read before any is written.
+            apart = copy and getattr(inst, "preload", True)
+            source = in_background(partial(sample_fingerprint, inst if apart else out))
+            if not apart:
+                source()
             seen: Seen = []
             if self._is_active():
                 for text in self._compatibility_warnings(inst, channels):
                     logger.warning(text)
-                # Where the output is also the input, all is read before any is written.
-                apart = copy and getattr(inst, "preload", True)
                 recording = channels.open(inst if apart else out)
                 found = self._find_removals(recording, channels, seen=seen)
                 found = self._reported(found, out)
@@ -277,7 +283,8 @@ class Remover(Estimator, ABC):
             else:
                 logger.info("No component is excluded; nothing was removed.")
             # Last, so that nothing is marked as cleaned unless it was.
-            add_record(out.info, record | {"removed": self._removed(out, seen)})
+            record = self._record(source()) | {"removed": self._removed(out, seen)}
+            add_record(out.info, record)
         return out
 
     @limit_threads(1)

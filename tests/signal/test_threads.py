@@ -1,7 +1,11 @@
+import threading
+
 import pytest
+from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_wesn as wesn
+from mne_wesn._recording.recording import Recording
 from mne_wesn._signal.threads import limit_threads
 
 
@@ -51,3 +55,20 @@ def test_a_remover_takes_one_thread_and_gives_the_others_back(raw):
         Watched(select="first").fit(raw.crop(0, 5)).apply(raw)
     assert seen == {"fit": {1}, "apply": {1}}
     assert counts() == {3}
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_spare_thread_reads_ahead_and_changes_nothing(raw, monkeypatch, copy):
+    get, threads, results = Recording.get, set(), []
+
+    def spy(self, span):
+        threads.add(threading.current_thread())
+        return get(self, span)
+
+    monkeypatch.setattr(Recording, "get", spy)
+    for limit in (1, 2):
+        with threadpool_limits(limit):
+            results.append(wesn.CCA().fit(raw).apply(raw.copy(), copy=copy))
+        assert (len(threads) > 1) == (limit > 1)
+    assert_array_equal(*(clean.get_data() for clean in results))
+    assert len({clean.info["description"] for clean in results}) == 1
