@@ -1,5 +1,6 @@
 """Where a recording is continuous, and where it is marked as bad."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,6 +11,9 @@ import numpy as np
 from .._typing import Array
 from .channels import Instance
 from .vocabulary import GAP, is_bad, is_gap, is_join
+
+# Pairs of an annotation and an epoch to compare at once.
+_PAIRS = 2**18
 
 
 class Span(NamedTuple):
@@ -62,11 +66,13 @@ def merge(spans: Iterable[Span]) -> list[Span]:
 
 
 def leave_out(spans: Iterable[Span], holes: Sequence[Span]) -> list[Span]:
-    """Return what is left of spans of a Raw without some disjoint, ordered holes."""
+    """Return what is left of spans without some disjoint, ordered holes."""
     left = []
     for span in spans:
         start = span.start
-        for hole in (hole for hole in holes if hole.intersect(span).size > 0):
+        first = bisect_right(holes, (span.epoch, start), key=lambda x: (x.epoch, x.stop))
+        last = bisect_left(holes, (span.epoch, span.stop), key=lambda x: (x.epoch, x.start))
+        for hole in (hole for hole in holes[first:last] if hole.size > 0):
             left.append(span._replace(start=start, stop=hole.start))
             start = hole.stop
         left.append(span._replace(start=start))
@@ -111,21 +117,20 @@ def annotated(
         zeros, n_times = np.array([inst.first_time]), inst.n_times
     else:
         zeros, n_times = event_times(inst) + inst.tmin, len(inst.times)
-    used = set(names)
-    for onset, duration, text, channels in zip(
-        annotations.onset,
-        annotations.duration,
-        annotations.description,
-        annotations.ch_names,
-        strict=True,
-    ):
-        if len(channels) and used.isdisjoint(channels):
-            continue
-        starts = np.round((onset - zeros) * sfreq)
-        stops = np.round((onset + np.nan_to_num(duration) - zeros) * sfreq)
-        for epoch in np.flatnonzero((stops >= 0) & (starts < n_times)):
-            start, stop = max(starts[epoch], 0), min(stops[epoch], n_times)
-            yield Span(int(epoch), int(start), int(stop)), str(text)
+    used, texts = set(names), annotations.description.tolist()
+    ends = annotations.onset + np.nan_to_num(annotations.duration)
+    rows = np.flatnonzero(
+        [not (len(x) and used.isdisjoint(x)) for x in annotations.ch_names]
+    )
+    for some in np.array_split(rows, 1 + len(rows) * len(zeros) // _PAIRS):
+        starts = np.round((annotations.onset[some, None] - zeros) * sfreq)
+        stops = np.round((ends[some, None] - zeros) * sfreq)
+        index, epochs = inside = np.nonzero((stops >= 0) & (starts < n_times))
+        edges = np.maximum(starts[inside], 0), np.minimum(stops[inside], n_times)
+        for row, *span in (
+            np.column_stack([some[index], epochs, *edges]).astype(int).tolist()
+        ):
+            yield Span(*span), texts[row]
 
 
 def find_pieces(
@@ -140,23 +145,26 @@ def find_pieces(
     n_epochs = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
     joins: list[set[int]] = [{0, n_times} for _ in range(n_epochs)]
     bads: list[list[Span]] = [[] for _ in range(n_epochs)]
-    for span, text in [*annotated(inst, names), *((gap, GAP) for gap in gaps)]:
-        if is_join(text):
+    marks = [*annotated(inst, names), *((gap, GAP) for gap in gaps)]
+    texts = {text for _, text in marks}
+    joining = set(filter(is_join, texts))
+    spoiling = {text for text in texts if is_bad(text, keep_ocular=keep_ocular)}
+    for span, text in marks:
+        if text in joining:
             joins[span.epoch].add(span.start)
-        if span.size and is_bad(text, keep_ocular=keep_ocular):
+        if span.size and text in spoiling:
             bads[span.epoch].append(span)
             if is_gap(text):
                 joins[span.epoch].update((span.start, span.stop))
 
     pieces = []
     for epoch in range(n_epochs):
-        starts = np.sort([span.start for span in bads[epoch]])
-        stops = np.sort([span.stop for span in bads[epoch]])
-        for first, last in pairwise(sorted(joins[epoch])):
-            run = Span(epoch, first, last)
-            edges = np.unique(np.clip([first, last, *starts, *stops], first, last))
-            good = starts.searchsorted(edges, "right") == stops.searchsorted(edges, "right")
-            for index, (start, stop) in enumerate(pairwise(edges)):
-                span = Span(epoch, int(start), int(stop))
-                pieces.append(Piece(span, run, bool(good[index])))
+        starts = sorted(span.start for span in bads[epoch])
+        stops = sorted(span.stop for span in bads[epoch])
+        cuts = sorted(joins[epoch])
+        for start, stop in pairwise(sorted({*cuts, *starts, *stops})):
+            index = bisect_right(cuts, start)
+            run = Span(epoch, cuts[index - 1], cuts[index])
+            good = bisect_right(starts, start) == bisect_right(stops, start)
+            pieces.append(Piece(Span(epoch, start, stop), run, good))
     return pieces

@@ -94,6 +94,7 @@ class AutoRemover(NetworkedRemover):
     _notch_mains = False
     _model: AutoModel
     _events: list[Listed] | None = None  # those that a user has chosen
+    _wanted: list[Event] | None = None  # the same, as the engine takes them
     warnings_: list[str]
     kinds_ = FittedAttribute[list[str]]()
     eog_names_ = FittedAttribute[list[str]]("_channels")
@@ -177,6 +178,7 @@ class AutoRemover(NetworkedRemover):
         self._check_fitted()
         limited, kinds = shallow_copy(self), kinds_by_label()
         limited._events = read_events(raw, events, lambda: self._list_events(raw))
+        limited._wanted = [Event(x.start, x.stop, label) for x, label, _ in limited._events]
         named = {kinds[event.label] for event in limited._events}
         for kind in sorted(named - self._engine().kinds.keys()):
             what = "component" if kind_class(kind).has_components() else "artifact"
@@ -184,10 +186,7 @@ class AutoRemover(NetworkedRemover):
         return limited
 
     def _engine(self) -> Engine:
-        if self._events is None:
-            return Engine(self._model, self._excluded())
-        wanted = [Event(span.start, span.stop, label) for span, label, _ in self._events]
-        return Engine(self._model, self._excluded(), wanted)
+        return Engine(self._model, self._excluded(), self._wanted)
 
     def _list_events(self, raw: Instance, seen: Seen | None = None) -> list[Listed]:
         """Return what is removed: as a user gave it, or as found, here unless ``seen``."""
@@ -274,9 +273,12 @@ class AutoRemover(NetworkedRemover):
         self, block: Block, channels: ChannelMap
     ) -> Iterator[Removal]:
         """Keep each event to the channels that a user has left in it."""
-        chosen = [x for x in self._events or () if self._names_channels(x.label)]
+        first, last = block.first_sample, block.first_sample + block.n_times
+        near = (
+            x for x in self._events or () if x.span.start < last and x.span.stop > first
+        )
+        chosen = [event for event in near if self._names_channels(event.label)]
         for removal in super()._removals_on_recording(block, channels):
-            first = block.first_sample
             span = Span(0, first + removal.start, first + removal.stop)
             named = [x.channels for x in chosen if x.span.intersect(span).size > 0]
             if named and all(named) and self._names_channels(removal.label):

@@ -1,6 +1,7 @@
 """The annotation signal of EDF+, which also tells when each record starts."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -57,17 +58,14 @@ def decode_annotations(record: bytes) -> Iterator[Annotation]:
 
 def from_mne(raw: mne.io.BaseRaw, labels: Sequence[str]) -> list[Annotation]:
     """Return the annotations of a recording, timed from its first sample."""
+    marks, by_name = raw.annotations, dict(zip(raw.ch_names, labels, strict=True))
+    columns = marks.onset - raw.first_time, np.nan_to_num(marks.duration), marks.description
     return [
-        Annotation(
-            mark["onset"] - raw.first_time,
-            float(np.nan_to_num(mark["duration"])),
-            mark["description"] + suffix,
+        Annotation(onset, duration, text + suffix)
+        for onset, duration, text, names in zip(
+            *(column.tolist() for column in columns), marks.ch_names, strict=True
         )
-        for mark in raw.annotations
-        for suffix in [
-            f"@@{labels[raw.ch_names.index(name)]}" for name in mark.get("ch_names", ())
-        ]
-        or [""]
+        for suffix in [f"@@{by_name[name]}" for name in names] or [""]
     ]
 
 
@@ -119,22 +117,26 @@ class Clock:
             )
         self.pauses = gaps[gaps > tolerance]
         self.runs = np.append(0, np.flatnonzero(gaps > tolerance) + 1)
-        self._by_day, self._in_samples = times, np.arange(len(times)) * duration
-        self._ends = np.append(self._in_samples[1:], np.inf)
+        self._by_day: list[float] = times.tolist()
+        self._in_samples = [record * duration for record in range(len(times))]
+        self._ends = [*self._in_samples[1:], np.inf]
 
     def to_samples(self, event: Annotation) -> Annotation:
         """Time an event in the samples. What lies in a pause comes to lie on its join."""
-        times = np.cumsum(event[:2])
-        record = np.maximum(self._by_day.searchsorted(times, "right") - 1, 0)
-        times += self._in_samples[record] - self._by_day[record]
-        start, stop = np.minimum(times, self._ends[record])
+        start, stop = map(self._to_samples, (event.onset, event.onset + event.duration))
         return event._replace(onset=start, duration=max(round(stop - start, 9), 0))
 
     def to_day(self, event: Annotation) -> Annotation:
-        """Time an event as the file does."""
-        times = np.cumsum(event[:2])
-        # An event that ends on a join ends before the pause.
-        inside = times + np.array([1e-7, -1e-7 if event.duration else 1e-7])
-        record = np.maximum(self._in_samples.searchsorted(inside) - 1, 0)
-        start, stop = times + self._by_day[record] - self._in_samples[record]
+        """Time an event as the file does. One that ends on a join ends before the pause."""
+        start = self._to_day(event.onset, 1e-7)
+        stop = self._to_day(event.onset + event.duration, -1e-7 if event.duration else 1e-7)
         return event._replace(onset=start, duration=max(stop - start, 0))
+
+    def _to_samples(self, time: float) -> float:
+        record = max(bisect_right(self._by_day, time) - 1, 0)
+        shift = self._in_samples[record] - self._by_day[record]
+        return min(time + shift, self._ends[record])
+
+    def _to_day(self, time: float, nudge: float) -> float:
+        record = max(bisect_left(self._in_samples, time + nudge) - 1, 0)
+        return time + self._by_day[record] - self._in_samples[record]

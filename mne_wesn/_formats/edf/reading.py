@@ -235,6 +235,7 @@ class Samples:
             self.smooth[index] = not _is_stepwise(file, int(index))
         slow = sizes[self.smooth & (sizes < self.size)]
         self._margin = -(-INTERPOLATION_CONTEXT // slow.min()) if len(slow) else 0
+        self._runs = np.append(file.clock.runs, file.n_records)
 
     def __deepcopy__(self, memo: object) -> "Samples":
         return self
@@ -243,7 +244,8 @@ class Samples:
         """Fill ``out`` with some signals from a sample on."""
         stop, size = start + out.shape[1], self.size
         step = len(next(self.file.chunks())) * size
-        for first, last in pairwise([*self.file.clock.runs, self.file.n_records]):
+        begun, ended = self._runs.searchsorted([start // size, (stop - 1) // size], "right")
+        for first, last in pairwise(self._runs[begun - 1 : ended + 1]):
             for low in range(max(start, first * size), min(stop, last * size), step):
                 high = min(low + step, stop, last * size)
                 records = range(
