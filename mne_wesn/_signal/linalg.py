@@ -19,7 +19,8 @@ def whitener(covariance: Array) -> Array:
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     if not scale.any():
         return np.zeros((len(scale), 0))
-    live = scale > RANK_TOLERANCE * np.quantile(scale[scale > 0], 0.75, method="lower")
+    ordered = np.sort(scale[scale > 0])
+    live = scale > RANK_TOLERANCE * ordered[3 * (len(ordered) - 1) // 4]
     gain = np.divide(1, scale, out=np.zeros_like(scale), where=live)
     power, axes = np.linalg.eigh(gain[:, None] * covariance * gain)
     keep = power > RANK_TOLERANCE**2 * power[-1]

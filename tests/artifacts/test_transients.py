@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
 from mne_wesn._artifacts.registry import all_labels
-from mne_wesn._artifacts.transient.bands import make_bands, split
+from mne_wesn._artifacts.transient.bands import Framed, make_bands, split
 from mne_wesn._cli.main import main
 from mne_wesn._formats.event_table import read_event_table, write_event_table
 from mne_wesn._recording.recording import Recording
@@ -73,7 +73,7 @@ def test_the_bands_add_up_and_their_frames_hold_their_power(sfreq):
     assert_allclose(sum(signals), data, atol=1e-10)
     for own, signal in zip(bands, signals, strict=True):
         if own.high <= 45:
-            power = np.sum(own.frames(own.halves(signal, 3)) ** 2, axis=2).mean()
+            power = np.sum(Framed(data, sfreq, 3).frames(own) ** 2, axis=2).mean()
             assert power == pytest.approx(np.mean(signal**2), rel=0.05)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._signal.linalg import whitener
-from ..._typing import Array, Mask
+from ..._typing import Array, Indices, Mask
 from .bands import Band
 
 # The share of the frames that is taken to be calm, and the seconds over which that is told.
@@ -60,7 +60,7 @@ class Background:
         """
         hissing = _find_hiss(frames, bands, seconds)
         frames = [_in_contact(own, hissing) for own in frames]
-        powers = [np.sum(own**2, axis=2) for own in frames]
+        powers = [frame_powers(own) for own in frames]
         middle = np.array([_MIDDLE[0] <= band.low < _MIDDLE[1] for band in bands])
         if not all(np.median(power, axis=0).any() for power in powers):
             return None
@@ -70,7 +70,7 @@ class Background:
         moments = [_covariance(own[mask]) for own, mask in zip(frames, calm, strict=True)]
         covariances = _steadied(np.array(moments), counts, middle)
         sizes = [
-            principal_powers(whitener(covariance).T @ own)[0][:, -1]
+            largest_power(whitener(covariance).T @ own)
             for covariance, own in zip(covariances, frames, strict=True)
         ]
         delta, beta = _delta_and_beta(bands)
@@ -92,13 +92,16 @@ class Background:
         variances = np.diagonal(self.covariances, axis1=1, axis2=2)
         return np.where(self.alive, variances, np.inf)
 
-    def is_dead(self, mean: Array, power: Array) -> Mask:
-        """Tell where channels are still, and not at a rail.
+    def is_dead(
+        self, mean: Array, power: Array, rows: Indices | slice = slice(None)
+    ) -> Mask:
+        """Tell where some channels are still, and not at a rail.
 
         Their mean and power without drift have the shape (channels, times).
         """
-        still = power - mean**2 < _DEAD * np.median(self.variances, axis=0)[:, None]
-        return still & (power < _RAIL * self.variances.sum(0)[:, None])
+        variances = self.variances[:, rows, None]
+        still = power - mean**2 < _DEAD * np.median(variances, axis=0)
+        return still & (power < _RAIL * variances.sum(0))
 
     @cached_property
     def maps(self) -> Array:
@@ -114,16 +117,42 @@ class Background:
         return [whitener(covariance).T @ self.maps for covariance in self.covariances]
 
 
+def frame_powers(frames: Array) -> Array:
+    """Return the power of each channel in each frame."""
+    return np.einsum("...i,...i", frames, frames)
+
+
 def principal_powers(frames: Array) -> tuple[Array, Array]:
     """Return each frame's power along its principal axes, the largest last, and those."""
+    powers, vectors = np.linalg.eigh(_gram(frames))
     if frames.shape[-2] <= frames.shape[-1]:
-        return np.linalg.eigh(frames @ frames.swapaxes(-1, -2))
-    powers, courses = np.linalg.eigh(frames.swapaxes(-1, -2) @ frames)
-    return powers, frames @ courses / np.sqrt(np.maximum(powers, 1e-12))[..., None, :]
+        return powers, vectors
+    return powers, frames @ vectors / np.sqrt(np.maximum(powers, 1e-12))[..., None, :]
+
+
+def largest_power(frames: Array) -> Array:
+    """Return each frame's power along its first principal axis."""
+    return np.linalg.eigvalsh(_gram(frames))[..., -1]
+
+
+def may_exceed(frames: Array, limit: float) -> Indices:
+    """Return the frames whose `largest_power` may exceed a limit, without finding it.
+
+    The fourth powers of the eigenvalues add up to little more than that of the largest.
+    """
+    gram = _gram(frames) / limit
+    return np.flatnonzero(frame_powers(gram @ gram).sum(1) > 1)
+
+
+def _gram(frames: Array) -> Array:
+    """Return the smaller of a frame's two products with itself."""
+    tall = frames.shape[-2] > frames.shape[-1]
+    return frames.mT @ frames if tall else frames @ frames.mT
 
 
 def _covariance(frames: Array) -> Array:
-    return np.tensordot(frames, frames, ((0, 2), (0, 2))) / len(frames)
+    rows = frames.swapaxes(0, 1).reshape(frames.shape[1], -1)
+    return rows @ rows.T / len(frames)
 
 
 def _ratio(power: Array, level: Array) -> Array:
@@ -149,7 +178,7 @@ def _find_hiss(frames: Sequence[Array], bands: Sequence[Band], seconds: float) -
     count = len(frames[_delta_and_beta(bands)[0]])
     delta, beta = (
         ndimage.median_filter(
-            _stretched(np.sum(frames[i] ** 2, axis=2), count),
+            _stretched(frame_powers(frames[i]), count),
             (int(_HISS_SECONDS * count / seconds) | 1, 1),
         )
         / (bands[i].high - bands[i].low)
@@ -165,19 +194,19 @@ def _in_contact(frames: Array, hissing: Mask) -> Array:
 
     A channel that is loose for long seems dead for the rest, so the others have a say.
     """
-    power = np.sum(frames**2, axis=2)
+    power = frame_powers(frames)
     around = ndimage.uniform_filter1d(power, 5, axis=0)
     levels = np.quantile(power, 0.75, axis=0)
     if levels.any():
         levels = levels.clip(max=np.quantile(levels[levels > 0], 0.5, method="lower"))
     alive = np.all(around >= _DEAD * levels - 1e-300, axis=1)
     alive &= ~_stretched(hissing, len(frames))
-    return frames[alive] if alive.mean() > 0.1 else frames
+    return frames[alive] if 0.1 < alive.mean() < 1 else frames
 
 
 def _find_calm(frames: Array, count: float, seconds: float) -> Mask:
     """Return the frames that are quietest, both in the channels and between them."""
-    power, n_channels = np.sum(frames**2, axis=2), frames.shape[1]
+    power, n_channels = frame_powers(frames), frames.shape[1]
     reach = int(_CALM_SECONDS * len(frames) / seconds) | 1
 
     def quietest(loudness: Array, share: float) -> Mask:
@@ -188,7 +217,7 @@ def _find_calm(frames: Array, count: float, seconds: float) -> Mask:
     for _ in range(2):
         moment = _covariance(frames[calm])
         white = whitener(count * moment + n_channels * np.diag(np.diag(moment)))
-        errors = np.sum((white @ white.T @ frames) ** 2, axis=2)  # of predicting each
+        errors = frame_powers(white @ white.T @ frames)  # of predicting each
         between = _ratio(errors, np.median(errors, axis=0)).sum(1)
         calm = quietest(between + _ratio(power, np.diag(moment)).sum(1), _CALM)
     return calm

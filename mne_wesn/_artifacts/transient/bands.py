@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from ..._signal.filtering import mirror, smooth
+from ..._signal.filtering import smooth
 from ..._typing import Array, Indices
 
 # Hz. The lowest band has what is left of offsets and drift, and the highest any mains.
@@ -60,19 +61,70 @@ class Band:
         scale = np.sqrt(np.where(orders, 2, 1) / size / self.hop)
         return np.sqrt(self.window)[:, None] * cosines * scale
 
-    def centres(self, n_times: int, offset: int) -> Indices:
-        """Return the middles of the frames of a block, on the grid of its whole piece."""
-        return np.arange(-(offset % self.hop), n_times + self.hop, self.hop)
+    @cached_property
+    def analysis(self) -> Array:
+        """The matrix from unfiltered samples, a frame and its `reach`, to the `basis`."""
+        return self.analyse_in(self.basis)
 
-    def halves(self, signal: Array, offset: int) -> Array:
-        """Return a block as (hops, channels, samples); frame i is hops i and i + 1."""
-        centres = self.centres(signal.shape[1], offset)
-        ends = self.hop - centres[0], centres[-1] + self.hop - signal.shape[1]
-        return mirror(signal, *ends).reshape(len(signal), -1, self.hop).swapaxes(0, 1)
+    def analyse_in(self, basis: Array) -> Array:
+        """Return `analysis` for any basis of a frame."""
+        padded = np.pad(basis.T, [(0, 0), (self.reach, self.reach)])
+        return next(split(padded, [self])).T.copy()  # a zero-phase filter is symmetric
 
-    def frames(self, halves: Array) -> Array:
-        """Return the frames in `basis`, as (frames, channels, cosines)."""
-        return halves[:-1] @ self.basis[: self.hop] + halves[1:] @ self.basis[self.hop :]
+    def tapered(self, excerpts: Array) -> Array:
+        """Return the band under a frame's `window`, from unfiltered samples around it."""
+        spectra = fft.dct(excerpts, n=len(self._excerpt_gain)) * self._excerpt_gain
+        signals = fft.idct(spectra, overwrite_x=True)
+        return signals[..., self.reach : self.reach + 2 * self.hop] * self.window
+
+    def gain(self, size: int) -> Array:
+        """Return that of its filter at the frequencies of a cosine transform."""
+        low, high = (_lowpass_gain(size, self.sfreq, x) for x in (self.low, self.high))
+        return high - low
+
+    @cached_property
+    def _excerpt_gain(self) -> Array:
+        return self.gain(fft.next_fast_len(2 * (self.hop + self.reach), real=True))
+
+
+class Framed:
+    """A block as the frames of any band, for which it is never filtered as a whole.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_channels, n_times)
+        The block, which is mirrored at its ends.
+    sfreq : float
+        Its sampling rate.
+    offset : int
+        The samples before it in its piece, on whose grid the frames lie.
+
+    Attributes
+    ----------
+    bands : tuple of Band
+        Those that the rate holds.
+    """
+
+    def __init__(self, data: Array, sfreq: float, offset: int) -> None:
+        self.sfreq, self.bands, self._offset = sfreq, make_bands(sfreq), offset
+        self._lead = lead = max(2 * band.hop + band.reach for band in self.bands)
+        self._padded = np.pad(data, [(0, 0), (lead, lead)], "symmetric")
+        self.data = self._padded[:, lead:-lead]
+
+    def centres(self, band: Band) -> Indices:
+        """Return the samples at the middles of a band's frames."""
+        first = -(self._offset % band.hop)
+        return np.arange(first, self.data.shape[1] + band.hop, band.hop)
+
+    def excerpts(self, band: Band) -> Array:
+        """Return a view of all that each frame depends on: (frames, channels, samples)."""
+        centres, half = self._lead + self.centres(band), band.hop + band.reach
+        reached = self._padded[:, centres[0] - half : centres[-1] + half]
+        return sliding_window_view(reached, 2 * half, 1)[:, :: band.hop].swapaxes(0, 1)
+
+    def frames(self, band: Band, which: slice = slice(None)) -> Array:
+        """Return a band's frames in its `basis`, as (frames, channels, cosines)."""
+        return self.excerpts(band)[which] @ band.analysis
 
 
 @lru_cache
@@ -96,12 +148,11 @@ def _lowpass_gain(size: int, sfreq: float, edge: float) -> Array:
 
 def split(data: Array, bands: Sequence[Band]) -> Iterator[Array]:
     """Yield some bands of data, which are mirrored at their ends."""
-    n_times, sfreq = data.shape[1], bands[0].sfreq
+    n_times = data.shape[1]
     size = fft.next_fast_len(n_times + max(band.reach for band in bands), real=True)
     spectrum = fft.dct(np.pad(data, [(0, 0), (0, size - n_times)], "symmetric"))
     for band in bands:
-        gain = _lowpass_gain(size, sfreq, band.high) - _lowpass_gain(size, sfreq, band.low)
-        yield fft.idct(spectrum * gain, overwrite_x=True)[:, :n_times]
+        yield fft.idct(spectrum * band.gain(size), overwrite_x=True)[:, :n_times]
 
 
 def without_drift(data: Array, sfreq: float, offset: int) -> Array:

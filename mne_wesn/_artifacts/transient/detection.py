@@ -10,7 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._typing import Array, Mask
-from .background import Background, principal_powers
+from .background import (
+    Background,
+    frame_powers,
+    largest_power,
+    may_exceed,
+    principal_powers,
+)
 from .bands import Band
 
 # Hz. Transients are sought between these, since muscle and mains lie above.
@@ -64,19 +70,28 @@ def find_disturbed(
     """
     whitener, variances = background.whiteners[index], background.variances[index]
     usual, calm = background.usual[index], background.calm[index]
-    white = whitener @ frames
+    white, least = whitener @ frames, _FOREIGN * min(usual, calm)
     # No frame's size exceeds its whole power, and most have too little of that.
-    tested = np.flatnonzero(np.sum(white**2, axis=(1, 2)) > _FOREIGN * min(usual, calm))
+    tested = np.flatnonzero(frame_powers(white).sum(1) > least)
     if not tested.size:
         return
-    powers, axes = principal_powers(white[tested])
-    sizes, power = powers[:, -1], np.sum(frames[tested] ** 2, axis=2)
     sleep = max(1.0, background.slowness / _AWAKE) ** 2
     ceiling = max(_WAVES * sleep, _RHYTHMS * (band.low >= _DELTA_TOP))
+    # On a dense cap the usual size is large, and would hide what one electrode does.
+    white, norms = white[tested], np.sum(whitener**2, axis=0)
+    errors = _errors(white, whitener, norms) * (len(whitener) > 1)
+    for at in np.flatnonzero(errors.max(1) > ceiling * _ALONE):
+        yield tested[at], np.arange(errors.shape[1]) == errors[at].argmax()
+
+    if not (large := may_exceed(white, least)).size:
+        return
+    tested, white = tested[large], white[large]
+    powers, axes = principal_powers(white)
+    sizes = powers[:, -1]
     limits = np.full(len(sizes), ceiling * usual)
     if band.low == SEARCHED[0]:
         slow = max(_FOREIGN * sleep, _CHANCE / len(whitener)) * calm
-        limits[power.sum(1) > _SLOWER * delta[tested]] = slow
+        limits[frame_powers(frames[tested]).sum(1) > _SLOWER * delta[tested]] = slow
 
     # The share of each channel's EEG that lies along each axis. For the average map the
     # shares add up to one, and for a single electrode to what the others cannot predict.
@@ -84,36 +99,46 @@ def find_disturbed(
     shares /= variances
     likeness = np.minimum(shares[:, -1].sum(1), 1)
     foreign = sizes > np.maximum(_FOREIGN, ceiling * likeness**2) * usual
-    # On a dense cap the usual size is large, and would hide what one electrode does.
-    errors = _errors(white[tested], whitener) * (len(whitener) > 1)
-    for at in np.flatnonzero(errors.max(1) > ceiling * _ALONE):
-        yield tested[at], np.arange(errors.shape[1]) == errors[at].argmax()
-    for at in np.flatnonzero(foreign | (sizes > limits)):
-        few, left = _few_electrodes(white[tested[at]], whitener, _FOREIGN * sleep * usual)
+    over = np.flatnonzero(foreign | (sizes > limits))
+    fewest = _few_electrodes(white[over], whitener, _FOREIGN * sleep * usual)
+    for at, few, left in zip(over, *fewest, strict=True):
         if left < _LEFT * sizes[at]:
             yield tested[at], few
         elif sizes[at] > limits[at]:
-            large = powers[at] > _FOREIGN * min(usual, calm)
-            yield tested[at], powers[at, large] @ shares[at, large] > 1
+            own = powers[at] > least
+            yield tested[at], powers[at, own] @ shares[at, own] > 1
 
 
-def _errors(white: Array, whitener: Array) -> Array:
-    """Return each electrode's power that the others do not predict, over its calm one."""
-    norms = np.sum(whitener**2, axis=0)
-    return np.sum((whitener.T @ white) ** 2, axis=-1) / (norms + 1e-9 * norms.max())
+def _errors(white: Array, whitener: Array, norms: Array) -> Array:
+    """Return each electrode's power that the others do not predict, over its calm one.
+
+    ``norms`` holds the squared lengths of the whitened electrodes.
+    """
+    return frame_powers(whitener.T @ white) / (norms + 1e-9 * norms.max(-1, keepdims=True))
 
 
-def _few_electrodes(white: Array, whitener: Array, limit: float) -> tuple[Mask, float]:
-    """Return the fewest electrodes without which a frame is under a limit, and its size.
+def _few_electrodes(white: Array, whitener: Array, limit: float) -> tuple[Mask, Array]:
+    """Return the fewest electrodes without which each frame is under a limit, and its size.
 
     The size is infinite if a few do not suffice. This is orthogonal matching pursuit,
     with the whitened electrodes as its dictionary.
     """
-    chosen = np.zeros(whitener.shape[1], bool)
+    chosen = np.zeros((len(white), whitener.shape[1]), bool)
+    left, going = np.full(len(white), np.inf), np.arange(len(white))
+    norms = np.broadcast_to(np.sum(whitener**2, axis=0), chosen.shape)
+    axes = white[..., :0]  # an orthonormal basis of the electrodes chosen for each frame
     for _ in range(min(_FEW, len(whitener) // 2)):
-        chosen[best := _errors(white, whitener).argmax()] = True
-        axis = whitener[:, best] / np.linalg.norm(whitener[:, best])
-        white, whitener = (x - np.outer(axis, axis @ x) for x in (white, whitener))
-        if (left := principal_powers(white)[0][-1]) < limit:
-            return chosen, left
-    return chosen, np.inf
+        if not going.size:
+            break
+        best = _errors(white, whitener, norms).argmax(1)
+        chosen[going, best] = True
+        axis = whitener.T[best, :, None]
+        axis = axis - axes @ (axes.mT @ axis)
+        axis /= np.linalg.norm(axis, axis=1, keepdims=True)
+        white = white - axis * (axis.mT @ white)
+        norms = np.maximum(norms - (axis[..., 0] @ whitener) ** 2, 0)
+        under = (sizes := largest_power(white)) < limit
+        left[going[under]] = sizes[under]
+        axes = np.concatenate([axes, axis], axis=2)
+        going, white, norms, axes = (x[~under] for x in (going, white, norms, axes))
+    return chosen, left

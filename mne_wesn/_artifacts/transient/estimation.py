@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._signal.linalg import whitener
 from ..._typing import Array, Mask
-from .background import Background, principal_powers
+from .background import Background, may_exceed, principal_powers
 from .bands import Band
 
 # The labels of an event that keeps the EEG, and of one that does not.
@@ -23,7 +23,10 @@ _MAX_LOSS, _RANGES = 0.5, ((0.6, 4.0), (4.0, 30.0))
 
 
 class Filters(NamedTuple):
-    """For each of some frames, ``patterns @ filters @ signal`` is the artifact."""
+    """For each of some frames, ``patterns @ filters @ signal`` is the artifact.
+
+    An axis along which a frame does not exceed the EEG has a pattern of zeros.
+    """
 
     patterns: Array  # (n_frames, n_disturbed, n_axes)
     filters: Array  # (n_frames, n_axes, n_channels)
@@ -44,13 +47,20 @@ def make_filters(
     """Return what takes the artifact from frames of a band, on the same channels."""
     white = background.whiteners[index]
     # The inverse of this Gram matrix is the covariance of the errors of prediction.
-    root = whitener(white[:, disturbed].T @ white[:, disturbed])
-    to_errors = (white[:, disturbed] @ root).T @ white
-    powers, axes = principal_powers(to_errors @ frames)
+    root = whitener((own := white[:, disturbed]).T @ own)
+    to_errors = (own @ root).T @ white
+    errors = to_errors @ frames
     # The EEG's largest power is one for a single channel, and grows with their number.
     level = np.interp(len(to_errors), [1, max(len(white), 2)], [1, background.calm[index]])
+    large = may_exceed(errors, limit * level)
+    powers, axes = principal_powers(errors[large])
     gains = 1 - (limit * level / np.maximum(powers, limit * level)) ** _STEEPNESS
-    return Filters(root @ axes * gains[:, None], axes.swapaxes(1, 2) @ to_errors)
+    used = gains.any(0)
+    patterns = np.zeros((len(frames), len(root), used.sum()))
+    filters = np.zeros((len(frames), used.sum(), white.shape[1]))
+    patterns[large] = root @ axes[..., used] * gains[:, None, used]
+    filters[large] = axes[..., used].mT @ to_errors
+    return Filters(patterns, filters)
 
 
 def loss_weights(background: Background, bands: Sequence[Band]) -> Array:

@@ -1,0 +1,140 @@
+"""Finding and estimating the transients of one node in a block, frame by frame.
+
+Only the search reads all of a block. The rest is done just where a channel is disturbed.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ..._signal.filtering import dilate, smooth, stretches
+from ..._typing import Array, Indices, Mask
+from .background import DEAD_SECONDS, Background, frame_powers
+from .bands import Band, Framed, make_bands, split
+from .detection import MARGIN, find_disturbed, is_delta, is_searched
+from .estimation import Filters, loss_weights, make_filters
+from .rhythm import breadth, compared_bands, holds_alpha
+
+# Seconds over which alpha is compared with the bands beside it.
+_RHYTHM_SECONDS = 0.5
+
+
+def detect(background: Background, node: Framed) -> tuple[Mask, Array]:
+    """Return where each channel is disturbed, and its `breadth` there."""
+    found = list(_exceeding(background, node))
+    broad = _breadth(background, node, _around(found, node))
+    for band, centre, channels in found:
+        if holds_alpha(band):
+            channels &= broad[:, min(max(centre, 0), broad.shape[1] - 1)] == 1
+    return _around(found, node), broad
+
+
+def spare_dead(background: Background, node: Framed, disturbed: Mask) -> None:
+    """Unmark the channels, in place, while they are dead."""
+    size = round(DEAD_SECONDS * node.sfreq)
+    for rows, times in _regions(disturbed, size + 1):
+        data = node.data[rows, times]
+        mean, power = smooth(data, size), smooth(data**2, size)
+        disturbed[rows, times] &= ~background.is_dead(mean, power, rows)
+
+
+def separate(
+    background: Background, node: Framed, disturbed: Mask, broad: Array, limit: float
+) -> tuple[Array, Mask]:
+    """Return the artifact on the disturbed channels, and where EEG is lost."""
+    bands, (n_channels, n_times) = node.bands, disturbed.shape
+    weights, lead = loss_weights(background, bands), 2 * bands[0].hop
+    artifact = np.zeros((n_channels, n_times + 2 * lead))
+    hop, grid = bands[-1].hop, node.centres(bands[-1])  # losses are summed on the finest
+    lost = np.zeros((*weights.shape[1:], len(grid)))
+    for index, band in enumerate(bands):
+        excerpts, centres = node.excerpts(band), node.centres(band)
+        inside = centres.clip(0, n_times - 1)
+        masks = disturbed[:, inside].T & background.alive
+        changes = np.flatnonzero(np.diff(masks, axis=0, prepend=False, append=False).any(1))
+        losses = np.zeros(masks.shape)
+        for first, last in pairwise(changes):
+            if not (channels := masks[first]).any():
+                continue
+            own = excerpts[first:last]
+            found = make_filters(background, index, own @ band.analysis, channels, limit)
+            if not found.patterns.size:
+                continue
+            if holds_alpha(band):
+                shares = broad[np.ix_(channels, inside[first:last])]
+                found = found._replace(patterns=found.patterns * shares.T[..., None])
+            taken, start = _overlap_add(band, found, own), lead + centres[first] - band.hop
+            artifact[channels, start : start + taken.shape[1]] += taken
+            losses[first:last, channels] = found.losses
+        nearest = (grid - centres[0] + band.hop // 2) // band.hop
+        lost += weights[index, ..., None] * losses[nearest.clip(max=len(masks) - 1)].T
+    on_grid = (np.arange(n_times) - grid[0] + hop // 2) // hop
+    return artifact[:, lead:-lead], np.any(lost > 1, axis=(0, 1))[on_grid]
+
+
+def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
+    """Return the artifact in a band over some successive frames, as (channels, times)."""
+    frames = found.patterns @ band.tapered(found.filters @ excerpts)
+    hops = np.zeros((frames.shape[1], len(frames) + 1, band.hop))
+    hops[:, :-1] = frames[..., : band.hop].swapaxes(0, 1)
+    hops[:, 1:] += frames[..., band.hop :].swapaxes(0, 1)
+    return hops.reshape(len(hops), -1)
+
+
+def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int, Mask]]:
+    """Yield the band, centre and disturbed channels of each frame over its ceiling."""
+    frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
+    deltas = [
+        (node.centres(band), frame_powers(frames[band]).sum(1))
+        for band in filter(is_delta, frames)
+    ]
+    for band, own in frames.items():
+        index, centres = node.bands.index(band), node.centres(band)
+        delta = np.sum([np.interp(centres, *powers) for powers in deltas], axis=0)
+        for frame, channels in find_disturbed(background, index, band, own, delta):
+            if index > 1 or not _cancels(node, frame, channels, own[frame]):
+                yield band, centres[frame], channels
+
+
+def _cancels(node: Framed, frame: int, channels: Mask, slow: Array) -> bool:
+    """Tell whether the lowest band cancels a frame of the next, as far from a large event.
+
+    There is then nothing to clean.
+    """
+    band = node.bands[1]
+    beneath = node.excerpts(band)[frame, channels] @ _lowest_analysis(node.sfreq)
+    return bool(np.sum((slow[channels] + beneath) ** 2) <= np.sum(slow[channels] ** 2) / 2)
+
+
+@lru_cache
+def _lowest_analysis(sfreq: float) -> Array:
+    """Return the matrix that gives the lowest band in the frames of the next."""
+    lowest, band = make_bands(sfreq)[:2]  # which have the same hop and the same reach
+    return lowest.analyse_in(band.basis)
+
+
+def _around(found: list[tuple[Band, int, Mask]], node: Framed) -> Mask:
+    """Return the samples of each channel that lie in some frames or in their margin."""
+    marked = np.zeros(node.data.shape, bool)
+    for band, centre, channels in found:
+        reach = band.hop // 2 + round(MARGIN * node.sfreq)
+        marked[channels, max(centre - reach, 0) : centre + reach + 1] = True
+    return marked
+
+
+def _regions(marked: Mask, reach: int) -> Iterator[tuple[Indices, slice]]:
+    """Yield channels and times that hold each marked sample and its reach, once."""
+    for start, stop in stretches(dilate(np.asarray(marked.any(0)), reach)):
+        yield np.flatnonzero(marked[:, start:stop].any(1)), slice(start, stop)
+
+
+def _breadth(background: Background, node: Framed, wanted: Mask) -> Array:
+    """Return the `breadth` of each channel, which is right at the wanted samples."""
+    indices, size = compared_bands(node.bands), round(_RHYTHM_SECONDS * node.sfreq)
+    bands, broad = [node.bands[index] for index in indices], np.zeros(wanted.shape)
+    for rows, times in _regions(wanted, size + 1 + max(band.reach for band in bands)):
+        powers = [smooth(own**2, size) for own in split(node.data[rows, times], bands)]
+        broad[rows, times] = breadth(background, indices, np.maximum(powers, 0), rows)
+    return broad
