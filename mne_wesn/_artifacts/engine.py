@@ -149,18 +149,19 @@ class Engine:
         twice. That holds for all that they find, wanted or not, so that leaving out one
         event changes no other.
         """
-        left = block
-        for name, kind in self.kinds.items():
-            block, found = _find(kind, left)
+        left, kinds = block, [*self.kinds.values()]
+        for index, (name, kind) in enumerate(self.kinds.items()):
+            read, found = _find(kind, left)
             chosen = found
             if self._wanted is not None:
-                wanted = _within(self._wanted, kind.labels, block)
-                chosen, added = choose(found, wanted, block.core, block.sfreq)
+                wanted = _within(self._wanted, kind.labels, read)
+                chosen, added = choose(found, wanted, read.core, read.sfreq)
                 if added:
-                    chosen += _checked(kind.impose(block, added), kind, block)
-            yield from ((name, removal) for removal in chosen)
-            if name != [*self.kinds][-1]:
-                left = _remainder(left, block, found)
+                    chosen += _checked(kind.impose(read, added), kind, read)
+            lead = read.first_sample - block.first_sample
+            yield from ((name, removal.shifted(lead)) for removal in chosen)
+            if later := kinds[index + 1 :]:
+                left = _remainder(left, read, found, sum(x.context for x in later))
 
     def remainder(self, recording: Recording, seconds: float) -> Iterator[Block]:
         """Yield what the kinds leave of a sample of a recording, with its glitches."""
@@ -171,7 +172,7 @@ class Engine:
         for span, good in FilteredReader(recording).sample_spans(seconds, _SAMPLE_SECONDS):
             left = recording.read(span, good, context)
             for kind in self.kinds.values():
-                left = _remainder(left, *_find(kind, left))
+                left = _remainder(left, *_find(kind, left), _SAMPLE_CONTEXT)
             yield left.with_glitches()
 
 
@@ -181,19 +182,22 @@ def _find(kind: Kind, block: Block) -> tuple[Block, list[Removal]]:
     return block, _checked(kind.find(block), kind, block)
 
 
-def _remainder(block: Block, read: Block, found: Sequence[Removal]) -> Block:
-    """Return a block less the events that a kind has found in its reading of it."""
-    left = _without(found, read)
+def _remainder(
+    block: Block, read: Block, found: Sequence[Removal], context: float
+) -> Block:
+    """Return a block less the events that a kind has found in its reading of it.
+
+    It keeps only the seconds of context that the later kinds need.
+    """
+    left = read.cropped(context)
+    if found:
+        left = left._replace(data=left.data.copy())
+    for removal in found:
+        removal = removal.shifted(read.first_sample - left.first_sample)
+        if removal.start < left.n_times and removal.stop > 0:
+            part = removal.cut(0, left.n_times)
+            left.data[:, part.start : part.stop] -= part.pattern @ part.waveform
     return left if read is block else left.without_glitches()
-
-
-def _without(removals: Sequence[Removal], block: Block) -> Block:
-    if not removals:
-        return block
-    data = block.data.copy()
-    for removal in removals:
-        data[:, removal.start : removal.stop] -= removal.pattern @ removal.waveform
-    return block._replace(data=data)
 
 
 def _within(events: Sequence[Event], labels: Sequence[str], block: Block) -> list[Event]:

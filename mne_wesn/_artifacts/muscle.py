@@ -6,26 +6,37 @@ An amplifier that rolls off weakens bursts and resting EEG alike, so the spectru
 tells how much of a burst to expect above 30 Hz.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import lru_cache, partial
 from typing import Annotated, Self
 
 import numpy as np
 
-from .._recording.recording import Block
-from .._signal.covariance import weighted_covariance
-from .._signal.filtering import bandpass, dilate, notch, smooth, stretches
+from .._recording.recording import Block, as_slice
+from .._signal.covariance import quantile, stacked_covariance
+from .._signal.filtering import (
+    bandpass_gain,
+    by_rows,
+    dilate,
+    notch_gain,
+    settling_time,
+    smooth,
+    stretches,
+    zero_phase,
+)
 from .._signal.linalg import generalized_eigh, regression
 from .._signal.mains import MAINS, find_mains, remove_mains
-from .._typing import Array, Indices
+from .._typing import Array, Indices, Mask
 from .events import Event, Removal
 from .kind import Fitting, Kind
 
-# The band in which the sources are found, and the rate below which they cannot be.
-MUSCLE_BAND = (15.0, None)
+# The rate below which muscle cannot be found.
 MUSCLE_MIN_SFREQ = 90.0
+# Hz. The lower edges of the bands. The sources are found from the second on.
 _EDGES = (4.0, 15.0, 30.0)
+# Hz. The width of the notches in what is subtracted.
+_NARROW = 0.5
 # Power over its resting level that starts a burst, and that makes a source muscular.
 _BURST, _SOURCE = 8.0, 5.0
 # How sure a burst must be to be subtracted at all.
@@ -61,7 +72,9 @@ class Muscle(Kind):
             fitting.warn(sentence)
             return None
         seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
-        segments = [data for _, data in reader.sample(MUSCLE_BAND, seconds=seconds)]
+        above_15 = partial(bandpass_gain, sfreq=sfreq, low=_EDGES[1], high=None)
+        blocks = (reader.recording.read(*where) for where in reader.sample_spans(seconds))
+        segments = [_without_mains(x.data, sfreq, above_15)[:, x.core] for x in blocks]
         if (seen := _band_seen(segments, sfreq)) < _NO_BAND:
             if seen:
                 fitting.warn(
@@ -72,7 +85,7 @@ class Muscle(Kind):
         owner, identity = fitting.solver.owner, np.eye(reader.n_channels)
         filters, patterns, nodes = identity[:0], identity[:, :0], []
         for node in np.unique(owner):
-            own = owner == node
+            own = as_slice(np.flatnonzero(owner == node))
             if found := find_burst_sources([part[own] for part in segments], sfreq):
                 filters = np.vstack([filters, found[0] @ identity[own]])
                 patterns = np.hstack([patterns, identity[:, own] @ found[1]])
@@ -112,8 +125,8 @@ class Muscle(Kind):
         """Return the muscle that there would be in a burst, and how surely there is one."""
         sources, sfreq = self.filters @ block.data, block.sfreq
         resting, shape = self.spectra
-        power = _power(_split_bands(_without_mains(sources, sfreq), sfreq), sfreq)
-        bands = _split_bands(notch(sources, sfreq, self.mains, 0.5), sfreq)
+        power = _band_powers(sources, sfreq)
+        bands = _split_bands(sources, sfreq, self.mains)
         expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
         # Power well beyond what the burst explains is EEG too, and lowers the gain.
         total = np.maximum(expected + resting[..., None], power / 6)
@@ -134,38 +147,65 @@ def too_slow(sfreq: float) -> str | None:
     )
 
 
-def _above_30(data: Array, sfreq: float) -> Array:
-    """High-pass steeply, to keep beta out."""
-    return bandpass(bandpass(data, sfreq, _EDGES[-1], None), sfreq, _EDGES[-1], None)
+@lru_cache(maxsize=8)
+def _band_gains(size: int, sfreq: float) -> Array:
+    """Return the gains of the bands from each edge to the next, as for `zero_phase`."""
+    low, middle, high = (bandpass_gain(size, sfreq, edge, None) for edge in _EDGES)
+    high = high**2  # steep, to keep beta out
+    return np.array([low - middle, middle - high, high])
 
 
-def _without_mains(data: Array, sfreq: float) -> Array:
-    """Take out the mains, whose strength changes as the wearer moves."""
-    return remove_mains(data, sfreq, [line for line in MAINS if line < sfreq / 2], 3.0)
+def _without_mains(data: Array, sfreq: float, then: Callable[[int], Array]) -> Array:
+    """Take out the mains, whose strength changes as the wearer moves, and filter."""
+    return remove_mains(data, sfreq, [x for x in MAINS if x < sfreq / 2], 3.0, then)
 
 
-def _split_bands(sources: Array, sfreq: float) -> Array:
-    """Return the bands from each of 4, 15 and 30 Hz to the next, along a new first axis."""
-    above = [bandpass(sources, sfreq, edge, None) for edge in _EDGES[:-1]]
-    above.append(_above_30(sources, sfreq))
-    return np.array([*(low - high for low, high in pairwise(above)), above[-1]])
+def _split_bands(sources: Array, sfreq: float, lines: Sequence[float] = ()) -> Array:
+    """Return the bands along a new first axis, with narrow notches at some lines."""
+
+    def gains(size: int) -> Array:
+        return _band_gains(size, sfreq) * notch_gain(size, sfreq, tuple(lines), _NARROW)
+
+    reach = min(sources.shape[1] - 1, round(2 * sfreq / _NARROW))
+    return zero_phase(sources[:, None], gains, reach, reach).swapaxes(0, 1)
+
+
+def _band_powers(sources: Array, sfreq: float) -> Array:
+    """Return the running power in each band, apart from any mains."""
+    bands = _without_mains(sources[:, None], sfreq, partial(_band_gains, sfreq=sfreq))
+    return _power(bands, sfreq).swapaxes(0, 1)
 
 
 def _power(data: Array, sfreq: float) -> Array:
-    return np.maximum(smooth(data**2, round(0.1 * sfreq)), 0)
+    return by_rows(lambda rows: np.maximum(smooth(rows**2, round(0.1 * sfreq)), 0), data)
+
+
+def _loudness(segments: Iterable[Array], n_times: int, sfreq: float) -> Array:
+    """Return the power above 30 Hz over its resting level, on the loudest row."""
+    power, done = np.empty((0, n_times)), 0
+    for part in segments:
+        power = power if done else np.empty((len(part), n_times))
+        reach = min(part.shape[1] - 1, round(settling_time(_EDGES[-1]) * sfreq))
+        high = zero_phase(part, lambda size: _band_gains(size, sfreq)[-1], reach, reach)
+        power[:, done : done + part.shape[1]] = _power(high, sfreq)
+        done += part.shape[1]
+    power /= _resting(power)[:, None]
+    return power.max(0)
 
 
 def _resting(power: Array) -> Array:
     """Return the level of each row when it is quiet, even if it is mostly busy."""
-    live = power[:, power.sum(0) > 1e-6 * np.median(power.sum(0))]
+    total = power.sum(0)
+    live = total > 1e-6 * np.median(total)
+    levels = np.array([quantile(row[live], _REST) for row in power])
     # At this quantile, the running power of steady noise is about 0.6 of its mean.
-    return np.quantile(live, _REST, axis=1) / 0.6 + 1e-12 * power.mean()
+    return levels / 0.6 + 1e-12 * total.mean() / len(power)
 
 
 def _band_seen(segments: Sequence[Array], sfreq: float) -> float:
     """Return the resting power above 30 Hz over that below, on the median live channel."""
-    part = _without_mains(max(segments, key=lambda part: part.shape[1]), sfreq)
-    _, middle, high = np.median(_power(_split_bands(part, sfreq), sfreq), axis=-1)
+    part = max(segments, key=lambda part: part.shape[1])
+    middle, high = np.median(_power(_split_bands(part, sfreq)[1:], sfreq), axis=-1)
     return float(np.median(high[middle > 0] / middle[middle > 0])) if middle.any() else 0.0
 
 
@@ -182,7 +222,7 @@ def find_burst_sources(
     Parameters
     ----------
     segments : sequence of ndarray, shape (n_channels, n_times)
-        Continuous stretches of EEG, filtered to `MUSCLE_BAND`.
+        Continuous stretches of EEG, above 15 Hz and without mains.
     sfreq : float
         The sampling rate.
 
@@ -193,28 +233,30 @@ def find_burst_sources(
     patterns : ndarray, shape (n_channels, n_sources)
         What each adds to the channels.
     """
-    segments = [_without_mains(part, sfreq) for part in segments]
-    data, highs = np.hstack(segments), [_above_30(part, sfreq) for part in segments]
-    if not data.any():
+    if not any(part.any() for part in segments):
         return None
-    filters: Array = np.eye(len(data))
+    ends = np.cumsum([part.shape[1] for part in segments])
+
+    def covariance(mask: Mask) -> Array:
+        parts = zip(segments, np.split(mask, ends[:-1]), strict=True)
+        return stacked_covariance(part.compress(own, axis=1) for part, own in parts)
+
+    sources: Iterable[Array] = segments
     threshold = 3.0  # in single channels, bursts stand out less
     for _ in range(3):
-        power = np.hstack([_power(filters @ part, sfreq) for part in highs])
-        loudness = np.max(power / _resting(power)[:, None], axis=0)
+        loudness = _loudness(sources, ends[-1], sfreq)
         alive = loudness > 0.05  # a stretch without signal is not rest
-        floor = np.quantile(loudness[alive], _REST)
+        floor = quantile(loudness[alive], _REST)
         bursts = loudness > max(threshold, 1.5 * floor)
         if bursts.sum() < 0.25 * sfreq:
             return None
         quiet = alive & (loudness <= max(floor, threshold / 2))
-        active, calm = (weighted_covariance(data, 1.0 * mask) for mask in (bursts, quiet))
-        ratios, vectors = generalized_eigh(active, calm)
+        ratios, vectors = generalized_eigh(active := covariance(bursts), covariance(quiet))
         filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
-        threshold = _BURST
+        sources, threshold = map(filters.dot, segments), _BURST
 
-    bands = [_power(_split_bands(filters @ part, sfreq), sfreq) for part in segments]
-    _, middle, high = np.concatenate(bands, axis=-1)
+    bands = [_power(_split_bands(part, sfreq)[1:], sfreq) for part in sources]
+    middle, high = np.concatenate(bands, axis=-1)
     excess = [band[:, bursts].mean(1) - band[:, quiet].mean(1) for band in (middle, high)]
     passed = _passed(middle[:, quiet].mean(1), high[:, quiet].mean(1))
     broad = excess[1] > 0.25 * passed * excess[0]  # a brain rhythm has little above 30 Hz
@@ -231,8 +273,7 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
     spectra : ndarray, shape (2, n_bands, n_sources)
         The resting power, and the power of bursts relative to that above 30 Hz.
     """
-    bands = [_power(_split_bands(_without_mains(x, sfreq), sfreq), sfreq) for x in segments]
-    power = np.concatenate(bands, axis=-1)
+    power = np.concatenate([_band_powers(part, sfreq) for part in segments], axis=-1)
     ratio = power[-1] / _resting(power[-1])[:, None]
     resting, busy = (
         np.sum(power * mask, axis=-1) / np.maximum(mask.sum(1), 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._log import quiet
 from .._signal.filtering import stretches
-from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
+from .._signal.glitches import GLITCH_CONTEXT, repair_glitches, split_glitches
 from .._signal.mains import MAINS_CONTEXT, remove_mains
 from .._signal.resampling import RESAMPLING_REACH, downsample
 from .._typing import Array, Indices
@@ -73,6 +73,19 @@ class Block(NamedTuple):
         data = downsample(self.data, factor, -self.offset % factor)
         return self._replace(data=data, factor=factor, glitches=None)
 
+    def cropped(self, context: float) -> Self:
+        """Return a view with no more than some seconds of context, at the full rate."""
+        reach = round(context * self.sfreq) + GLITCH_CONTEXT
+        start = max(self.core.start - reach, 0)
+        stop = min(self.core.stop + reach, self.n_times)
+        return self._replace(
+            data=self.data[:, start:stop],
+            core=slice(self.core.start - start, self.core.stop - start),
+            offset=self.offset + start,
+            n_times=stop - start,
+            glitches=None if self.glitches is None else self.glitches[:, start:stop],
+        )
+
     def with_glitches(self) -> Self:
         """Return it as it was recorded, up to an offset."""
         if self.glitches is None:
@@ -81,8 +94,8 @@ class Block(NamedTuple):
 
     def without_glitches(self) -> Self:
         """Undo `with_glitches`, for those that it still has."""
-        repaired = repair_glitches(self.data.copy())
-        return self._replace(data=repaired, glitches=self.data - repaired)
+        repaired, glitches = split_glitches(self.data)
+        return self._replace(data=repaired, glitches=glitches)
 
 
 class Recording:
@@ -294,8 +307,9 @@ class Recording:
     def _make_block(self, data: Array, span: Span, outer: Span, offset: int) -> Block:
         """Derive and repair the samples of ``outer``, which may be overwritten."""
         data = self._derive(data)
-        repaired = repair_glitches(data.copy() if self._keeps_glitches else data)
-        glitches = None if repaired is data or (repaired == data).all() else data - repaired
+        repaired, glitches = (
+            split_glitches(data) if self._keeps_glitches else (repair_glitches(data), None)
+        )
         data, core = remove_mains(repaired, self.sfreq, self._mains), span.inside(outer)
         return Block(span, data, core, offset, outer.size, self.sfreq, glitches=glitches)
 

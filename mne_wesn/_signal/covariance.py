@@ -96,8 +96,10 @@ def symmetric_moments(stacked: Array) -> tuple[Array, Array]:
 
 def weighted_covariance(data: Array, weights: Array) -> Array:
     """Return the weighted second moments of the rows of ``data``."""
-    used = slice(None) if weights.all() else weights > 0
-    scaled = data[:, used] * np.sqrt(weights[used])
+    if (used := weights > 0).all():
+        scaled = data * np.sqrt(weights)
+    else:
+        scaled = data.compress(used, axis=1) * np.sqrt(weights[used])
     return scaled @ scaled.T / (weights.sum() or 1)
 
 

@@ -1,6 +1,6 @@
 """Zero-phase filters that work on segments of any length."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import lru_cache
 from typing import TypeVar
 
@@ -15,7 +15,7 @@ T = TypeVar("T", Array, Mask)
 # Seconds of context on each side beyond which `remove_baseline` sees nothing.
 BASELINE_CONTEXT = 4.5
 # So many values, and a few arrays made from them, stay in the processor's cache.
-_CACHED_VALUES = 2**16
+CACHED_VALUES = 2**16
 
 
 def settling_time(edge: float) -> float:
@@ -25,7 +25,7 @@ def settling_time(edge: float) -> float:
 
 def by_rows(function: Callable[[Array], Array], data: Array) -> Array:
     """Apply a function that treats rows alone to a few at a time, which is quicker."""
-    count = max(2, _CACHED_VALUES * len(data) // max(data.size, 1))
+    count = max(2, CACHED_VALUES * len(data) // max(data.size, 1))
     if data.ndim < 2 or count >= len(data):
         return function(data)
     first = function(data[:count])
@@ -45,8 +45,36 @@ def mirror(data: Array, before: int, after: int) -> Array:
     )
 
 
+def zero_phase(
+    data: Array, gain: Callable[[int], Array], lead: int, tail: int = 0
+) -> Array:
+    """Filter the last axis in the domain of its cosine transform.
+
+    Parameters
+    ----------
+    data : ndarray, shape (..., n_times)
+        Continuous signals.
+    gain : callable
+        Returns the gain at the frequencies of a transform of some size. It is broadcast
+        against the data, so several filters can share one transform.
+    lead, tail : int
+        The least number of samples by which to mirror the data at each end.
+    """
+    n_times = data.shape[-1]
+    size = fft.next_fast_len(lead + n_times + tail, real=True)
+    gains = gain(size)
+
+    def filtered(rows: Array) -> Array:
+        level = rows[..., :1]  # taken out, so that a flat channel stays exactly flat
+        padded = mirror(rows - level, lead, size - n_times - lead)
+        padded = fft.idct(fft.dct(padded, overwrite_x=True) * gains, overwrite_x=True)
+        return padded[..., lead : lead + n_times] + level * gains[..., :1]
+
+    return by_rows(filtered, data)
+
+
 @lru_cache(maxsize=32)
-def _gain(size: int, sfreq: float, low: float | None, high: float | None) -> Array:
+def bandpass_gain(size: int, sfreq: float, low: float | None, high: float | None) -> Array:
     """Return the gain of `bandpass` at the frequencies of a cosine transform."""
     warped, gain = np.tan(np.pi / 2 * np.arange(size) / size) ** 4, np.ones(size)
     if low is not None:
@@ -71,17 +99,12 @@ def bandpass(data: Array, sfreq: float, low: float | None, high: float | None) -
     lead = min(n_times - 1, round(2 * sfreq / edge))
     # The tail is stretched to a quick length, so in a chunk its end must be out of sight.
     tail = round(settling_time(edge) * sfreq)
-    size = fft.next_fast_len(lead + n_times + (tail if tail < n_times else lead), real=True)
-
-    def filtered(rows: Array) -> Array:
-        padded = mirror(rows, lead, size - n_times - lead)
-        level = rows[..., :1]  # taken out, so that a flat channel stays exactly flat
-        spectrum = fft.dct(padded - level, overwrite_x=True)
-        spectrum *= _gain(size, sfreq, low, high)
-        padded = fft.idct(spectrum, overwrite_x=True)
-        return padded[..., lead : lead + n_times] + level * (low is None)
-
-    return by_rows(filtered, data)
+    return zero_phase(
+        data,
+        lambda size: bandpass_gain(size, sfreq, low, high),
+        lead,
+        tail if tail < n_times else lead,
+    )
 
 
 @lru_cache
@@ -97,17 +120,20 @@ def highpass_forwards(data: Array, sfreq: float, edge: float) -> Array:
     return scipy.signal.sosfilt(_highpass_twice(sfreq, edge), data - data[..., :1])
 
 
-def notch(data: Array, sfreq: float, lines: Iterable[float], width: float) -> Array:
-    """Take out bands of ``width`` Hz around those ``lines`` that the rate can hold."""
-    sections = [
-        np.concatenate(scipy.signal.iirnotch(line, line / width, sfreq))
-        for line in lines
-        if line + width / 2 < sfreq / 2
-    ]
-    if not sections:
-        return data
-    padding = min(data.shape[-1] - 1, round(2 * sfreq / width))
-    return scipy.signal.sosfiltfilt(sections, data, padtype="even", padlen=padding)
+@lru_cache(maxsize=8)
+def notch_gain(size: int, sfreq: float, lines: tuple[float, ...], width: float) -> Array:
+    """Return the gain of notches at the frequencies of a cosine transform.
+
+    Each is of the second order and ``width`` Hz wide, and runs forwards and backwards.
+    Lines that the rate cannot hold are ignored.
+    """
+    angles, gain = np.pi * np.arange(size) / size, np.ones(size)
+    cosines, skirt = np.cos(angles), (np.tan(np.pi * width / sfreq) * np.sin(angles)) ** 2
+    for line in lines:
+        if line + width / 2 < sfreq / 2:
+            distance = (cosines - np.cos(2 * np.pi * line / sfreq)) ** 2
+            gain *= distance / (distance + skirt)
+    return gain
 
 
 def running_median(data: Array, size: int) -> Array:

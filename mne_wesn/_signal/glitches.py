@@ -39,18 +39,41 @@ def repair_glitches(data: Array) -> Array:
 
     Closing a jump shifts all that follows, so the result holds up to an offset.
     """
+    return _repair(data, _find_leaps(data))
+
+
+def split_glitches(data: Array) -> tuple[Array, Array | None]:
+    """Return what `repair_glitches` makes of the data, and what it takes, if anything.
+
+    The data are not changed, and are copied only if they may have a glitch.
+    """
+    if not (screens := _find_leaps(data)):
+        return data, None
+    glitches = data - (repaired := _repair(data.copy(), screens))
+    return (repaired, glitches) if glitches.any() else (data, None)
+
+
+def _find_leaps(data: Array) -> dict[int, float]:
+    """Return the rows that may have a glitch, with the step above which to look for it."""
     n_times = data.shape[1]
     if n_times < 4:
-        return data
+        return {}
     stride = max(1, n_times // 128)
     steps = np.abs(data[:, 1::stride] - data[:, :-1:stride])
     # A cheap screen, loose enough to let every glitch through to the local tests.
     rank = 3 * steps.shape[1] // 4
     screens = _LONE / 3 * np.partition(steps, rank, axis=1)[:, rank]
-    for index in np.flatnonzero(by_rows(_largest_step, data) > screens):
-        if _has_leap(data[index], screens[index]):
-            for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
-                repair(data[index], screens[index])
+    return {
+        int(index): screens[index]
+        for index in np.flatnonzero(by_rows(_largest_step, data) > screens)
+        if _has_leap(data[index], screens[index])
+    }
+
+
+def _repair(data: Array, screens: dict[int, float]) -> Array:
+    for index, screen in screens.items():
+        for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
+            repair(data[index], screen)
     return data
 
 

@@ -27,6 +27,14 @@ def whitener(covariance: Array) -> Array:
     return gain[:, None] * axes[:, keep] / np.sqrt(power[keep])
 
 
+def quick_whitener(covariance: Array) -> Array:
+    """Return a `whitener` up to a rotation, by Cholesky's method if the rank is full."""
+    factor, failed = linalg.lapack.dpotrf(covariance)
+    if failed or np.any(factor.diagonal() ** 2 < RANK_TOLERANCE * covariance.diagonal()):
+        return whitener(covariance)
+    return np.asarray(linalg.lapack.dtrtri(factor)[0])
+
+
 def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array]:
     """Solve ``numerator v = value denominator v`` in the range of the denominator.
 

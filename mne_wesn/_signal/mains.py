@@ -1,14 +1,14 @@
 """Mains noise, which a spatial filter would carry from one channel to the others."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._typing import Array
-from .filtering import by_rows, notch
+from .filtering import by_rows, mirror, notch_gain, zero_phase
 
 MAINS = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
 # Seconds in which the notch forgets its edges, to about 1e-8.
@@ -44,30 +44,59 @@ def find_mains(segments: Sequence[Array], sfreq: float) -> list[float]:
 
 
 def remove_mains(
-    data: Array, sfreq: float, lines: Sequence[float], width: float = _WIDTH
+    data: Array,
+    sfreq: float,
+    lines: Sequence[float],
+    width: float = _WIDTH,
+    then: Callable[[int], Array] | None = None,
 ) -> Array:
     """Notch the lines out of a continuous segment, right up to its ends.
 
     A notch rings where its input starts. So each end is continued with the sinusoids
     that fit it, and with the mirror image of the rest.
+
+    Parameters
+    ----------
+    data : ndarray, shape (..., n_times)
+        The segment.
+    sfreq : float
+        Its sampling rate.
+    lines : sequence of float
+        The frequencies to take out.
+    width : float
+        That of each notch, in Hz.
+    then : callable | None
+        The gain of a further filter, as for `zero_phase`. It costs no pass of its own.
     """
-    size = min(data.shape[1], round(0.5 * sfreq))
-    if not lines or size < 0.1 * sfreq:
+    size, n_pad = min(data.shape[-1], round(0.5 * sfreq)), round(sfreq)
+    lines = tuple(lines) if size >= 0.1 * sfreq else ()
+    if not lines and then is None:
         return data
-    n_pad = round(sfreq)
-    times = np.arange(-n_pad, size) / sfreq
-    phases = 2 * np.pi * np.outer(lines, times)
-    waves = np.vstack([np.cos(phases), np.sin(phases)])
-    basis = np.vstack([waves, np.ones_like(times), times])[:, n_pad:]
-    fit = np.linalg.pinv(basis)[:, : len(waves)]
+    fit, waves = _sinusoids(sfreq, lines, n_pad, size)
 
     def lead_in(start: Array) -> Array:
-        hum = start @ fit @ waves
-        rest = np.pad(start - hum[:, n_pad:], [(0, 0), (n_pad, 0)], "reflect")
-        return (rest + hum)[:, :n_pad]
+        hum = (start - start[..., :1]) @ fit @ waves
+        return (mirror(start - hum[..., n_pad:], n_pad, 0) + hum)[..., :n_pad]
 
-    level = data[:, :1]  # taken out, so that a flat channel stays exactly flat
-    data = data - level
-    ends = lead_in(data[:, :size]), lead_in(data[:, ::-1][:, :size])[:, ::-1]
-    padded = np.hstack([ends[0], data, ends[1]])
-    return notch(padded, sfreq, lines, width)[:, n_pad:-n_pad] + level
+    @cache
+    def gain(size: int) -> Array:
+        return notch_gain(size, sfreq, lines, width) * (then(size) if then else 1)
+
+    def notched(rows: Array) -> Array:
+        ends = lead_in(rows[..., :size]), lead_in(rows[..., ::-1][..., :size])[..., ::-1]
+        padded = np.concatenate([ends[0], rows, ends[1]], axis=-1)
+        return zero_phase(padded, gain, 0)[..., n_pad:-n_pad]
+
+    return by_rows(notched, data)
+
+
+@lru_cache(maxsize=8)
+def _sinusoids(
+    sfreq: float, lines: tuple[float, ...], n_before: int, size: int
+) -> tuple[Array, Array]:
+    """Return what fits sinusoids to a segment's start, and those from before it on."""
+    times = np.arange(-n_before, size) / sfreq
+    phases = 2 * np.pi * np.outer(lines, times)
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    basis = np.vstack([waves, np.ones_like(times), times])[:, n_before:]
+    return np.linalg.pinv(basis)[:, : len(waves)], waves

@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
 from mne_wesn._artifacts.registry import all_labels
+from mne_wesn._artifacts.transient.background import largest_power, may_exceed
 from mne_wesn._artifacts.transient.bands import Framed, make_bands, split
+from mne_wesn._artifacts.transient.detection import _few_electrodes
 from mne_wesn._cli.main import main
 from mne_wesn._formats.event_table import read_event_table, write_event_table
 from mne_wesn._recording.recording import Recording
@@ -75,6 +77,45 @@ def test_the_bands_add_up_and_their_frames_hold_their_power(sfreq):
         if own.high <= 45:
             power = np.sum(Framed(data, sfreq, 3).frames(own) ** 2, axis=2).mean()
             assert power == pytest.approx(np.mean(signal**2), rel=0.05)
+
+
+@pytest.mark.parametrize(("n_times", "offset"), [(3000, 0), (3000, 77), (40, 5)])
+def test_frames_are_those_of_the_filtered_block(n_times, offset):
+    data, lead = np.random.default_rng(0).normal(size=(2, n_times)), 2000
+    framed = Framed(data, 100.0, offset)
+    signals = split(np.pad(data, [(0, 0), (lead, lead)], "symmetric"), framed.bands)
+    for own, signal in zip(framed.bands, signals, strict=True):
+        centres = framed.centres(own)
+        assert not np.any((centres + offset) % own.hop)
+        cut = np.array([signal[:, x - own.hop : x + own.hop] for x in lead + centres])
+        assert_allclose(framed.frames(own), cut @ own.basis, atol=1e-12)
+        assert_allclose(own.tapered(framed.excerpts(own)), cut * own.window, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (20, 6), (6, 20)])
+def test_the_screen_misses_no_large_frame_and_spares_most_others(shape):
+    rng = np.random.default_rng(0)
+    frames = rng.normal(size=(500, *shape)) * rng.uniform(0, 2, (500, 1, 1))
+    sizes = np.linalg.norm(frames, 2, axis=(1, 2)) ** 2
+    assert_allclose(largest_power(frames), sizes)
+    passed = may_exceed(frames, limit := np.median(sizes))
+    assert set(np.flatnonzero(sizes > limit)) <= set(passed)
+    assert len(passed) < 300
+
+
+def test_the_fewest_electrodes_are_those_that_were_disturbed():
+    rng = np.random.default_rng(0)
+    whitener = np.eye(12) + 0.2 * rng.normal(size=(12, 12))
+    white = 0.1 * rng.normal(size=(5, 12, 8))
+    truth = [[3], [0, 7], [1, 2, 11], [4], [2, 4, 6, 8, 10]]
+    for frame, rows in zip(white, truth, strict=True):
+        frame += whitener[:, rows] @ rng.normal(0, 10, (len(rows), 8))
+    chosen, left = _few_electrodes(white, whitener, 1.0)
+    for frame, rows, found, size in zip(white[:-1], truth, chosen, left, strict=False):
+        assert np.flatnonzero(found).tolist() == rows
+        rest = frame - whitener[:, rows] @ np.linalg.lstsq(whitener[:, rows], frame)[0]
+        assert size == pytest.approx(np.linalg.norm(rest, 2) ** 2)
+    assert left[-1] == np.inf
 
 
 def test_all_stands_for_every_kind():

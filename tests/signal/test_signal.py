@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from mne_wesn._signal.covariance import stacked_gram
 from mne_wesn._signal.filtering import bandpass, dilate, remove_baseline, touching
 from mne_wesn._signal.glitches import repair_glitches
-from mne_wesn._signal.linalg import whitener
+from mne_wesn._signal.linalg import quick_whitener, whitener
 from mne_wesn._signal.mains import _welch, find_mains, remove_mains
 from mne_wesn._signal.resampling import downsample, upsample
 from mne_wesn._signal.scalp import scalp_field
@@ -144,3 +144,19 @@ def test_touching():
         np.array([*x]) == "x" for x in ("xx.xx.x.x", ".xx..x..x", "xx......x")
     )
     assert_array_equal(touching(mask, marks), kept)
+
+
+def test_the_notch_is_that_of_scipy_forwards_and_backwards():
+    data = np.random.default_rng(0).normal(size=(3, 5000))
+    sections = [np.concatenate(signal.iirnotch(x, x / 2, 256)) for x in (50, 100)]
+    expected = signal.sosfiltfilt(sections, data)[:, 1000:-1000]
+    got = remove_mains(data, 256, [50, 100, 150])
+    assert_allclose(got[:, 1000:-1000], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("rank", [6, 5, 1])
+def test_the_quick_whitener_is_the_same_up_to_a_rotation(rank):
+    mixing = np.random.default_rng(0).normal(size=(6, rank))
+    quick, plain = (f(mixing @ mixing.T) for f in (quick_whitener, whitener))
+    assert quick.shape == (6, rank)
+    assert_allclose(quick @ quick.T, plain @ plain.T, rtol=1e-8)

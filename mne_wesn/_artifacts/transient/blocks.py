@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._signal.filtering import dilate, smooth, stretches
+from ..._signal.filtering import CACHED_VALUES, dilate, smooth, stretches
 from ..._typing import Array, Indices, Mask
 from .background import DEAD_SECONDS, Background, frame_powers
 from .bands import Band, Framed, make_bands, split
@@ -76,10 +76,15 @@ def separate(
 
 def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
     """Return the artifact in a band over some successive frames, as (channels, times)."""
-    frames = found.patterns @ band.tapered(found.filters @ excerpts)
-    hops = np.zeros((frames.shape[1], len(frames) + 1, band.hop))
-    hops[:, :-1] = frames[..., : band.hop].swapaxes(0, 1)
-    hops[:, 1:] += frames[..., band.hop :].swapaxes(0, 1)
+    sources = band.tapered(found.filters @ excerpts)
+    n_frames, n_channels, n_axes = found.patterns.shape
+    # Each hop is the first half of one frame, and the second half of the frame before.
+    patterns = np.zeros((n_frames + 1, n_channels, 2 * n_axes))
+    halves = np.zeros((n_frames + 1, 2 * n_axes, band.hop))
+    patterns[:-1, :, :n_axes] = patterns[1:, :, n_axes:] = found.patterns
+    halves[:-1, :n_axes], halves[1:, n_axes:] = np.split(sources, 2, axis=2)
+    hops = np.empty((n_channels, n_frames + 1, band.hop))
+    np.matmul(patterns, halves, out=hops.swapaxes(0, 1))
     return hops.reshape(len(hops), -1)
 
 
@@ -104,8 +109,8 @@ def _cancels(node: Framed, frame: int, channels: Mask, slow: Array) -> bool:
     There is then nothing to clean.
     """
     band = node.bands[1]
-    beneath = node.excerpts(band)[frame, channels] @ _lowest_analysis(node.sfreq)
-    return bool(np.sum((slow[channels] + beneath) ** 2) <= np.sum(slow[channels] ** 2) / 2)
+    both = slow + node.excerpts(band)[frame] @ _lowest_analysis(node.sfreq)
+    return bool(np.sum(both[channels] ** 2) <= np.sum(slow[channels] ** 2) / 2)
 
 
 @lru_cache
@@ -127,7 +132,10 @@ def _around(found: list[tuple[Band, int, Mask]], node: Framed) -> Mask:
 def _regions(marked: Mask, reach: int) -> Iterator[tuple[Indices, slice]]:
     """Yield channels and times that hold each marked sample and its reach, once."""
     for start, stop in stretches(dilate(np.asarray(marked.any(0)), reach)):
-        yield np.flatnonzero(marked[:, start:stop].any(1)), slice(start, stop)
+        rows = np.flatnonzero(marked[:, start:stop].any(1))
+        count = max(1, CACHED_VALUES // (stop - start))
+        for first in range(0, len(rows), count):
+            yield rows[first : first + count], slice(start, stop)
 
 
 def _breadth(background: Background, node: Framed, wanted: Mask) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._typing import Array, Mask
+from ..._typing import Array, Indices, Mask
 from .background import (
     Background,
     frame_powers,
@@ -124,7 +124,8 @@ def _few_electrodes(white: Array, whitener: Array, limit: float) -> tuple[Mask, 
     with the whitened electrodes as its dictionary.
     """
     chosen = np.zeros((len(white), whitener.shape[1]), bool)
-    left, going = np.full(len(white), np.inf), np.arange(len(white))
+    left = np.full(len(white), np.inf)
+    going: Indices = np.arange(len(white))
     norms = np.broadcast_to(np.sum(whitener**2, axis=0), chosen.shape)
     axes = white[..., :0]  # an orthonormal basis of the electrodes chosen for each frame
     for _ in range(min(_FEW, len(whitener) // 2)):
@@ -140,5 +141,6 @@ def _few_electrodes(white: Array, whitener: Array, limit: float) -> tuple[Mask, 
         under = (sizes := largest_power(white)) < limit
         left[going[under]] = sizes[under]
         axes = np.concatenate([axes, axis], axis=2)
-        going, white, norms, axes = (x[~under] for x in (going, white, norms, axes))
+        going = going[~under]
+        white, norms, axes = (x[~under] for x in (white, norms, axes))
     return chosen, left

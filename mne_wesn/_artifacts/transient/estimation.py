@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._signal.linalg import whitener
+from ..._signal.linalg import quick_whitener
 from ..._typing import Array, Mask
 from .background import Background, may_exceed, principal_powers
 from .bands import Band
@@ -47,8 +47,8 @@ def make_filters(
     """Return what takes the artifact from frames of a band, on the same channels."""
     white = background.whiteners[index]
     # The inverse of this Gram matrix is the covariance of the errors of prediction.
-    root = whitener((own := white[:, disturbed]).T @ own)
-    to_errors = (own @ root).T @ white
+    root = quick_whitener((own := white[:, disturbed]).T @ own)
+    to_errors = root.T @ (own.T @ white)
     errors = to_errors @ frames
     # The EEG's largest power is one for a single channel, and grows with their number.
     level = np.interp(len(to_errors), [1, max(len(white), 2)], [1, background.calm[index]])

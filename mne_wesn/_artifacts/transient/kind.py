@@ -91,7 +91,7 @@ class Transient(Kind):
         for rows, background in self._each_node():
             node = Framed(data[as_slice(rows)], block.sfreq, block.offset)
             if events:
-                broad = np.ones(node.data.shape)  # the user has called it an artifact
+                broad = np.ones_like(node.data)  # the user has called it an artifact
                 disturbed = np.zeros(node.data.shape, bool)
                 for start, stop, _ in events:
                     reach = round(LONGEST / 2 * block.sfreq)
@@ -130,11 +130,12 @@ def _sample_frames(fitting: Fitting) -> tuple[list[Array], float]:
     frames: list[list[Array]] = [[] for _ in bands]
     for block in fitting.remainder(_FIT_SECONDS):
         seconds += block.span.size / block.sfreq
-        framed = Framed(_without_drift(block), block.sfreq, block.offset)
+        framed, core = Framed(_without_drift(block), block.sfreq, block.offset), block.core
         for band, own in zip(bands, frames, strict=True):
-            core = framed.centres(band).searchsorted([block.core.start, block.core.stop])
+            first, last = framed.centres(band).searchsorted([core.start, core.stop])
             n_frames = total * reader.sfreq / band.hop
             n_values = n_frames * len(block.data) * band.basis.shape[1]
-            own.append(framed.frames(band, slice(*core, int(n_values // _MAX_VALUES) + 1)))
+            step = int(n_values // _MAX_VALUES) + 1
+            own.append(framed.frames(band, slice(first, last, step)))
     # Each band's parts are let go once they are joined.
     return [np.concatenate(frames.pop(0)) for _ in bands], seconds
