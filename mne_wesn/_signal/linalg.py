@@ -19,11 +19,20 @@ def whitener(covariance: Array) -> Array:
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     if not scale.any():
         return np.zeros((len(scale), 0))
-    live = scale > RANK_TOLERANCE * np.quantile(scale[scale > 0], 0.75, method="lower")
+    ordered = np.sort(scale[scale > 0])
+    live = scale > RANK_TOLERANCE * ordered[3 * (len(ordered) - 1) // 4]
     gain = np.divide(1, scale, out=np.zeros_like(scale), where=live)
     power, axes = np.linalg.eigh(gain[:, None] * covariance * gain)
     keep = power > RANK_TOLERANCE**2 * power[-1]
     return gain[:, None] * axes[:, keep] / np.sqrt(power[keep])
+
+
+def quick_whitener(covariance: Array) -> Array:
+    """Return a `whitener` up to a rotation, by Cholesky's method if the rank is full."""
+    factor, failed = linalg.lapack.dpotrf(covariance)
+    if failed or np.any(factor.diagonal() ** 2 < RANK_TOLERANCE * covariance.diagonal()):
+        return whitener(covariance)
+    return np.asarray(linalg.lapack.dtrtri(factor)[0])
 
 
 def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array]:
