@@ -221,9 +221,9 @@ class Encoding(NamedTuple):
     def encode(self, values: Array, width: int) -> NDArray[np.uint8]:
         """Return a row of bytes for each record."""
         top = largest_code(width)
-        codes = np.rint(values * self.gain + self.offset).clip(-top - 1, top).astype("<i4")
-        octets = codes.view(np.uint8).reshape(-1, self.signal.size, 4)[..., :width]
-        return octets.reshape(len(octets), -1)
+        codes = np.rint(values * self.gain + self.offset).clip(-top - 1, top)
+        octets = codes.astype("<i2" if width == 2 else "<i4")[:, None].view(np.uint8)
+        return octets[:, :width].reshape(-1, self.signal.size * width)
 
 
 class Channels:
@@ -245,8 +245,11 @@ class Channels:
         """Yield whole records of every channel, each at its own rate."""
         start, size = 0, self._size
         for data in self._stats.chunks(size):
-            data = np.pad(data, ((0, 0), (0, -data.shape[1] % size)), "edge")
-            rows = list(np.nan_to_num(data, False, 0, 0, 0))
+            if missing := -data.shape[1] % size:
+                data = np.pad(data, ((0, 0), (0, missing)), "edge")
+            rows = list(data)
+            for row in np.flatnonzero(self._stats.gaps):
+                np.nan_to_num(rows[row], False, 0, 0, 0)
             if self._source and self._origins:
                 self._to_codes(rows, start, self._source)
             start += data.shape[1]
