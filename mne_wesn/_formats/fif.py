@@ -11,7 +11,7 @@ import numpy as np
 
 from .._log import log_level, quiet
 from .._recording import recording
-from .._recording.lazy import LazyRaw
+from .._recording.lazy import SavingRaw
 from .._recording.spans import annotated
 from .._recording.vocabulary import is_gap
 from .._typing import Array
@@ -104,7 +104,7 @@ def write_fif(
     The files go to ``scratch``, and are meant for ``path``. If a part could replace one of
     ``keep``, or a file that is no part of ``path``, it is ``x_part-1.fif`` for ``x-1.fif``.
     """
-    raw = LazyRaw(stats.raw, stats.read)
+    raw = SavingRaw(stats.raw, stats.read)
     raw.rename_channels(dict(zip(raw.ch_names, ascii_labels(raw.ch_names), strict=True)))
     double = raw.orig_format == "double"
     base = scratch.with_name(_free_name(path, keep))

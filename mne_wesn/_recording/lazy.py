@@ -32,7 +32,8 @@ class _Source:
     def __init__(self, compute: Callable[[Span], Array], whole: Span, size: int) -> None:
         self._compute, self._whole, self._size = compute, whole, size
         self._chunks: Iterator[tuple[Span, Array]] | None = None  # those after the kept
-        self._held, self._kept = Span(0, 0, 0), np.empty(0)
+        self._held = Span(0, 0, 0)
+        self._kept: Array = np.empty(0)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -112,6 +113,15 @@ class LazyRaw(mne.io.BaseRaw):
         span = Span(0, start - extras["first"], stop - extras["first"])
         values = extras["source"].get(span, idx)
         data[:] = values if mult is None else mult @ (values / extras["cals"][idx])
+
+
+class SavingRaw(LazyRaw):
+    """A `LazyRaw` that is only to be saved."""
+
+    @property
+    def times(self) -> Array:
+        """As many NaN, in no memory. MNE would make all times only to count them."""
+        return np.broadcast_to(np.nan, self.n_times)
 
 
 def subtract_lazily(

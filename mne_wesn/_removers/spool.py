@@ -35,8 +35,8 @@ class Spool:
     """
 
     def __init__(self, n_channels: int, folder: Path | None = None) -> None:
-        self._n_channels, self._folder = n_channels, folder
-        self._file = SpooledTemporaryFile(MEMORY_BYTES, dir=folder)  # noqa: SIM115
+        self._n_channels, self._folder = n_channels, None if folder is None else str(folder)
+        self._file = SpooledTemporaryFile(MEMORY_BYTES, dir=self._folder)  # noqa: SIM115
         self._lock = threading.Lock()
         weakref.finalize(self, _discard, self._file)
         # For each block: the sample that it starts at, and a row for each event with its

@@ -37,8 +37,8 @@ SHAPES = {
     "day": Shape(hours=24),
     "dense": Shape(n_channels=256),
     "fast": Shape(hours=0.2, sfreq=5000),
-    "stimuli": Shape(n_stimuli=49_900, n_bad=100),
-    "bad": Shape(hours=10, n_stimuli=45_000, n_bad=5000),
+    "stimuli": Shape(n_stimuli=50_000),
+    "bad": Shape(n_stimuli=49_000, n_bad=1000),
 }
 # A case is a method, or one of these.
 VARIANTS = {

@@ -79,6 +79,8 @@ def test_a_long_recording_is_never_loaded(raw, tmp_path, monkeypatch, capsys, wo
         get(self, data, *rest)
 
     monkeypatch.setattr(mne.io.Raw, "_read_segment_file", spy)
+    if mne.utils.check_version("mne", "1.13"):  # before, it made them to open a file
+        monkeypatch.delattr(mne.io.BaseRaw, "times")
     assert main(["clean", "in_raw.fif", "--method", "cca", "-o", *words.split()]) == 0
     assert max(sizes) < raw.n_times / 2
     said = capsys.readouterr()

@@ -140,7 +140,7 @@ def _describe(given: Fields, source: Path, raw: Raw, back: Raw) -> Fields:
         "SamplingFrequency": back.info["sfreq"],
     }
     if "RecordingDuration" not in given or back.n_times != raw.n_times:
-        fields["RecordingDuration"] = float(back.times[-1])
+        fields["RecordingDuration"] = float((back.n_times - 1) / back.info["sfreq"])
     return fields
 
 
