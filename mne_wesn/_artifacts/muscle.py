@@ -72,29 +72,12 @@ class Muscle(Kind):
             fitting.warn(sentence)
             return None
         seconds = float(np.clip(_MAX_VALUES / reader.n_channels / sfreq, 60, 600))
-        above_15 = partial(bandpass_gain, sfreq=sfreq, low=_EDGES[1], high=None)
-        blocks = (reader.recording.read(*where) for where in reader.sample_spans(seconds))
-        segments = [_without_mains(x.data, sfreq, above_15)[:, x.core] for x in blocks]
-        if (seen := _band_seen(segments, sfreq)) < _NO_BAND:
-            if seen:
-                fitting.warn(
-                    "Muscle is recognised above 30 Hz, where this recording has next to "
-                    "nothing, so none will be removed. Clean before you low-pass filter."
-                )
+        if (found := _find_components(fitting, seconds)) is None:
             return None
-        owner, identity = fitting.solver.owner, np.eye(reader.n_channels)
-        filters, patterns, nodes = identity[:0], identity[:, :0], []
-        for node in np.unique(owner):
-            own = as_slice(np.flatnonzero(owner == node))
-            if found := find_burst_sources([part[own] for part in segments], sfreq):
-                filters = np.vstack([filters, found[0] @ identity[own]])
-                patterns = np.hstack([patterns, identity[:, own] @ found[1]])
-                nodes += [node] * len(found[0])
-        if not nodes:
-            return None
+        filters, patterns, nodes = found
         sources = [data for _, data in reader.sample(filters=filters, seconds=seconds)]
         spectra, mains = measure_spectra(sources, sfreq), find_mains(sources, sfreq)
-        return cls(spectra, mains, np.array(nodes)).with_components(filters, patterns)
+        return cls(spectra, mains, nodes).with_components(filters, patterns)
 
     @property
     def n_shared_sources(self) -> int | None:
@@ -135,6 +118,32 @@ class Muscle(Kind):
         for own in [slice(None)] if nodes is None else nodes == np.unique(nodes)[:, None]:
             gate[own] = _gate(power[-1, own], resting[-1, own], sfreq)
         return muscle, np.where(gate > _MIN_GATE, gate, 0)
+
+
+def _find_components(
+    fitting: Fitting, seconds: float
+) -> tuple[Array, Array, Indices] | None:
+    """Return the filters, patterns and nodes of the muscles, from so many seconds."""
+    reader, sfreq = fitting.reader, fitting.reader.sfreq
+    above_15 = partial(bandpass_gain, sfreq=sfreq, low=_EDGES[1], high=None)
+    blocks = (reader.recording.read(*where) for where in reader.sample_spans(seconds))
+    segments = [_without_mains(x.data, sfreq, above_15)[:, x.core] for x in blocks]
+    if (seen := _band_seen(segments, sfreq)) < _NO_BAND:
+        if seen:
+            fitting.warn(
+                "Muscle is recognised above 30 Hz, where this recording has next to "
+                "nothing, so none will be removed. Clean before you low-pass filter."
+            )
+        return None
+    owner, identity = fitting.solver.owner, np.eye(reader.n_channels)
+    filters, patterns, nodes = identity[:0], identity[:, :0], []
+    for node in np.unique(owner):
+        own = as_slice(np.flatnonzero(owner == node))
+        if found := find_burst_sources([part[own] for part in segments], sfreq):
+            filters = np.vstack([filters, found[0] @ identity[own]])
+            patterns = np.hstack([patterns, identity[:, own] @ found[1]])
+            nodes += [node] * len(found[0])
+    return (filters, patterns, np.array(nodes)) if nodes else None
 
 
 def too_slow(sfreq: float) -> str | None:
@@ -180,15 +189,23 @@ def _power(data: Array, sfreq: float) -> Array:
     return by_rows(lambda rows: np.maximum(smooth(rows**2, round(0.1 * sfreq)), 0), data)
 
 
+def _joined(parts: Iterable[Array], n_times: int) -> Array:
+    """Concatenate along time, without holding all parts as well as the result."""
+    joined, done = np.empty(0), 0
+    for part in parts:
+        joined = joined if done else np.empty((*part.shape[:-1], n_times))
+        joined[..., done : (done := done + part.shape[-1])] = part
+    return joined
+
+
 def _loudness(segments: Iterable[Array], n_times: int, sfreq: float) -> Array:
     """Return the power above 30 Hz over its resting level, on the loudest row."""
-    power, done = np.empty((0, n_times)), 0
-    for part in segments:
-        power = power if done else np.empty((len(part), n_times))
+
+    def above_30(part: Array) -> Array:
         reach = min(part.shape[1] - 1, round(settling_time(_EDGES[-1]) * sfreq))
-        high = zero_phase(part, lambda size: _band_gains(size, sfreq)[-1], reach, reach)
-        power[:, done : done + part.shape[1]] = _power(high, sfreq)
-        done += part.shape[1]
+        return zero_phase(part, lambda size: _band_gains(size, sfreq)[-1], reach, reach)
+
+    power = _joined((_power(above_30(part), sfreq) for part in segments), n_times)
     power /= _resting(power)[:, None]
     return power.max(0)
 
@@ -255,11 +272,12 @@ def find_burst_sources(
         filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
         sources, threshold = map(filters.dot, segments), _BURST
 
-    bands = [_power(_split_bands(part, sfreq)[1:], sfreq) for part in sources]
-    middle, high = np.concatenate(bands, axis=-1)
-    excess = [band[:, bursts].mean(1) - band[:, quiet].mean(1) for band in (middle, high)]
-    passed = _passed(middle[:, quiet].mean(1), high[:, quiet].mean(1))
-    broad = excess[1] > 0.25 * passed * excess[0]  # a brain rhythm has little above 30 Hz
+    bands = (_power(_split_bands(part, sfreq)[1:], sfreq) for part in sources)
+    power = _joined(bands, ends[-1])
+    busy, resting = (power @ (mask / mask.sum()) for mask in (bursts, quiet))
+    excess, high = busy - resting, power[1]
+    # A brain rhythm has little above 30 Hz.
+    broad = excess[1] > 0.25 * _passed(*resting) * excess[0]
     sustained = np.sum(high > _BURST * _resting(high)[:, None], axis=1) > 0.25 * sfreq
     filters = filters[broad & sustained]
     return (filters, regression(active, filters)) if len(filters) else None
@@ -273,11 +291,12 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
     spectra : ndarray, shape (2, n_bands, n_sources)
         The resting power, and the power of bursts relative to that above 30 Hz.
     """
-    power = np.concatenate([_band_powers(part, sfreq) for part in segments], axis=-1)
-    ratio = power[-1] / _resting(power[-1])[:, None]
+    n_times = sum(part.shape[1] for part in segments)
+    power = _joined((_band_powers(part, sfreq) for part in segments), n_times)
+    level = _resting(power[-1])[:, None]
     resting, busy = (
-        np.sum(power * mask, axis=-1) / np.maximum(mask.sum(1), 1)
-        for mask in (ratio < 2, ratio > _BURST)
+        np.einsum("bst,st->bs", power, mask) / np.maximum(mask.sum(1), 1)
+        for mask in (power[-1] < 2 * level, power[-1] > _BURST * level)
     )
     excess = np.maximum(busy - resting, 0)
     shape = excess / np.where(excess[-1] > 0, excess[-1], 1)

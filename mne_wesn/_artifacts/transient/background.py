@@ -59,19 +59,23 @@ class Background:
         None if the channels are flat.
         """
         hissing = _find_hiss(frames, bands, seconds)
-        frames = [_in_contact(own, hissing) for own in frames]
         powers = [frame_powers(own) for own in frames]
+        kept = [_in_contact(power, hissing) for power in powers]
+        powers = [power[mask] for power, mask in zip(powers, kept, strict=True)]
         middle = np.array([_MIDDLE[0] <= band.low < _MIDDLE[1] for band in bands])
         if not all(np.median(power, axis=0).any() for power in powers):
             return None
         # A band has twice its width in independent samples each second.
         counts = _CALM * seconds * np.array([2 * (band.high - band.low) for band in bands])
-        calm = [_find_calm(*both, seconds) for both in zip(frames, counts, strict=True)]
-        moments = [_covariance(own[mask]) for own, mask in zip(frames, calm, strict=True)]
+        calm, moments = [], []
+        for own, mask, power, count in zip(frames, kept, powers, counts, strict=True):
+            own = own[mask]  # one band at a time, to spare memory
+            calm.append(_find_calm(own, power, count, seconds))
+            moments.append(_covariance(own[calm[-1]]))
         covariances = _steadied(np.array(moments), counts, middle)
         sizes = [
-            largest_power(whitener(covariance).T @ own)
-            for covariance, own in zip(covariances, frames, strict=True)
+            largest_power(whitener(covariance).T @ own)[mask]
+            for covariance, own, mask in zip(covariances, frames, kept, strict=True)
         ]
         delta, beta = _delta_and_beta(bands)
         return cls(
@@ -189,24 +193,23 @@ def _find_hiss(frames: Sequence[Array], bands: Sequence[Band], seconds: float) -
     return np.any(white & (beta < _FAINT * usual), axis=1)
 
 
-def _in_contact(frames: Array, hissing: Mask) -> Array:
-    """Leave out the frames in which a channel is dead, lest EEG seem loud beside them.
+def _in_contact(power: Array, hissing: Mask) -> Mask:
+    """Tell the frames in which no channel is dead, lest EEG seem loud beside them.
 
     A channel that is loose for long seems dead for the rest, so the others have a say.
     """
-    power = frame_powers(frames)
     around = ndimage.uniform_filter1d(power, 5, axis=0)
     levels = np.quantile(power, 0.75, axis=0)
     if levels.any():
         levels = levels.clip(max=np.quantile(levels[levels > 0], 0.5, method="lower"))
     alive = np.all(around >= _DEAD * levels - 1e-300, axis=1)
-    alive &= ~_stretched(hissing, len(frames))
-    return frames[alive] if 0.1 < alive.mean() < 1 else frames
+    alive &= ~_stretched(hissing, len(power))
+    return np.asarray(alive | (alive.mean() <= 0.1))
 
 
-def _find_calm(frames: Array, count: float, seconds: float) -> Mask:
+def _find_calm(frames: Array, power: Array, count: float, seconds: float) -> Mask:
     """Return the frames that are quietest, both in the channels and between them."""
-    power, n_channels = frame_powers(frames), frames.shape[1]
+    n_channels = frames.shape[1]
     reach = int(_CALM_SECONDS * len(frames) / seconds) | 1
 
     def quietest(loudness: Array, share: float) -> Mask:

@@ -6,6 +6,7 @@ Only the search reads all of a block. The rest is done just where a channel is d
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,14 +21,17 @@ from .rhythm import breadth, compared_bands, holds_alpha
 # Seconds over which alpha is compared with the bands beside it.
 _RHYTHM_SECONDS = 0.5
 
+# For bands in which alpha is to be spared, the `breadth` as (frames, channels).
+Breadths: TypeAlias = dict[Band, Array]
 
-def detect(background: Background, node: Framed) -> tuple[Mask, Array]:
+
+def detect(background: Background, node: Framed) -> tuple[Mask, Breadths]:
     """Return where each channel is disturbed, and its `breadth` there."""
     found = list(_exceeding(background, node))
-    broad = _breadth(background, node, _around(found, node))
-    for band, centre, channels in found:
-        if holds_alpha(band):
-            channels &= broad[:, min(max(centre, 0), broad.shape[1] - 1)] == 1
+    broad = _breadths(background, node, _around(found, node))
+    for band, frame, channels in found:
+        if band in broad:
+            channels &= broad[band][frame] == 1
     return _around(found, node), broad
 
 
@@ -41,7 +45,7 @@ def spare_dead(background: Background, node: Framed, disturbed: Mask) -> None:
 
 
 def separate(
-    background: Background, node: Framed, disturbed: Mask, broad: Array, limit: float
+    background: Background, node: Framed, disturbed: Mask, broad: Breadths, limit: float
 ) -> tuple[Array, Mask]:
     """Return the artifact on the disturbed channels, and where EEG is lost."""
     bands, (n_channels, n_times) = node.bands, disturbed.shape
@@ -51,8 +55,7 @@ def separate(
     lost = np.zeros((*weights.shape[1:], len(grid)))
     for index, band in enumerate(bands):
         excerpts, centres = node.excerpts(band), node.centres(band)
-        inside = centres.clip(0, n_times - 1)
-        masks = disturbed[:, inside].T & background.alive
+        masks = disturbed[:, centres.clip(0, n_times - 1)].T & background.alive
         changes = np.flatnonzero(np.diff(masks, axis=0, prepend=False, append=False).any(1))
         losses = np.zeros(masks.shape)
         for first, last in pairwise(changes):
@@ -62,9 +65,9 @@ def separate(
             found = make_filters(background, index, own @ band.analysis, channels, limit)
             if not found.patterns.size:
                 continue
-            if holds_alpha(band):
-                shares = broad[np.ix_(channels, inside[first:last])]
-                found = found._replace(patterns=found.patterns * shares.T[..., None])
+            if band in broad:
+                shares = broad[band][first:last, channels, None]
+                found = found._replace(patterns=found.patterns * shares)
             taken, start = _overlap_add(band, found, own), lead + centres[first] - band.hop
             artifact[channels, start : start + taken.shape[1]] += taken
             losses[first:last, channels] = found.losses
@@ -89,7 +92,7 @@ def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
 
 
 def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int, Mask]]:
-    """Yield the band, centre and disturbed channels of each frame over its ceiling."""
+    """Yield the band, index and disturbed channels of each frame over its ceiling."""
     frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
     deltas = [
         (node.centres(band), frame_powers(frames[band]).sum(1))
@@ -100,7 +103,7 @@ def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int
         delta = np.sum([np.interp(centres, *powers) for powers in deltas], axis=0)
         for frame, channels in find_disturbed(background, index, band, own, delta):
             if index > 1 or not _cancels(node, frame, channels, own[frame]):
-                yield band, centres[frame], channels
+                yield band, frame, channels
 
 
 def _cancels(node: Framed, frame: int, channels: Mask, slow: Array) -> bool:
@@ -123,8 +126,9 @@ def _lowest_analysis(sfreq: float) -> Array:
 def _around(found: list[tuple[Band, int, Mask]], node: Framed) -> Mask:
     """Return the samples of each channel that lie in some frames or in their margin."""
     marked = np.zeros(node.data.shape, bool)
-    for band, centre, channels in found:
-        reach = band.hop // 2 + round(MARGIN * node.sfreq)
+    centres = {band: node.centres(band) for band in node.bands}
+    for band, frame, channels in found:
+        centre, reach = centres[band][frame], band.hop // 2 + round(MARGIN * node.sfreq)
         marked[channels, max(centre - reach, 0) : centre + reach + 1] = True
     return marked
 
@@ -138,11 +142,20 @@ def _regions(marked: Mask, reach: int) -> Iterator[tuple[Indices, slice]]:
             yield rows[first : first + count], slice(start, stop)
 
 
-def _breadth(background: Background, node: Framed, wanted: Mask) -> Array:
-    """Return the `breadth` of each channel, which is right at the wanted samples."""
+def _breadths(background: Background, node: Framed, wanted: Mask) -> Breadths:
+    """Return the `breadth` of the frames whose middles are wanted."""
     indices, size = compared_bands(node.bands), round(_RHYTHM_SECONDS * node.sfreq)
-    bands, broad = [node.bands[index] for index in indices], np.zeros(wanted.shape)
-    for rows, times in _regions(wanted, size + 1 + max(band.reach for band in bands)):
-        powers = [smooth(own**2, size) for own in split(node.data[rows, times], bands)]
-        broad[rows, times] = breadth(background, indices, np.maximum(powers, 0), rows)
+    compared = [node.bands[index] for index in indices]
+    centres = {
+        band: node.centres(band).clip(0, wanted.shape[1] - 1)
+        for band in filter(holds_alpha, node.bands)
+    }
+    broad: Breadths = {x: np.zeros((len(centres[x]), len(wanted))) for x in centres}
+    for rows, times in _regions(wanted, size + 1 + max(band.reach for band in compared)):
+        signals = split(node.data[rows, times], compared)
+        powers = np.maximum([smooth(signal**2, size) for signal in signals], 0)
+        for band, own in centres.items():
+            frames = slice(*own.searchsorted([times.start, times.stop]))
+            at_frames = powers[..., own[frames] - times.start]
+            broad[band][frames, rows] = breadth(background, indices, at_frames, rows).T
     return broad

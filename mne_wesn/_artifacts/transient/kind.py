@@ -13,7 +13,7 @@ from ..events import Event, Removal
 from ..kind import Fitting, Kind
 from .background import Background
 from .bands import CONTEXT, LONGEST, Framed, make_bands, without_drift
-from .blocks import detect, separate, spare_dead
+from .blocks import Breadths, detect, separate, spare_dead
 from .detection import MARGIN
 from .estimation import KEPT, LIMIT, LOST
 
@@ -86,12 +86,16 @@ class Transient(Kind):
     def _estimate(
         self, data: Array, block: Block, events: Sequence[Event] = ()
     ) -> tuple[Array, Mask]:
-        """Return the artifact of each electrode, and the samples whose EEG is lost."""
-        artifact, lost = np.zeros(data.shape), np.zeros(block.n_times, bool)
+        """Return the artifact of each electrode, and the samples whose EEG is lost.
+
+        The artifact takes the place of ``data``.
+        """
+        artifact, lost = data, np.zeros(block.n_times, bool)
+        artifact[self.nodes < 0] = 0
         for rows, background in self._each_node():
             node = Framed(data[as_slice(rows)], block.sfreq, block.offset)
             if events:
-                broad = np.ones_like(node.data)  # the user has called it an artifact
+                broad: Breadths = {}  # the user has called it an artifact
                 disturbed = np.zeros(node.data.shape, bool)
                 for start, stop, _ in events:
                     reach = round(LONGEST / 2 * block.sfreq)
@@ -99,6 +103,7 @@ class Transient(Kind):
             else:
                 disturbed, broad = detect(background, node)
             spare_dead(background, node, disturbed)
+            artifact[rows] = 0
             if disturbed.any():
                 limit = LIMIT * (_IMPOSED if events else 1)
                 artifact[rows], gone = separate(background, node, disturbed, broad, limit)
