@@ -16,6 +16,7 @@ import numpy as np
 from .._recording.recording import Block, as_slice
 from .._signal.covariance import quantile, stacked_covariance
 from .._signal.filtering import (
+    CACHED_VALUES,
     bandpass_gain,
     by_rows,
     dilate,
@@ -107,16 +108,19 @@ class Muscle(Kind):
     def _estimate(self, block: Block) -> tuple[Array, Array]:
         """Return the muscle that there would be in a burst, and how surely there is one."""
         sources, sfreq = self.filters @ block.data, block.sfreq
-        resting, shape = self.spectra
-        power = _band_powers(sources, sfreq)
-        bands = _split_bands(sources, sfreq, self.mains)
-        expected = shape[..., None] * np.maximum(power[-1] - resting[-1][:, None], 0)
-        # Power well beyond what the burst explains is EEG too, and lowers the gain.
-        total = np.maximum(expected + resting[..., None], power / 6)
-        muscle = np.sum(bands * expected / total, axis=0)
-        gate, nodes = np.empty_like(muscle), self.nodes
+        (muscle, high), nodes = np.empty((2, *sources.shape)), self.nodes
+        step = max(1, CACHED_VALUES // block.n_times)
+        for rows in (slice(row, row + step) for row in range(0, len(sources), step)):
+            resting, shape = self.spectra[:, :, rows, None]
+            power = _band_powers(sources[rows], sfreq)
+            bands = _split_bands(sources[rows], sfreq, self.mains)
+            expected = shape * np.maximum(power[-1] - resting[-1], 0)
+            # Power well beyond what the burst explains is EEG too, and lowers the gain.
+            total = np.maximum(expected + resting, power / 6)
+            muscle[rows], high[rows] = np.sum(bands * expected / total, axis=0), power[-1]
+        gate = np.empty_like(muscle)
         for own in [slice(None)] if nodes is None else nodes == np.unique(nodes)[:, None]:
-            gate[own] = _gate(power[-1, own], resting[-1, own], sfreq)
+            gate[own] = _gate(high[own], self.spectra[0, -1, own], sfreq)
         return muscle, np.where(gate > _MIN_GATE, gate, 0)
 
 

@@ -1,5 +1,6 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
+from bisect import bisect_right
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -266,7 +267,7 @@ class Recording:
             Downsample by this, which lets the blocks be longer.
         """
         whole = not isinstance(self.inst, mne.io.BaseRaw)
-        for piece in self.pieces:
+        for piece in self.pieces if only is None else self._touching(only):
             wanted = piece.span if only is None else piece.span.intersect(only)
             if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
                 continue
@@ -282,6 +283,14 @@ class Recording:
             else:
                 for span in wanted.cut(size if whole else self.chunk_size(context, factor)):
                     yield self.read_downsampled(span, piece.span, factor, context)
+
+    def _touching(self, span: Span) -> list[Piece]:
+        """Return the pieces that may hold some of a span."""
+        first, last = (
+            bisect_right(self.pieces, (span.epoch, end), key=lambda piece: piece.span[:2])
+            for end in (span.start, span.stop)
+        )
+        return self.pieces[max(first - 1, 0) : last]
 
     def _cut(self, gaps: Sequence[Span]) -> list[Piece]:
         return find_pieces(self.inst, self._needed, gaps, keep_ocular=self._for_cleaning)
