@@ -6,6 +6,8 @@ from scipy import signal
 
 from helpers import TEN_TWENTY, like
 from mne_wesn.simulation import add_blinks, add_eye_movements, add_muscle, make_eeg
+from mne_wesn.simulation._oddball import make_oddball
+from mne_wesn.simulation._pops import add_pops
 
 ADDERS = [add_blinks, add_eye_movements, add_muscle]
 
@@ -167,3 +169,28 @@ def test_recordings_that_one_artifact_cannot_use():
         add_muscle(noise(sfreq=64))
     with pytest.raises(ValueError, match="already has 'VEOG'"):
         add_eye_movements(noise(["Fp1", "VEOG"]), eog=True)
+
+
+def test_a_pop_jumps_and_decays_on_the_channel_that_it_names():
+    raw = noise(seconds=60)
+    mixture = add_pops(raw, interval=8, rng=0)
+    added, marks = artifact(mixture), mixture.annotations
+    assert len(marks) > 3
+    for mark, start in zip(marks, raw.time_as_index(marks.onset, True), strict=True):
+        row = raw.ch_names.index(*mark["ch_names"])
+        pop = added[row, start : start + round(128 * mark["duration"])]
+        assert 150e-6 < abs(pop[0]) < 500e-6
+        assert abs(pop[-1]) < 0.01 * abs(pop[0])
+        pop[:] = 0
+    assert not added.any()
+
+
+def test_an_oddball_has_its_response_after_the_targets_only():
+    task = make_oddball(duration=40, sfreq=100, rng=0)
+    assert set(task.artifacts.description) == {"blink", "eye movement", "pop", "muscle"}
+    background = task.truth.get_data() - task.response
+    assert 9e-6 < background.std() < 13e-6
+    marks = task.raw.annotations
+    peaks = task.response[:, task.raw.time_as_index(marks.onset + 0.35, True)].max(0)
+    assert_allclose(peaks, 15e-6 * (marks.description == "target"), atol=1e-7)
+    assert np.mean(marks.description == "target") == pytest.approx(1 / 3)
