@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._typing import Array
 from ..viz._colors import BEFORE
@@ -89,6 +89,9 @@ def _draw_radio(ax: Axes, evidence: Evidence) -> None:
         label = f"{own[0].bits_per_sample} bits a value"
         ax.plot(rates, scores, "o-", color=color, ms=4, lw=1, label=label)
     point = evidence.streaming_bits_per_second, evidence.sizes[-1].score
-    ax.plot(*point, "D", color=BEFORE, label="Sending the EEG")
-    title = "Score at the sink, by the number of nodes"
+    ax.plot(*point, "D", color=BEFORE, label="Compressed EEG")
+    title = "Score against what is sent, node by node"
     ax.set(xscale="log", xlabel="Radio (bit/s)", title=title)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
