@@ -17,6 +17,7 @@ import mne_wesn
 LAYERS = [
     "__main__",
     "_cli",
+    "_demo",
     "_batch",
     "_design",
     "_report",
