@@ -2,7 +2,7 @@
 
     MNE_WESN_DATA=folder python tests/benchmarks/speed.py [PART ...]
 
-The parts are default, command, cca and removers.
+The parts are default, cca and removers.
 
 Each recording joins one person's eegbci runs, and repeats them to reach its length. That
 leaves ICA's work in an iteration as it is, and the number of its iterations as for the runs
@@ -12,12 +12,10 @@ themselves. The peers need ``pip install -e ".[benchmark]"``.
 import sys
 import time
 import warnings
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 
 import mne
 import numpy as np
-from long import run
 from papers_common import find, table
 from scipy import signal
 from threadpoolctl import threadpool_limits
@@ -25,6 +23,7 @@ from threadpoolctl import threadpool_limits
 import mne_wesn as wesn
 from helpers import mne_name
 from mne_wesn._removers.registry import METHODS
+from mne_wesn._signal.filtering import bandpass
 
 SFREQ = 256
 RUNS = {"S001": ["R01", "R02", "R03", "R04"], "S026": ["R01", "R03"]}
@@ -89,39 +88,23 @@ def picard(raw):
     ica.fit(raw.copy().filter(1.0, None)).apply(raw.copy(), exclude=[0])
 
 
+def one_filter(raw):
+    """The least that any cleaner might do: one pass of a filter over every channel."""
+    bandpass(raw.get_data(), raw.info["sfreq"], 1.0, None)
+
+
 def default():
-    rows = []
+    everything = partial(wesn.remove_artifacts, kinds="all")
+    tasks, rows = (wesn.remove_artifacts, everything, one_filter), []
     for person in RUNS:
         for sfreq, picks in ((SFREQ, None), (160, None), (SFREQ, FOUR)):
             raw = recording(10, person, sfreq).pick(picks)
-            ica, ours = (
-                seconds(f, raw, repeats=2) for f in (picard, wesn.remove_artifacts)
-            )
+            ica = seconds(picard, raw, repeats=2)
+            times = [seconds(task, raw, repeats=3) for task in tasks]
             name = f"{person}, {len(raw.ch_names)} channels, {sfreq} Hz"
-            rows.append([name, f"{ica:.2f}", f"{ours:.2f}", f"{ica / ours:.1f}"])
-    header = ["Recording", "Picard ICA, s", "Default, s", "Times faster"]
-    table("Fit and apply, 10 minutes", header, rows)
-
-
-def command():
-    copy = "import sys, mne; mne.io.read_raw(sys.argv[1]).save('out_raw.fif')"
-    rows = []
-    for person in RUNS:
-        with TemporaryDirectory() as folder:
-            recording(20, person).save(source := Path(folder, "in_raw.fif"))
-            cache = Path(
-                folder, "bytecode"
-            )  # as after an installation; the first run fills it
-            commands = (
-                ["-c", copy, source],
-                ["-m", "mne_wesn", "clean", source, "-o", "out_raw.fif"],
-            )
-            plain, ours = np.min(
-                [[run(words, cache)[1] for words in commands] for _ in range(5)], 0
-            )
-        rows.append([person, f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.1f}"])
-    header = ["Recording", "Read and save, s", "``mne-wesn clean``, s", "Times as long"]
-    table("Whole processes, 64 channels, 20 minutes", header, rows)
+            rows.append([name, f"{ica:.2f}", *(f"{ica / own:.1f}" for own in times)])
+    header = ["Recording", "Picard ICA, s", "The default", '``kinds="all"``', "One filter"]
+    table("Times faster than ICA: fit and apply, 10 minutes", header, rows)
 
 
 def removers():
@@ -142,6 +125,6 @@ if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    for part in (default, command, cca, removers):
+    for part in (default, cca, removers):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
