@@ -153,7 +153,9 @@ class FilteredReader:
 
     def stacked_covariance(self, lags: Sequence[int]) -> Array:
         """Return the covariance of the channels stacked at increasing delays."""
-        stacked = stacked_covariance(read_ahead(self._covariance_chunks(lags[-1])), lags)
+        chunks = self._covariance_chunks(lags[-1])
+        # Without delays, the product is too quick to be worth a helper's memory.
+        stacked = stacked_covariance(read_ahead(chunks) if lags[-1] else chunks, lags)
         self._covariance = stacked[: self.n_channels, : self.n_channels].copy()
         return stacked
 

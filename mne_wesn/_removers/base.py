@@ -471,7 +471,9 @@ class Remover(Estimator, ABC):
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Searched]:
         """Search a recording, or only a span of it, block by block."""
-        for block in read_ahead(self._blocks(recording, channels, only)):
+        blocks = self._blocks(recording, channels, only)
+        # Blocks at the full rate are large, and reading them is little of the work.
+        for block in read_ahead(blocks) if self._decimation() else blocks:
             searched = Searched(block.span, [], [])
             for removal in self._removals_on_recording(block, channels):
                 whole = removal.shifted(block.first_sample)
