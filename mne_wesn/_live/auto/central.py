@@ -17,8 +17,9 @@ from ..._signal.linalg import imputation_matrix
 from ..._typing import Array, Mask
 from .blinks import BlinkFollower
 from .forecast import Forecast, total
-from .frontend import Frontend
+from .frontend import Frontend, Frontends
 from .gaze import GazeFollower
+from .groups import Groups
 from .learning import Learner, LiveModel
 from .slips import SlipWatcher
 from .timing import DelayLine, Timing, advance
@@ -63,7 +64,7 @@ class Follower:
         self._least_steps = dead_limits(model.channels.levels) / np.sqrt(
             CHANGE_SECONDS * timing.rate
         )
-        self._levels: Array | None = None
+        self._measured: int | None = None
         self._background_gain = 1.0
         self._movement: Event | None = None  # one that has not yet ended
         self.artifact: Array | None = None
@@ -97,7 +98,7 @@ class Follower:
 
     def _take_hop(self) -> None:
         frontend, model = self._frontend, self.model
-        self._dead = frontend.contact.dead.copy()
+        self._dead = frontend.dead.copy()
         # The monitor takes seconds to notice, where the model knows what to expect.
         still = frontend.steps[model.used, -self._n_still :].std(1) < self._least_steps
         self._dead[model.used] |= still & ~still.all()
@@ -112,8 +113,8 @@ class Follower:
         if self._imputation is not None:
             new = self._imputation @ new[~missing]
         self._steps = advance(self._steps, new)
-        if frontend.levels is not self._levels:
-            self._levels = frontend.levels
+        if frontend.measured != self._measured:
+            self._measured = frontend.measured
             growth = frontend.levels[model.used] / (model.channels.levels + 1e-300)
             self._background_gain = float(threshold_gain(np.array(typical_level(growth))))
 
@@ -166,10 +167,10 @@ class Observer:
 
     Parameters
     ----------
-    timing : Timing
-        The lengths.
+    frontend : Frontend
+        The channels, which the observer moves on.
     sensors : Sensors
-        Where the channels are.
+        Where they are.
     n_eog : int
         How many of the last channels record the eyes.
     model : LiveModel | None
@@ -177,12 +178,11 @@ class Observer:
     """
 
     def __init__(
-        self, timing: Timing, sensors: Sensors, n_eog: int, model: LiveModel | None
+        self, frontend: Frontend, sensors: Sensors, n_eog: int, model: LiveModel | None
     ) -> None:
-        self.frontend = Frontend(len(sensors.electrodes), timing)
-        self.learner = Learner(self.frontend, sensors, n_eog, model)
+        self.frontend, self.learner = frontend, Learner(frontend, sensors, n_eog, model)
         self._follower: Follower | None = None
-        self._former = Forecast(timing)  # what earlier models have left to fade
+        self._former = Forecast(frontend.timing)  # what earlier models have left to fade
 
     @property
     def artifact(self) -> Array | None:
@@ -190,25 +190,23 @@ class Observer:
         current = self._follower.artifact if self._follower else None
         return total(current, self._former.values)
 
-    def step(self, hop: Array) -> list[Event]:
+    def step(self) -> list[Event]:
         """Take in a hop, and return the events that have ended, at the low rate."""
         model, follower = self.learner.model, self._follower
         if model is not (follower and follower.model) and not (follower and follower.busy):
             self._former.values = self.artifact
             self._follower = follower = Follower(model, self.frontend) if model else None
-        self.frontend.push(hop)
+        self.frontend.update()
         self._former.advance()
         events = follower.step() if follower else []
         n_blinks = sum(event.label == "blink" for event in events)
         self.learner.step(n_blinks, follower.explained if follower else None)
         return events
 
-    def listen(
-        self, hop: Array, n_blinks: int, explained: int | None, reserve: bool
-    ) -> None:
+    def listen(self, n_blinks: int, explained: int | None, reserve: bool) -> None:
         """Take in a hop only to learn from it; in ``reserve`` if another does the work."""
         self._follower = self._former.values = None
-        self.frontend.push(hop)
+        self.frontend.update()
         self.learner.step(n_blinks, explained, reserve=reserve)
 
 
@@ -219,7 +217,8 @@ class Central:
         self, timing: Timing, sensors: Sensors, n_eog: int, model: LiveModel | None
     ) -> None:
         self._timing, self._n_cleaned = timing, len(sensors.electrodes) - n_eog
-        self._observer = Observer(timing, sensors, n_eog, model)
+        self._frontends = Frontends(Groups([len(sensors.electrodes)]), timing)
+        self._observer = Observer(Frontend(self._frontends, 0), sensors, n_eog, model)
         self._forecast, self._stop = Forecast(timing), timing.n_hop
 
     @property
@@ -229,14 +228,11 @@ class Central:
 
     def run(self, line: DelayLine) -> list[Event]:
         """Work through the whole hops that have come in, and return their events."""
-        timing, observer, forecast, events = (
-            self._timing,
-            self._observer,
-            self._forecast,
-            [],
-        )
+        timing, observer, forecast = self._timing, self._observer, self._forecast
+        events = []
         while self._stop <= line.stop:
-            ended = observer.step(line.read(self._stop))
+            self._frontends.push(line.read(self._stop))
+            ended = observer.step()
             events += timing.in_line(ended, observer.frontend.now, self._stop)
             forecast.advance()
             forecast.revise(observer.artifact)

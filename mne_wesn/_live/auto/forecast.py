@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
+from .groups import Groups
 from .timing import Timing, advance
 
 # Seconds in which an offset, such as that of a held gaze, falls to 1/e, and the share of
@@ -35,15 +36,9 @@ class Forecast:
 
     def advance(self) -> None:
         """Move on by a hop, and let the last values fade into the new samples."""
-        if self.values is None:
-            return
-        values = advance(self.values, self.values[:, -1:] * self._tail)
-        size = np.abs(values[:, self._timing.reached :]).max()
-        self._peak = max(self._peak, size)
-        if size > MIN_LEVEL * self._peak:
-            self.values = values
-        else:
-            self.values, self._peak = None, 0.0
+        if self.values is not None:
+            values = advance(self.values, self.values[:, -1:] * self._tail)
+            self.values = self._unless_faded(values)
 
     def revise(self, new: Array | None) -> None:
         """Pass over to other values, at the first sample that is not yet cleaned."""
@@ -52,6 +47,37 @@ class Forecast:
         else:
             change = -self.values if new is None else new - self.values
             self.values = self.values + self._blend * change
+
+    def _unless_faded(self, values: Array) -> Array | None:
+        size = np.abs(values[:, self._timing.reached :]).max()
+        self._peak = max(self._peak, size)
+        if size > MIN_LEVEL * self._peak:
+            return values
+        self._peak = 0.0
+        return None
+
+
+class Forecasts(Forecast):
+    """The forecasts of several groups of signals in one array, each of which ends alone."""
+
+    def __init__(self, timing: Timing, groups: Groups) -> None:
+        super().__init__(timing)
+        self._groups, self._peaks = groups, np.zeros(len(groups))
+
+    def replace(self, group: int, values: Array) -> None:
+        """Set the first signals of a group, and any others to zero."""
+        if self.values is None:
+            self.values = np.zeros((len(self._groups.owner), values.shape[1]))
+        own = self.values[self._groups.rows[group]]
+        own[: len(values)], own[len(values) :] = values, 0
+
+    def _unless_faded(self, values: Array) -> Array | None:
+        sizes = self._groups.max(np.abs(values[:, self._timing.reached :]).max(1))
+        peaks = np.maximum(self._peaks, sizes)
+        lasting = sizes > MIN_LEVEL * peaks
+        self._peaks = np.where(lasting, peaks, 0)
+        values[~lasting[self._groups.owner]] = 0
+        return values if lasting.any() else None
 
 
 def total(*parts: Array | None) -> Array | None:

@@ -8,6 +8,7 @@ from ..._signal.covariance import LOWER_THIRD
 from ..._signal.filtering import windowed_step
 from ..._typing import Array, Mask
 from ..chunks import Differencer
+from .groups import Groups
 from .timing import Timing, advance
 
 # Seconds of lost samples that are bridged: while other channels can stand in for one, and
@@ -26,9 +27,9 @@ DRIFT_SECONDS, LEVEL_INTERVAL = 10.0, 1.0
 class Bridge:
     """Holds each channel at its last value through a short run of NaN."""
 
-    def __init__(self, n_channels: int, sfreq: float) -> None:
-        self._sfreq = sfreq
-        self._last = np.full((n_channels, 1), np.nan)
+    def __init__(self, nodes: Groups, sfreq: float) -> None:
+        self._nodes, self._sfreq = nodes, sfreq
+        self._last = np.full((len(nodes.owner), 1), np.nan)
         self._n_lost: Array | int = 0
 
     def __call__(self, hop: Array) -> Array:
@@ -41,12 +42,13 @@ class Bridge:
         held = np.where(known < 0, self._last, np.take_along_axis(hop, known, 1))
         n_lost = times - known + (known < 0) * self._n_lost
         self._last, self._n_lost = held[:, -1:], n_lost[:, -1:]
-        most = np.where(lost.all(0), MAX_BRIDGED_GAP, MAX_BRIDGED) * self._sfreq
+        others = self._nodes.any(~lost)[self._nodes.owner]
+        most = np.where(others, MAX_BRIDGED, MAX_BRIDGED_GAP) * self._sfreq
         return np.where(n_lost <= most, held, np.nan)
 
 
 class ContactMonitor:
-    """Tells which channels have lost their EEG, or drowned in noise.
+    """Tells which channels of each node have lost their EEG, or drowned in noise.
 
     Attributes
     ----------
@@ -54,59 +56,72 @@ class ContactMonitor:
         The verdict of the last measurement.
     """
 
-    def __init__(self, n_channels: int) -> None:
+    def __init__(self, nodes: Groups) -> None:
+        self._nodes, n_channels = nodes, len(nodes.owner)
         self.dead: Mask = np.zeros(n_channels, bool)
         self.noisy: Mask = np.zeros(n_channels, bool)
         self._usual, self._count = np.zeros((2, n_channels)), np.zeros(n_channels)
 
     def update(self, levels: Array, steps: Array) -> None:
         """Take in the size of each channel's EEG, and of its sample-to-sample changes."""
-        if (known := (levels > 0) & (steps > 0)).sum() < 2:
+        nodes, known = self._nodes, (levels > 0) & (steps > 0)
+        if not (judged := (nodes.count(known) > 1)[nodes.owner]).any():
             return
         sizes = np.log(np.where(known, [levels, steps], 1))
         own = (sizes - self._usual) * (self._count > 0)
-        others = sizes - np.median(sizes[:, known], axis=1, keepdims=True)
-        self.dead = known & (np.maximum(own, others)[0] < -np.log(DEAD_FACTOR))
-        self.noisy = known & (np.minimum(own, others)[1] > np.log(NOISY_FACTOR))
-        sound = known & ~self.dead & ~self.noisy
+        others = sizes - nodes.median(sizes, known)[:, nodes.owner]
+        dead = known & (np.maximum(own[0], others[0]) < -np.log(DEAD_FACTOR))
+        noisy = known & (np.minimum(own[1], others[1]) > np.log(NOISY_FACTOR))
+        self.dead, self.noisy = np.where(judged, [dead, noisy], [self.dead, self.noisy])
+        sound = judged & known & ~dead & ~noisy
         self._count += sound
         self._usual += sound * (sizes - self._usual) / np.clip(self._count, 1, N_USUAL)
 
 
-class Frontend:
-    """Holds the latest changes of some channels, at the low rate.
+class Frontends:
+    """Holds the latest changes of some nodes' channels, at the low rate.
+
+    The nodes take their hops together, and none affects another. Without a network, all
+    channels are one node. Each hop replaces the attributes, and changes none in place.
 
     Changes have no offset, and a stretch of them can be left out or replaced without
     shifting what follows.
+
+    Parameters
+    ----------
+    nodes : Groups
+        The channels of each.
+    timing : Timing
+        The lengths.
 
     Attributes
     ----------
     steps : ndarray, shape (n_channels, timing.n_past)
         The changes, less drift; zero where they are not known.
-    now : int
-        How many there have been.
+    now, measured : int
+        How many there have been, and had been when the levels were last measured.
     missing : ndarray of bool, shape (n_channels,)
         The channels that were flat, dead or noisy, or had holes, in the last hop.
     contact : ContactMonitor
         Which of them are dead or noisy.
-    gap : bool
-        Whether there was nothing at all in it.
+    gaps : ndarray of bool, shape (n_nodes,)
+        The nodes that had nothing at all in it.
     levels : ndarray, shape (n_channels,)
         As `TrainingSegments.levels`, over the last seconds; zero until known.
     """
 
-    def __init__(self, n_channels: int, timing: Timing) -> None:
-        self.timing, self.now, self.gap = timing, 0, True
+    def __init__(self, nodes: Groups, timing: Timing) -> None:
+        self.nodes, self.timing, n_channels = nodes, timing, len(nodes.owner)
+        self.now = self.measured = 0
+        self.gaps: Mask = np.ones(len(nodes), bool)
         self.steps: Array = np.zeros((n_channels, timing.n_past))
         self.missing: Mask = np.ones(n_channels, bool)
         self.levels: Array = np.zeros(n_channels)
-        self.contact, self._bridge = (
-            ContactMonitor(n_channels),
-            Bridge(n_channels, timing.sfreq),
-        )
+        self.contact, self._bridge = ContactMonitor(nodes), Bridge(nodes, timing.sfreq)
         self._difference = Differencer((n_channels,), timing.sfreq)
         self._recorded: Array = np.zeros((n_channels, len(timing.decimation)))
-        self._drift, self._n_valid = np.zeros((n_channels, 1)), 0
+        self._drift = np.zeros((n_channels, 1))
+        self._span = np.full(len(nodes), timing.rate)  # the samples that it is the mean of
         self._n_interval = timing.hop * round(LEVEL_INTERVAL * timing.rate / timing.hop)
         changes = windowed_step(np.tri(timing.n_past).T, timing.rate, CHANGE_SECONDS)
         spacing = timing.samples(CHANGE_SECONDS)
@@ -115,24 +130,20 @@ class Frontend:
         count = round(BACKGROUND_SECONDS / LEVEL_INTERVAL) * self._to_changes.shape[1]
         self._sizes: Array = np.zeros((n_channels, count))
 
-    @property
-    def latest(self) -> Array:
-        """The changes of the last hop."""
-        return self.steps[:, -self.timing.hop :]
-
     def push(self, hop: Array) -> None:
         """Take in the next hop of the stream, in which NaN stands for what is missing."""
         timing = self.timing
         steps, flat, holes = self._difference(self._bridge(hop))
         self.missing = flat | holes | self.contact.dead | self.contact.noisy
-        self.gap = bool(flat.all())
+        working = self.nodes.any(~flat)
+        self.gaps = ~working
         self._recorded = advance(self._recorded, steps)
         new = self._recorded @ timing.decimation - self._drift
         if flat.any():
             new[flat] = self._drift[flat] = 0
-        self._n_valid += timing.hop * (not self.gap)
-        span = min(self._n_valid + timing.rate, DRIFT_SECONDS * timing.rate)
-        self._drift += new.sum(1, keepdims=True) / span
+        longest = DRIFT_SECONDS * timing.rate
+        self._span = np.minimum(self._span + timing.hop * working, longest)
+        self._drift[:, 0] += new.sum(1) / self._span[self.nodes.owner]
         self.steps, self.now = advance(self.steps, new), self.now + timing.hop
         if self.now % self._n_interval == 0:
             self._measure_levels()
@@ -144,3 +155,34 @@ class Frontend:
         thirds = ordered[np.arange(len(ordered)), -1 - 2 * n_known // 3]
         self.levels = np.where(n_known, thirds / LOWER_THIRD, self.levels)
         self.contact.update(self.levels, self._difference.typical_step[:, 0])
+        self.measured = self.now
+
+
+class Frontend:
+    """One node's part of some `Frontends`, as it was at the last `update`.
+
+    Attributes
+    ----------
+    timing, steps, now, measured, missing, levels
+        As in `Frontends`.
+    latest : ndarray, shape (n_channels, timing.hop)
+        The changes of the last hop.
+    dead : ndarray of bool, shape (n_channels,)
+        The channels that have lost their EEG.
+    gap : bool
+        Whether there was nothing at all in the last hop.
+    """
+
+    def __init__(self, frontends: Frontends, node: int) -> None:
+        self._frontends, self._node, self.timing = frontends, node, frontends.timing
+        self.update()
+
+    def update(self) -> None:
+        """Move on to the hop that was last pushed."""
+        whole = self._frontends
+        rows = whole.nodes.rows[self._node]
+        self.now, self.measured = whole.now, whole.measured
+        self.steps, self.levels = whole.steps[rows], whole.levels[rows]
+        self.latest = self.steps[:, -self.timing.hop :]
+        self.missing, self.dead = whole.missing[rows], whole.contact.dead[rows]
+        self.gap = bool(whole.gaps[self._node])

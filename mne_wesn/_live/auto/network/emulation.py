@@ -11,13 +11,15 @@ from ...._network.montage import NodeMontage
 from ...._network.radio import Radio, Reception, find_links
 from ...._network.traffic import LiveTraffic, Schedule
 from ...._recording.positions import Sensors
-from ...._typing import Array, Indices
+from ...._typing import Indices
 from ..central import Observer
+from ..frontend import Frontend
 from ..learning import LiveModel
 from ..prior import narrowed
 from ..timing import DelayLine, FlatWatcher, Timing
-from .cap import CapExtension
-from .protocol import BEACON_SECONDS, HEADER, MAX_BYTE, Packet, Receiver, Sender, merit_of
+from .cohort import Cohort
+from .protocol import BEACON_SECONDS, HEADER, MAX_BYTE, Packet, Sender, merit_of
+from .receivers import News
 
 # A sender that has been silent for this long is taken to be gone.
 TIMEOUT_SECONDS = 3.5 * BEACON_SECONDS
@@ -36,16 +38,16 @@ class Heard(NamedTuple):
 
 
 class LiveNode:
-    """Learns from its channels, sends if no better node does, and cleans by what it hears.
+    """Learns from its channels, sends if no better node does, and picks whom to follow.
 
     Parameters
     ----------
     address : int
         Its number.
-    timing : Timing
-        The lengths, which all nodes share.
+    frontend : Frontend
+        Its channels.
     sensors : Sensors
-        Where its channels are.
+        Where they are.
     model : LiveModel | None
         To start from.
     delay : float
@@ -60,17 +62,16 @@ class LiveNode:
     def __init__(
         self,
         address: int,
-        timing: Timing,
+        frontend: Frontend,
         sensors: Sensors,
         model: LiveModel | None,
         delay: float,
     ) -> None:
-        self._address, self._timing, self._delay = address, timing, delay
+        self._address, self._timing, self._delay = address, frontend.timing, delay
         self._sensors = sensors
         self._merits: tuple[LiveModel | None, int] = None, 0  # of its latest model
-        self._observer = Observer(timing, sensors, 0, model)
-        self._sender = Sender(address, timing)
-        self._receiver = Receiver(len(sensors.electrodes), timing)
+        self._observer = Observer(frontend, sensors, 0, model)
+        self._sender = Sender(address, frontend.timing)
         self._latest: dict[int, Heard] = {}  # from each sender
         self._news: dict[int, Heard] = {}  # the signals that came since the last hop
         self._explained: int | None = None
@@ -87,40 +88,39 @@ class LiveNode:
         self._note(Heard(packet, time - (packet.n_relays + 1) * self._delay))
         return packet._replace(n_relays=min(packet.n_relays + 1, MAX_BYTE)).to_bytes()
 
-    def observe(self, channels: Array, time: float) -> tuple[bytes | None, list[Event]]:
-        """Take a hop of its channels; return any packet, and the events that it ended."""
+    def observe(self, active: bool, time: float) -> tuple[bytes | None, list[Event]]:
+        """Take a hop of its channels; return any packet, and the events that it ended.
+
+        ``active`` tells whether an event was going on in what it had heard.
+        """
         observer, model = self._observer, self._observer.learner.model
         was_sending = bool(self.merit)
         self._elect(time)
         if not (self.merit and model):
-            active = self._receiver.active
             if active:
                 self._explained = observer.frontend.now
             n_ended = int(self._was_active and not active)
-            observer.listen(channels, n_ended, self._explained, self.removing)
+            observer.listen(n_ended, self._explained, self.removing)
             self._was_active = active
             self._sender.pause()
             farewell = (
                 Packet(self._address, 0, 0, 0, ()).to_bytes() if was_sending else None
             )
             return farewell, []
-        events = observer.step(channels)
+        events = observer.step()
         if packet := self._sender.step(model, self.merit, observer.artifact):
             data = packet.to_bytes()
             self._note(Heard(Packet.from_bytes(data), time))
             return data, events
         return None, events
 
-    def take_news(self, time: float) -> tuple[Packet | None, float]:
-        """Return any new signals of the best sender, and their age at the low rate."""
+    def take_news(self, time: float) -> News | None:
+        """Return any new signals of the best sender."""
+        if not self._news:
+            return None
         best = max(self._latest, key=self._rank, default=-1)
         news, self._news = self._news.get(best), {}
-        return (news.packet, (time - news.time) * self._timing.rate) if news else (None, 0)
-
-    def clean(self, channels: Array, packet: Packet | None, age: float) -> Array | None:
-        """Take the same hop and the news, and return the artifact now due."""
-        artifact = self._receiver.step(channels, packet, age) if len(channels) else None
-        return None if artifact is None else self._timing.due_hop(artifact)
+        return News(news.packet, (time - news.time) * self._timing.rate) if news else None
 
     @property
     def now(self) -> int:
@@ -188,10 +188,17 @@ class Emulation:
         self._network = network
         self._sizes: Indices = index.channel_mask.sum(1)
         n_nodes, owner = len(network), np.repeat(np.arange(len(network)), self._sizes)
+        speeds = 1 + 1e-6 * radio.clock_drift * np.linspace(-1, 1, n_nodes)
+        self._speeds: list[float] = speeds.tolist()
+        # The speeds rise with the nodes, so the cohorts hold those in their order.
+        self._cohorts = [
+            Cohort(timing, index, np.flatnonzero(speeds == speed).tolist())
+            for speed in np.unique(speeds)
+        ]
         self._nodes = [
             LiveNode(
                 k,
-                timing,
+                Frontend(cohort.frontends, place),
                 Sensors(
                     index.sensors.electrodes[owner == k],
                     index.sensors.references[owner == k],
@@ -199,16 +206,17 @@ class Emulation:
                 model and narrowed(model, index.derivation(k)),
                 radio.delay,
             )
-            for k in range(n_nodes)
+            for cohort in self._cohorts
+            for place, k in enumerate(cohort.members)
         ]
-        self._cap, self._flat = CapExtension(timing, index), FlatWatcher()
+        self._flat = FlatWatcher()
+        # Of each electrode so far. One that never changes is the cap's own reference.
+        self._lowest, self._highest = np.full((2, len(index.picks)), np.nan)
         self._links = np.zeros((n_nodes, n_nodes), bool)
         for a, b in find_links(network, topology):
             self._links[a, b] = self._links[b, a] = True
         self._relays = (self._links.sum(1) > 1) & (topology == "tree")
         self._reception = Reception(radio, [node.reference for node in network])
-        self._speeds = 1 + 1e-6 * radio.clock_drift * np.linspace(-1, 1, n_nodes)
-        self._n_hops = np.ones(n_nodes, int)
         # Packets under way: when they arrive, in what order, where, from where, and what.
         self._air: list[tuple[float, int, int, int, bytes]] = []
         self._n_posted = 0
@@ -243,58 +251,53 @@ class Emulation:
 
     def run(self, line: DelayLine) -> list[Event]:
         """Work through the whole hops that have come in, and return their events."""
-        events, stops = [], self._stops()
-        while (stop := int(stops.min())) <= line.stop:
-            due = np.flatnonzero(stops == stop)
-            self._n_hops[due] += 1
-            stops = self._stops()
+        events = []
+        while (stop := min(map(self._next_stop, self._cohorts))) <= line.stop:
+            due = [cohort for cohort in self._cohorts if self._next_stop(cohort) == stop]
             hop = line.read(stop)
-            self._cap.watch(hop)
+            self._lowest = np.fmin(self._lowest, np.fmin.reduce(hop, axis=1))
+            self._highest = np.fmax(self._highest, np.fmax.reduce(hop, axis=1))
             rows = self._index.split(hop)
-            events += self._observe(line, due, rows, stop)
-            self._clean(line, due, rows, stop, stops - stop)
+            for cohort in due:
+                cohort.push(rows)
+            events += self._observe(line, due, stop)
+            self._clean(line, due, stop)
         return events
 
-    def _stops(self) -> Indices:
-        """Return the sample of the recording before which each node's next hop ends."""
-        return np.rint(self._n_hops * self._timing.n_hop / self._speeds).astype(int)
+    def _next_stop(self, cohort: Cohort) -> int:
+        """Return the sample of the recording before which a cohort's next hop ends."""
+        n_times = (cohort.frontends.now + self._timing.hop) * self._timing.factor
+        return round(n_times / self._speeds[cohort.members[0]])
 
-    def _observe(
-        self, line: DelayLine, due: Indices, rows: Array, stop: int
-    ) -> list[Event]:
+    def _observe(self, line: DelayLine, due: list[Cohort], stop: int) -> list[Event]:
         """Let some nodes take a hop. Only the best sender's events are listed."""
         time, events = stop / self._timing.sfreq, []
         self._deliver(line, time)
-        for k in due.tolist():
-            node, channels = self._nodes[k], rows[k, 1 : self._sizes[k] + 1]
-            data, ended = node.observe(channels, time * self._speeds[k])
-            if data:
-                self._send(line, k, k, data, time)
-            if ended and node is max(self._nodes, key=lambda other: other.merit):
-                events += self._timing.in_line(ended, node.now, stop)
+        for cohort in due:
+            actives = cohort.receivers.active.tolist()
+            for k, active in zip(cohort.members, actives, strict=False):
+                node = self._nodes[k]
+                data, ended = node.observe(active, time * self._speeds[k])
+                if data:
+                    self._send(line, k, k, data, time)
+                if ended and node is max(self._nodes, key=lambda other: other.merit):
+                    events += self._timing.in_line(ended, node.now, stop)
         self._deliver(line, time)
         return events
 
-    def _clean(
-        self, line: DelayLine, due: Indices, rows: Array, stop: int, lengths: Indices
-    ) -> None:
+    def _clean(self, line: DelayLine, due: list[Cohort], stop: int) -> None:
         """Subtract some nodes' artifacts from as many samples as lie before their next."""
-        artifacts = np.zeros((*rows.shape[:2], lengths[due].max()))
-        for k in due:
-            node, channels = self._nodes[k], slice(1, self._sizes[k] + 1)
-            news = node.take_news(stop / self._timing.sfreq * self._speeds[k])
-            for own, artifact in (
-                (channels, node.clean(rows[k, channels], *news)),
-                (slice(1), self._cap.estimate(k, rows[k, :1], *news)),
-            ):
-                if artifact is not None:
-                    artifacts[k, own, : lengths[k]] = artifact.take(
-                        np.arange(lengths[k]), axis=1, mode="clip"
-                    )
-        if artifacts[self._index.channel_mask].any():
-            ahead = self._index.split(line.ahead(stop))
-            artifacts[self._flat(ahead, artifacts.shape[2])] = 0
-            line.subtract_due(stop, self._index.join(artifacts, self._cap.constant))
+        time, index = stop / self._timing.sfreq, self._index
+        lengths = [self._next_stop(cohort) - stop for cohort in due]
+        artifacts = np.zeros((*index.channel_mask.shape, max(lengths)))
+        for cohort, length in zip(due, lengths, strict=True):
+            news = {
+                k: self._nodes[k].take_news(time * self._speeds[k]) for k in cohort.members
+            }
+            cohort.estimate(news, artifacts[..., :length])
+        if artifacts[index.channel_mask].any():
+            artifacts[self._flat(index.split(line.ahead(stop)), max(lengths))] = 0
+            line.subtract_due(stop, index.join(artifacts, self._lowest == self._highest))
 
     def _send(
         self, line: DelayLine, node: int, source: int, data: bytes, time: float
