@@ -5,7 +5,6 @@ that has arrived, and the rest of it follows from the prior.
 """
 
 from collections.abc import Callable
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +14,11 @@ from ..._artifacts.ocular.blinks import (
     BEFORE,
     MIN_SPACING,
     SIZE_RANGE,
-    Blink,
     BlinkModel,
     least_size,
     mix,
-    most_probable_blinks,
 )
 from ..._artifacts.ocular.checks import ChannelCheck
-from ..._signal.autoregression import first_difference, whiten
 from ..._typing import Array
 from .timing import Timing
 
@@ -79,6 +75,36 @@ class PartialMatch:
         return {int(self._starts[best % len(self._starts)]): size}
 
 
+def solve_open_blinks(
+    model: BlinkModel, white: Array, sizes: dict[int, float]
+) -> tuple[list[Found], Array]:
+    """Return the most probable blinks that last to the end of a window, and what is left.
+
+    This is `most_probable_blinks` for a few that all overlap, whose system has no band.
+
+    Parameters
+    ----------
+    model : BlinkModel
+        The prior.
+    white : ndarray, shape (n_components, n_times)
+        The window, whitened.
+    sizes : dict
+        For the sample at which each blink starts, its size beside the template.
+    """
+    (plain, whitened), starts = model.delayed(0), sorted(sizes)
+    bases = np.zeros((len(starts), len(plain), *white.shape))
+    for basis, start in zip(bases, starts, strict=True):
+        basis[..., start:] = sizes[start] * whitened[..., : white.shape[1] - start]
+    design = bases.reshape(-1, white.size)
+    gram = design @ design.T + np.eye(len(design))
+    weights = np.linalg.solve(gram, design @ white.ravel())
+    blinks = []
+    for start, own in zip(starts, weights.reshape(len(starts), -1), strict=True):
+        scaled = sizes[start] * own
+        blinks.append(Found(start, sizes[start], mix(scaled, plain), mix(scaled, whitened)))
+    return blinks, white - (weights @ design).reshape(white.shape)
+
+
 class BlinkFollower:
     """Finds the blinks in a moving window, and refines them as more of each arrives.
 
@@ -93,8 +119,8 @@ class BlinkFollower:
     def __init__(self, model: BlinkModel, timing: Timing) -> None:
         self.model, self._timing = model, timing
         self._match, self._before = PartialMatch(model, timing), timing.samples(BEFORE)
-        steps = first_difference(np.eye(timing.n_past))
-        self._whitening = np.array([whiten(taps, steps) for taps in model.whitening])
+        # The taps that whiten the components themselves, rather than their changes.
+        self._whitening = [np.convolve(taps, [1, -1]) for taps in model.whitening]
         self.open: list[Found] = []
         self._closed: list[Found] = []
 
@@ -125,44 +151,30 @@ class BlinkFollower:
     ) -> None:
         """Estimate the open blinks anew from a window of the components, and find more."""
         model, timing = self.model, self._timing
-        white = ((model.decorrelation @ sources)[:, None] @ self._whitening)[:, 0]
+        white = model.decorrelation @ (sources - sources[:, :1])
+        for row, taps in zip(white, self._whitening, strict=True):
+            row[:] = np.convolve(row, taps)[: len(row)]
         for blink in self._closed:
             add_waveform(white, blink.start, -blink.white)
         fresh = timing.n_past - timing.samples(FRESH_SECONDS) - self._before
-        sizes, rest = {}, white.copy()
-        for blink in self.open:
-            if blink.start < fresh:
-                sizes[blink.start] = blink.size
-                add_waveform(rest, blink.start, -blink.white)
-        firm, blinks = set(sizes), None
+        blinks, rest = [blink for blink in self.open if blink.start < fresh], white.copy()
+        for blink in blinks:
+            add_waveform(rest, blink.start, -blink.white)
+        firm = {blink.start: blink.size for blink in blinks}
+        sizes = firm.copy()
         while len(sizes) < len(firm) + 2 and (
             new := self._match.best(rest, sizes, background_gain)
         ):
             sizes |= new
-            blinks, rest = self._solve(white, sizes)
-        if blinks:
-            fits = check().bears_out([(blink.place, blink.waveform) for blink in blinks])
-            fitting = {blink.peak for blink in compress(blinks, fits)}
-            for start in {*sizes} - firm:
-                if start + self._before not in fitting:
-                    del sizes[start]
-        if blinks is None or len(blinks) > len(sizes):
-            blinks = self._solve(white, sizes)[0] if sizes else []
-        self.open = []
-        for (start, size), solved in zip(sorted(sizes.items()), blinks, strict=True):
-            whole = (mix(size * solved.weights, basis) for basis in model.delayed(0))
-            self.open.append(Found(start, size, *whole))
-
-    def _solve(self, white: Array, sizes: dict[int, float]) -> tuple[list[Blink], Array]:
-        starts = sorted(sizes)
-        blinks = most_probable_blinks(
-            self.model,
-            white,
-            self._timing.rate,
-            np.array(starts) + self._before,
-            np.array([sizes[start] for start in starts]),
-        )
-        rest = white.copy()
-        for blink in blinks:
-            rest[:, blink.place] -= blink.white
-        return blinks, rest
+            blinks, rest = solve_open_blinks(model, white, sizes)
+        if found := len(sizes) > len(firm):
+            arrived = [
+                (slice(x.start, None), x.waveform[:, : timing.n_past - x.start])
+                for x in blinks
+            ]
+            for blink, fits in zip(blinks, check().bears_out(arrived), strict=True):
+                if not (fits or blink.start in firm):
+                    del sizes[blink.start]
+        if not found or len(sizes) < len(blinks):
+            blinks = solve_open_blinks(model, white, sizes)[0] if sizes else []
+        self.open = blinks
