@@ -62,20 +62,27 @@ class Differencer:
         """
         last = data[..., :1] if self._last is None else self._last
         steps = data - np.concatenate([last, data[..., :-1]], axis=-1)
-        if (holes := np.isnan(steps)).any():
-            steps[holes] = 0
         self._last, sizes = data[..., -1:].copy(), np.abs(steps)
-        varying = sizes.any(-1)
-        if (new := varying & (self.typical_step[..., 0] == 0)).any():
+        holes = np.zeros(data.shape[:-1], bool)
+        # NaN fails this test too, as does a channel's first change.
+        if self._jumped.any() or not (sizes <= JUMP_RATIO * self.typical_step).all():
+            holes = self._mend(steps, sizes)
+        mean = sizes.sum(-1, keepdims=True) / data.shape[-1]
+        rate, varying = min(1, data.shape[-1] / (2 * self._sfreq)), mean > 0
+        self.typical_step += rate * (mean - self.typical_step) * varying
+        self._n_flat = np.where(varying[..., 0], 0, self._n_flat + data.shape[-1])
+        return steps, self._n_flat >= MIN_FLAT, holes
+
+    def _mend(self, steps: Array, sizes: Array) -> Mask:
+        """Zero the holes and limit the sizes, in place; tell which channels have holes."""
+        holes = np.isnan(steps)
+        sizes[holes] = 0
+        if (new := sizes.any(-1) & (self.typical_step[..., 0] == 0)).any():
             self.typical_step[new, 0] = [np.median(row[row > 0]) for row in sizes[new]]
         limit = JUMP_RATIO * self.typical_step
-        if (jumps := sizes > limit).any() or self._jumped.any():
-            # The step after a jump goes too: it may be the way back from a glitch.
-            holes |= jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)
-            self._jumped, sizes = jumps[..., -1:], np.minimum(sizes, limit)
-            steps[holes] = 0
-        mean = sizes.sum(-1, keepdims=True) / data.shape[-1]
-        rate = min(1, data.shape[-1] / (2 * self._sfreq))
-        self.typical_step += rate * (mean > 0) * (mean - self.typical_step)
-        self._n_flat = np.where(varying, 0, self._n_flat + data.shape[-1])
-        return steps, self._n_flat >= MIN_FLAT, holes.any(-1)
+        jumps = sizes > limit
+        # The step after a jump goes too: it may be the way back from a glitch.
+        holes |= jumps | np.concatenate([self._jumped, jumps[..., :-1]], axis=-1)
+        self._jumped, steps[holes] = jumps[..., -1:], 0
+        np.minimum(sizes, limit, out=sizes)
+        return np.asarray(holes.any(-1))

@@ -61,9 +61,8 @@ class Follower:
         self._imputation: Array | None = None
         self._dead: Mask = np.zeros(len(model.used), bool)
         self._n_still = timing.samples(DEAD_SECONDS)
-        self._least_steps = dead_limits(model.channels.levels) / np.sqrt(
-            CHANGE_SECONDS * timing.rate
-        )
+        limits = dead_limits(model.channels.levels)
+        self._least_energy = self._n_still * limits**2 / (CHANGE_SECONDS * timing.rate)
         self._measured: int | None = None
         self._background_gain = 1.0
         self._movement: Event | None = None  # one that has not yet ended
@@ -98,11 +97,14 @@ class Follower:
 
     def _take_hop(self) -> None:
         frontend, model = self._frontend, self.model
-        self._dead = frontend.dead.copy()
         # The monitor takes seconds to notice, where the model knows what to expect.
-        still = frontend.steps[model.used, -self._n_still :].std(1) < self._least_steps
-        self._dead[model.used] |= still & ~still.all()
-        new = frontend.latest[model.used]
+        last = frontend.steps[model.used, -self._n_still :]
+        centred = last - last.sum(1, keepdims=True) / self._n_still
+        still, self._dead = np.vecdot(centred, centred) < self._least_energy, frontend.dead
+        if still.any() and not still.all():
+            self._dead = frontend.dead.copy()
+            self._dead[model.used] |= still
+        new = last[:, -self._timing.hop :]
         missing = (frontend.missing | self._dead)[model.used]
         if missing.tobytes() != self._missing:
             self._missing, self._imputation = missing.tobytes(), None
@@ -147,14 +149,13 @@ class Follower:
         """Return an eye movement that has ended, unless it only corrected a blink."""
         timing, movement = self._timing, self._movement
         due = self._frontend.now - timing.n_past + timing.due
-        if self._gaze.moving.any():
-            first, last = due + np.flatnonzero(self._gaze.moving)[[0, -1]]
-            start, _, label = movement or (int(first), 0, "eye movement")
+        if moving := self._gaze.moving:
+            start, _, label = movement or (due + moving[0], 0, "eye movement")
             peak = timing.due - timing.samples(BEFORE)
             for blink in self._blinks.open if self._blinks else ():
                 if abs(blink.start - peak) < timing.samples(BLINK_SECONDS):
                     label = "blink"
-            self._movement = Event(start, int(last) + 1, label)
+            self._movement = Event(start, due + moving[-1] + 1, label)
             self.explained = max(self.explained, due)
         elif movement and due > movement.stop + timing.samples(PAUSE_SECONDS):
             self._movement = None
@@ -211,7 +212,13 @@ class Observer:
 
 
 class Central:
-    """Cleans a delay line by one `Observer`, and leaves its last ``n_eog`` channels."""
+    """Cleans a delay line by one `Observer`, and leaves its last ``n_eog`` channels.
+
+    Attributes
+    ----------
+    next_stop : int
+        How many samples a delay line must have had for the next hop.
+    """
 
     def __init__(
         self, timing: Timing, sensors: Sensors, n_eog: int, model: LiveModel | None
@@ -219,7 +226,7 @@ class Central:
         self._timing, self._n_cleaned = timing, len(sensors.electrodes) - n_eog
         self._frontends = Frontends(Groups([len(sensors.electrodes)]), timing)
         self._observer = Observer(Frontend(self._frontends, 0), sensors, n_eog, model)
-        self._forecast, self._stop = Forecast(timing), timing.n_hop
+        self._forecast, self.next_stop = Forecast(timing), timing.n_hop
 
     @property
     def removing(self) -> bool:
@@ -230,15 +237,15 @@ class Central:
         """Work through the whole hops that have come in, and return their events."""
         timing, observer, forecast = self._timing, self._observer, self._forecast
         events = []
-        while self._stop <= line.stop:
-            self._frontends.push(line.read(self._stop))
+        while self.next_stop <= line.stop:
+            self._frontends.push(line.read(self.next_stop))
             ended = observer.step()
-            events += timing.in_line(ended, observer.frontend.now, self._stop)
+            events += timing.in_line(ended, observer.frontend.now, self.next_stop)
             forecast.advance()
             forecast.revise(observer.artifact)
             if forecast.values is not None:
                 line.subtract(
-                    self._stop, timing.due_hop(forecast.values[: self._n_cleaned])
+                    self.next_stop, timing.due_hop(forecast.values[: self._n_cleaned])
                 )
-            self._stop += timing.n_hop
+            self.next_stop += timing.n_hop
         return events

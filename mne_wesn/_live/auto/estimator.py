@@ -173,7 +173,6 @@ class LiveRemover:
             raise AttributeError("traffic_ is known only once the stream has begun.")
         return self._engine.traffic(self._line.n_times)
 
-    @limit_threads(1)
     def process(self, chunk: ArrayLike) -> Array:
         """Take the next samples of the stream, and return those that have waited enough.
 
@@ -268,9 +267,13 @@ class LiveRemover:
             line.pad(timing.n_past * timing.factor + timing.n_hop)
         else:
             line.push(chunk)
-        self._run()
+        self._events = []
+        ocular = "ocular" in self._kinds and self._engine.next_stop <= line.stop
+        if ocular or (self._local and self._local.next_stop <= line.stop):
+            self._run()
         return line.drain() if chunk is None else line.pop()
 
+    @limit_threads(1)
     def _run(self) -> None:
         line, before = self._line, self.removing_
         ocular = self._engine.run(line) if "ocular" in self._kinds else []

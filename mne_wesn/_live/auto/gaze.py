@@ -18,7 +18,7 @@ from ..._artifacts.ocular.tracking import (
 )
 from ..._signal.autoregression import first_difference
 from ..._signal.filtering import windowed_step
-from ..._typing import Array, Mask
+from ..._typing import Array
 from .forecast import Forecast, fading
 from .timing import Timing
 
@@ -39,8 +39,8 @@ class GazeFollower:
 
     Attributes
     ----------
-    moving : ndarray of bool, shape (timing.hop,)
-        Whether the eyes move at each of the samples that are due.
+    moving : list of int
+        Those of the samples that are due at which the eyes move, counted from the first.
     forecast : Forecast
         The artifact in the components.
     window : slice
@@ -60,13 +60,14 @@ class GazeFollower:
         self._to_changes = np.array(
             [windowed_step(one, timing.rate, seconds)[:, near] for seconds in SCALES[1:]]
         )
-        self._deviations = np.sqrt([np.diag(x)[:, None] for x in background[1:3]])
+        deviations = np.sqrt([np.diag(x)[: model.n_leading, None] for x in background[1:3]])
+        self._least_changes = START * CAUTION * deviations
         usual = np.diag(background[1])[:, None] / SCALES[1] ** 2
         self._half_speed = HALF_SPEED**2 * usual
         ahead = np.arange(timing.n_past + timing.n_future - timing.due + 1.0)
         lags = ahead[1:] - ahead[: timing.n_past - timing.due + 1, None]
         self._accumulation = (lags >= 0) * fading(timing, np.abs(lags))
-        self.moving: Mask = np.zeros(timing.hop, bool)
+        self.moving: list[int] = []
         self.forecast = Forecast(timing)
 
     def step(
@@ -75,7 +76,7 @@ class GazeFollower:
         """Move on by a hop, given the components less their blinks; None in a gap."""
         timing, background, forecast = self._timing, self._background, self.forecast
         forecast.advance()
-        self.moving = np.zeros(timing.hop, bool)
+        self.moving = []
         if rest is None or not self._starts(rest := rest[:, self.window], background_gain):
             return
         p_moving = detect(
@@ -86,7 +87,7 @@ class GazeFollower:
         steps = share * first_difference(rest)
         moving = share[:, self._due : self._due + timing.hop].max(0) > MIN_MOVING
         if moving.any() and check().bears_out([(self.window, steps.cumsum(1))])[0]:
-            self.moving = moving
+            self.moving = np.flatnonzero(moving).tolist()
             if forecast.values is None:
                 forecast.values = np.zeros((len(rest), timing.n_past + timing.n_future))
             steps = np.hstack([forecast.values[:, [timing.due - 1]], steps[:, self._due :]])
@@ -94,5 +95,5 @@ class GazeFollower:
 
     def _starts(self, rest: Array, background_gain: float) -> bool:
         """Tell quickly whether `detect` is at least half sure near the due samples."""
-        scores = np.abs(rest @ self._to_changes) / self._deviations
-        return bool(scores[:, : self._n_leading].max() > START * CAUTION * background_gain)
+        changes = np.abs(rest[: self._n_leading] @ self._to_changes)
+        return bool((changes / self._least_changes).max() > background_gain)

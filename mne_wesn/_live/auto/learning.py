@@ -145,7 +145,8 @@ class Learner:
 
     def _is_due(self, reserve: bool) -> bool:
         rate = self._frontend.timing.rate
-        age, since = np.diff([self._changed, self._started, self._frontend.now]) / rate
+        age = (self._started - self._changed) / rate
+        since = (self._frontend.now - self._started) / rate
         if since >= min(max(age, MIN_INTERVAL), MAX_INTERVAL):
             return True
         if self.model and not self.model.used.all():
@@ -154,7 +155,7 @@ class Learner:
             if again and (usable & ~self.model.used).any():  # a channel has come back
                 return True
         if self._is_established:
-            return self._is_outdated and bool(since >= REST_SECONDS)
+            return self._is_outdated and since >= REST_SECONDS
         if reserve and (since < RESERVE_SECONDS or not (self.model or self._n_pulses)):
             return False
         n_known = self.model.n_blinks if self.model else 0

@@ -247,6 +247,11 @@ class LocalCleaner:
         For each node, the matrix from the stream's first picked channels to its own.
     names : sequence of str
         Those picked channels.
+
+    Attributes
+    ----------
+    next_stop : int
+        How many samples a delay line must have had for the next hop.
     """
 
     def __init__(
@@ -262,7 +267,7 @@ class LocalCleaner:
         self._electrodes = ElectrodeMap(self._derivation)
         bounds = np.cumsum([0, *map(len, derivations)])
         self._rows = [slice(start, stop) for start, stop in pairwise(bounds)]
-        self._stop = timing.n_hop
+        self.next_stop = timing.n_hop
         self._open: _OpenEvent | None = None
 
     @property
@@ -273,8 +278,8 @@ class LocalCleaner:
     def run(self, line: DelayLine) -> list[Listed]:
         """Clean the hops that have become due, and return the events that have ended."""
         events = []
-        while self._stop <= line.stop:
-            start, due = line.due(self._stop)
+        while self.next_stop <= line.stop:
+            start, due = line.due(self.next_stop)
             channels = self._derive(due[: len(self._names)])
             own, shown = np.zeros((2, *channels.shape))
             labels = set()
@@ -283,7 +288,7 @@ class LocalCleaner:
                     own[rows], shown[rows] = found[0], node.background.maps @ found[0]
                     labels.add(found[1])
             if labels:
-                line.subtract_due(self._stop, self._electrodes(shown))
+                line.subtract_due(self.next_stop, self._electrodes(shown))
                 named = np.asarray(self._electrodes(own).any(1))
                 event = self._open = self._open or _OpenEvent(start, start, set(), named)
                 event.stop, event.rows = start + self._timing.n_hop, event.rows | named
@@ -291,7 +296,7 @@ class LocalCleaner:
             elif self._open:
                 events.append(self._close(self._open, line))
                 self._open = None
-            self._stop += self._timing.n_hop
+            self.next_stop += self._timing.n_hop
         return events
 
     def _derive(self, due: Array) -> Array:

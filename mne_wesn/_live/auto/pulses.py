@@ -46,9 +46,10 @@ class PulseWatcher:
         """
         frontend, rising = self._frontend, self._rising
         bumps, levels = frontend.steps @ self._to_bumps, frontend.levels
-        heights = np.abs(bumps).max(1) / np.where(levels > 0, levels, np.inf)
-        time, height = frontend.now - self._reach, heights.max(initial=0)
+        scores = np.abs(bumps) / np.where(levels > 0, levels, np.inf)[:, None]
+        time, height = frontend.now - self._reach, scores.max(initial=0)
         if height > (rising.height if rising else PULSE_HEIGHT):
+            heights = scores.max(1)
             signs = np.sign(bumps[:, np.abs(bumps[heights.argmax()]).argmax()])
             self._rising = Pulse(time, height, signs * (heights - PULSE_FLOOR).clip(0))
         elif rising and time - rising.time > 2 * self._reach:

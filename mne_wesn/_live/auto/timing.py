@@ -110,8 +110,10 @@ class FlatWatcher:
 
     def __call__(self, ahead: Array, n_due: int) -> Mask:
         """Take the samples that wait, and tell for the first ``n_due`` of them."""
-        same = ahead == ahead[..., :1]
-        self._flat = same.all(-1) | (self._flat & same[..., :n_due].all(-1))
+        flat = (ahead[..., :n_due] == ahead[..., :1]).all(-1)
+        if flat.any():
+            flat &= self._flat | (ahead == ahead[..., :1]).all(-1)
+        self._flat = flat
         return self._flat
 
 
@@ -170,15 +172,18 @@ class DelayLine:
 
     def ahead(self, stop: int) -> Array:
         """Return a latency's worth of samples, from those that are due for ``stop`` on."""
-        start = max(
-            self._held.shape[1] - (self.stop - stop) - 1 - self._timing.n_latency, 0
-        )
-        ahead = self._held[self._picks, start : start + self._timing.n_latency]
-        return np.where(np.abs(ahead) < MAX_VALUE, ahead, np.nan)
+        ahead = self._waiting(stop)[self._picks]
+        ahead[~(np.abs(ahead) < MAX_VALUE)] = np.nan
+        return ahead
+
+    def _waiting(self, stop: int) -> Array:
+        n_latency = self._timing.n_latency
+        start = max(self._held.shape[1] - (self.stop - stop) - 1 - n_latency, 0)
+        return self._held[:, start : start + n_latency]
 
     def subtract(self, stop: int, artifact: Array) -> None:
         """Clean the samples that are due once the hop before ``stop`` has been read."""
-        left = self._flat(self.ahead(stop), artifact.shape[1]) | self.spared
+        left = self._flat(self._waiting(stop), artifact.shape[1])[self._picks] | self.spared
         self.subtract_due(stop, artifact * ~left[: len(artifact), None])
 
     def due(self, stop: int) -> tuple[int, Array]:

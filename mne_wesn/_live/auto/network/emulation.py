@@ -228,6 +228,11 @@ class Emulation:
         """Whether any node has a sender to follow."""
         return any(node.removing for node in self._nodes)
 
+    @property
+    def next_stop(self) -> int:
+        """How many samples a delay line must have had for any node's next hop."""
+        return min(map(self._stop_of, self._cohorts))
+
     def traffic(self, n_times: int) -> LiveTraffic:
         """Return what was sent for a stream of so many samples."""
         centralized = self._sizes * n_times * self._radio.bits_per_sample
@@ -252,8 +257,8 @@ class Emulation:
     def run(self, line: DelayLine) -> list[Event]:
         """Work through the whole hops that have come in, and return their events."""
         events = []
-        while (stop := min(map(self._next_stop, self._cohorts))) <= line.stop:
-            due = [cohort for cohort in self._cohorts if self._next_stop(cohort) == stop]
+        while (stop := self.next_stop) <= line.stop:
+            due = [cohort for cohort in self._cohorts if self._stop_of(cohort) == stop]
             hop = line.read(stop)
             self._lowest = np.fmin(self._lowest, np.fmin.reduce(hop, axis=1))
             self._highest = np.fmax(self._highest, np.fmax.reduce(hop, axis=1))
@@ -264,7 +269,7 @@ class Emulation:
             self._clean(line, due, stop)
         return events
 
-    def _next_stop(self, cohort: Cohort) -> int:
+    def _stop_of(self, cohort: Cohort) -> int:
         """Return the sample of the recording before which a cohort's next hop ends."""
         n_times = (cohort.frontends.now + self._timing.hop) * self._timing.factor
         return round(n_times / self._speeds[cohort.members[0]])
@@ -288,7 +293,7 @@ class Emulation:
     def _clean(self, line: DelayLine, due: list[Cohort], stop: int) -> None:
         """Subtract some nodes' artifacts from as many samples as lie before their next."""
         time, index = stop / self._timing.sfreq, self._index
-        lengths = [self._next_stop(cohort) - stop for cohort in due]
+        lengths = [self._stop_of(cohort) - stop for cohort in due]
         artifacts = np.zeros((*index.channel_mask.shape, max(lengths)))
         for cohort, length in zip(due, lengths, strict=True):
             news = {
