@@ -72,7 +72,7 @@ class Forecasts(Forecast):
         own[: len(values)], own[len(values) :] = values, 0
 
     def _unless_faded(self, values: Array) -> Array | None:
-        sizes = self._groups.max(np.abs(values[:, self._timing.reached :]).max(1))
+        sizes = self._groups.max(np.abs(values[:, self._timing.reached :]))
         peaks = np.maximum(self._peaks, sizes)
         lasting = sizes > MIN_LEVEL * peaks
         self._peaks = np.where(lasting, peaks, 0)

@@ -5,7 +5,7 @@ import numpy as np
 from ..._artifacts.ocular.checks import BACKGROUND_SECONDS
 from ..._artifacts.ocular.segments import CHANGE_SECONDS
 from ..._signal.covariance import LOWER_THIRD
-from ..._signal.filtering import windowed_step
+from ..._signal.filtering import smooth, windowed_step
 from ..._typing import Array, Mask
 from ..chunks import Differencer
 from .groups import Groups
@@ -22,6 +22,8 @@ N_USUAL = 300
 
 # Seconds over which drift is measured, and between two measurements of the levels.
 DRIFT_SECONDS, LEVEL_INTERVAL = 10.0, 1.0
+# A bump is how far a channel stands above its signal so many seconds before and after.
+BUMP_REACH = 0.18
 
 
 class Bridge:
@@ -78,6 +80,13 @@ class ContactMonitor:
         self._usual += sound * (sizes - self._usual) / np.clip(self._count, 1, N_USUAL)
 
 
+def _bump_matrix(timing: Timing) -> Array:
+    """Return the matrix from a window of changes to its latest hop of bumps."""
+    reach, hop = timing.samples(BUMP_REACH), timing.hop
+    level = smooth(np.tri(timing.n_past).T, timing.samples(0.04))[:, -2 * reach - hop :]
+    return level[:, reach:-reach] - (level[:, :hop] + level[:, -hop:]) / 2
+
+
 class Frontends:
     """Holds the latest changes of some nodes' channels, at the low rate.
 
@@ -108,6 +117,10 @@ class Frontends:
         The nodes that had nothing at all in it.
     levels : ndarray, shape (n_channels,)
         As `TrainingSegments.levels`, over the last seconds; zero until known.
+    bumps : ndarray, shape (n_channels, timing.hop)
+        Those that have ended in the last hop, in units of these levels.
+    tallest_bumps : ndarray, shape (n_nodes,)
+        The largest magnitude among each node's.
     """
 
     def __init__(self, nodes: Groups, timing: Timing) -> None:
@@ -129,6 +142,9 @@ class Frontends:
         self._to_changes = changes[:, latest].copy()  # a view rounds otherwise once pickled
         count = round(BACKGROUND_SECONDS / LEVEL_INTERVAL) * self._to_changes.shape[1]
         self._sizes: Array = np.zeros((n_channels, count))
+        self._to_bumps = _bump_matrix(timing)
+        self.bumps: Array = np.zeros((n_channels, timing.hop))
+        self.tallest_bumps: Array = np.zeros(len(nodes))
 
     def push(self, hop: Array) -> None:
         """Take in the next hop of the stream, in which NaN stands for what is missing."""
@@ -147,6 +163,9 @@ class Frontends:
         self.steps, self.now = advance(self.steps, new), self.now + timing.hop
         if self.now % self._n_interval == 0:
             self._measure_levels()
+        units = np.where(self.levels > 0, self.levels, np.inf)[:, None]
+        self.bumps = self.steps @ self._to_bumps / units
+        self.tallest_bumps = self.nodes.max(np.abs(self.bumps))
 
     def _measure_levels(self) -> None:
         self._sizes = advance(self._sizes, np.abs(self.steps @ self._to_changes))
@@ -163,7 +182,7 @@ class Frontend:
 
     Attributes
     ----------
-    timing, steps, now, measured, missing, levels
+    timing, steps, now, measured, missing, levels, bumps
         As in `Frontends`.
     latest : ndarray, shape (n_channels, timing.hop)
         The changes of the last hop.
@@ -171,6 +190,8 @@ class Frontend:
         The channels that have lost their EEG.
     gap : bool
         Whether there was nothing at all in the last hop.
+    tallest_bump : float
+        The largest magnitude of the bumps.
     """
 
     def __init__(self, frontends: Frontends, node: int) -> None:
@@ -185,4 +206,5 @@ class Frontend:
         self.steps, self.levels = whole.steps[rows], whole.levels[rows]
         self.latest = self.steps[:, -self.timing.hop :]
         self.missing, self.dead = whole.missing[rows], whole.contact.dead[rows]
-        self.gap = bool(whole.gaps[self._node])
+        self.bumps, self.gap = whole.bumps[rows], bool(whole.gaps[self._node])
+        self.tallest_bump = float(whole.tallest_bumps[self._node])

@@ -28,6 +28,7 @@ class Groups:
         self.rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
         self.owner: Indices = np.repeat(np.arange(len(sizes)), sizes)
         self._members = self.owner == np.arange(len(sizes))[:, None]
+        self._filled, self._starts = np.unique(self.owner, return_index=True)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -41,8 +42,11 @@ class Groups:
         return np.bincount(self.owner[mask], minlength=len(self))
 
     def max(self, sizes: Array) -> Array:
-        """Return each group's largest value, or zero if that is more."""
-        return np.asarray((self._members * sizes).max(1, initial=0))
+        """Return the largest of each group's magnitudes, given as (n_rows, n_times)."""
+        largest = np.zeros(len(self))
+        starts = self._starts * sizes.shape[1]
+        largest[self._filled] = np.maximum.reduceat(sizes.ravel(), starts)
+        return largest
 
     def median(self, values: Array, mask: Mask) -> Array:
         """Return each group's median along the last axis, among the rows of a mask.

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._signal.filtering import smooth
 from ..._typing import Array
-from .frontend import Frontend
+from .frontend import BUMP_REACH, Frontend
 
-# A pulse stands this many of a channel's levels above the signal so many seconds around.
-PULSE_HEIGHT, PULSE_REACH = 5.0, 0.18
+# A pulse is a bump of so many of a channel's levels.
+PULSE_HEIGHT = 5.0
 # Two pulses are alike if they differ by less than this share of the larger. Only what
 # exceeds this many levels is compared.
 MAX_DIFFERENCE, PULSE_FLOOR = 0.7, 2.0
@@ -30,11 +29,7 @@ class PulseWatcher:
     """Notices transients that recur and are not removed, which make a fit worth trying."""
 
     def __init__(self, frontend: Frontend) -> None:
-        self._frontend, timing = frontend, frontend.timing
-        reach, hop = timing.samples(PULSE_REACH), timing.hop
-        level = smooth(np.tri(timing.n_past).T, timing.samples(0.04))[:, -2 * reach - hop :]
-        self._to_bumps = level[:, reach:-reach] - (level[:, :hop] + level[:, -hop:]) / 2
-        self._reach = reach
+        self._frontend, self._reach = frontend, frontend.timing.samples(BUMP_REACH)
         self._rising: Pulse | None = None
         self._pulses: deque[Pulse] = deque(maxlen=N_PULSES)
 
@@ -45,12 +40,11 @@ class PulseWatcher:
         the last event that was removed.
         """
         frontend, rising = self._frontend, self._rising
-        bumps, levels = frontend.steps @ self._to_bumps, frontend.levels
-        scores = np.abs(bumps) / np.where(levels > 0, levels, np.inf)[:, None]
-        time, height = frontend.now - self._reach, scores.max(initial=0)
+        time, height = frontend.now - self._reach, frontend.tallest_bump
         if height > (rising.height if rising else PULSE_HEIGHT):
-            heights = scores.max(1)
-            signs = np.sign(bumps[:, np.abs(bumps[heights.argmax()]).argmax()])
+            sizes = np.abs(frontend.bumps)
+            heights = sizes.max(1)
+            signs = np.sign(frontend.bumps[:, sizes[heights.argmax()].argmax()])
             self._rising = Pulse(time, height, signs * (heights - PULSE_FLOOR).clip(0))
         elif rising and time - rising.time > 2 * self._reach:
             self._rising = None
