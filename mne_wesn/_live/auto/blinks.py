@@ -151,7 +151,7 @@ class BlinkFollower:
     ) -> None:
         """Estimate the open blinks anew from a window of the components, and find more."""
         model, timing = self.model, self._timing
-        white = model.decorrelation @ (sources - sources[:, :1])
+        white: Array = model.decorrelation @ (sources - sources[:, :1])
         for row, taps in zip(white, self._whitening, strict=True):
             row[:] = np.convolve(row, taps)[: len(row)]
         for blink in self._closed:
