@@ -38,36 +38,24 @@ def slowest(times):
     return f"{1e3 * np.quantile(times, 0.999):.0f}"
 
 
-def against_batch(title, n_nodes=None, kinds="ocular"):
+def against_batch(title, n_nodes=None, **options):
     rows = []
     for person in RUNS:
         raw = recording(10, person)
         network = wesn.make_network(raw.info, n_nodes) if n_nodes else None
-        default = seconds(wesn.remove_artifacts, raw, repeats=3)
-        alike = kinds != "ocular" and seconds(wesn.remove_artifacts, raw, kinds=kinds)
+        alike = options and seconds(wesn.remove_artifacts, raw, **options)
         for name, chunk_seconds in CHUNKS.items():
-            ours, times = stream(raw, chunk_seconds, network=network, kinds=kinds)
-            rows.append(
-                [
-                    person,
-                    name,
-                    f"{ours:.1f}",
-                    f"{ours / default:.1f}",
-                    f"{ours / (alike or default):.1f}",
-                    f"{raw.duration / ours:.0f}",
-                    slowest(times) if len(times) > 1 else "–",
-                ]
-            )
-    header = [
-        "Recording",
-        "Chunks",
-        "Seconds",
-        "Over the batch default",
-        "Over batch, same kinds",
-        "Times real time",
-        "99.9% of chunks, ms",
-    ]
-    table(f"{title}, 64 channels, 10 minutes", header, rows)
+            default = seconds(wesn.remove_artifacts, raw, repeats=3)  # under the same load
+            ours, times = stream(raw, chunk_seconds, network=network, **options)
+            row = {"Recording": person, "Chunks": name, "Seconds": f"{ours:.1f}"}
+            row["Over the batch default"] = f"{ours / default:.1f}"
+            if alike:
+                row["Over batch, same kinds"] = f"{ours / alike:.1f}"
+            row["Times real time"] = f"{raw.duration / ours:.0f}"
+            row["99.9% of chunks, ms"] = slowest(times) if len(times) > 1 else "–"
+            rows.append(row)
+    cells = [row.values() for row in rows]
+    table(f"{title}, 64 channels, 10 minutes", list(rows[0]), cells)
 
 
 def central():
