@@ -331,7 +331,8 @@ class Recording:
 
     def _scan(self) -> list[Span]:
         whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
-        few = self.picks[:: max(1, len(self.picks) // 2)]  # to spare reading all
+        # To spare reading all. MNE converts only these if they are neighbours in the file.
+        few = self.picks[(len(self.picks) - 1) // 2 :][:2]
         found: list[Span] = []
         for part in whole.cut(self.chunk_size(4 * least)):
             span = part.widen(least, whole)
