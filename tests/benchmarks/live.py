@@ -2,14 +2,13 @@
 
 MNE_WESN_CORPUS=folder python tests/benchmarks/live.py [PART ...]
 
-The parts are devices, latency, link, alone, radio, speed and day. WORKERS sets the number
+The parts are devices, latency, link, alone, radio and day. WORKERS sets the number
 of processes, by default two.
 """
 
 import os
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -301,29 +300,6 @@ def chunks(raw, seconds):
     return (parts[index % len(parts)] for index in range(10 * seconds))
 
 
-def speed():
-    rows = []
-    for index, (raw, _) in enumerate(recordings("cap")):
-        raw = raw.copy().resample(256)
-        networks = [(None, 3600), *[(wesn.make_network(raw.info, 9), 600)] * (index == 0)]
-        for network, seconds in networks:
-            live, times = wesn.LiveRemover(raw.info, network=network), []
-            for chunk in chunks(raw, seconds):
-                start = time.perf_counter()
-                live.process(chunk)
-                times.append(time.perf_counter() - start)
-            rows.append(
-                [
-                    f"{index + 1}{', as 9 nodes' * bool(network)}",
-                    f"{600 / sum(times[:6000]):.0f}",
-                    "–" if network else f"{seconds / sum(times):.0f}",
-                    f"{1e3 * np.quantile(times, 0.999):.0f}",
-                ]
-            )
-    header = ["Recording", "First 10 minutes", "An hour", "99.9% of chunks, ms"]
-    table("Times real time: 64 channels at 256 Hz, in chunks of 0.1 s", header, rows)
-
-
 def day():
     raw = recordings("muse")[0][0]
     live = wesn.LiveRemover(raw.info)
@@ -336,9 +312,7 @@ def day():
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    parts = {
-        part.__name__: part for part in (devices, latency, link, alone, radio, speed, day)
-    }
+    parts = {part.__name__: part for part in (devices, latency, link, alone, radio, day)}
     if unknown := set(sys.argv[1:]) - set(parts):
         raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     with threadpool_limits(1):
