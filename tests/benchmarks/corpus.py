@@ -3,8 +3,8 @@
     python tests/benchmarks/corpus.py FOLDER [--only ours | peers]
 
 Each subfolder holds the ``*_raw.fif.gz`` files of one device, whose ``blink`` annotations
-mark peaks. Those that also have ``target`` and ``other`` annotations and Pz give the P300.
-The peers need ``pip install -e ".[benchmark]"``. doc/benchmarks.rst explains the figures.
+mark peaks. The peers need ``pip install -e ".[benchmark]"``. doc/glossary.rst defines the
+measures.
 """
 
 import argparse
@@ -14,34 +14,30 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from papers_common import median, table
+from papers_common import eeg_changed, median, table
 from peers import PEERS, Case, nothing, ours
 
 from helpers import decibels, like, locked_to
 
 BEFORE, AFTER = 0.5, 1.0  # the seconds around its peak that a blink may affect
-SPANS = [(0.3, 0.6), (-0.2, 0.0)]  # of the P300 and its baseline, in seconds
-REJECTING = "Dropping trials with a blink"
 MEASURES = [
-    "Blink reduction",
-    "Missed",
-    "Added",
+    "Blink reduction, dB",
+    "Blinks missed",
+    "Error reduction, dB",
     "EEG kept under blinks",
-    "Change between blinks",
+    "EEG changed between blinks",
 ]
 
 
 def recordings(folder):
-    """Yield each recording without its labels, and the samples of each kind of label."""
+    """Yield each recording that has labelled blinks, without them, and their peaks."""
     for path in sorted(folder.glob("*_raw.fif.gz")):
         raw = mne.io.read_raw_fif(path, preload=True)
-        labels = defaultdict(list)
-        for mark in raw.annotations:
-            sample = round((mark["onset"] - raw.first_time) * raw.info["sfreq"])
-            if raw.info["sfreq"] <= sample < raw.n_times - raw.info["sfreq"]:
-                labels[mark["description"]].append(sample)
-        if labels["blink"]:
-            yield raw.set_annotations(None), {k: np.array(v) for k, v in labels.items()}
+        sfreq, marks = raw.info["sfreq"], raw.annotations
+        times = marks.onset[marks.description == "blink"] - raw.first_time
+        peaks = np.round(times * sfreq).astype(int)
+        if len(peaks := peaks[(sfreq <= peaks) & (peaks < raw.n_times - sfreq)]):
+            yield raw.set_annotations(None), peaks
 
 
 def in_band(raw):
@@ -107,28 +103,9 @@ def score(raw, peaks, cleaners):
             figures += [
                 decibels(added, found - truth),
                 100 * np.sum(found[:, top] * truth[:, top]) / np.sum(truth[:, top] ** 2),
-                min(60, decibels(before[:, between], (after - before)[:, between])),
+                100 * eeg_changed(before[:, between], (after - before)[:, between]),
             ]
         yield name, figures + [np.nan] * (len(MEASURES) - len(figures))
-
-
-def p300(raw, labels, cleaners):
-    """Return the effect at Pz from 300 to 600 ms, in µV, and its t for each cleaner."""
-    sfreq, peaks = raw.info["sfreq"], labels["blink"]
-    case = Case(raw, place(raw, mean_blink(raw, peaks), peaks), edge=0.3)
-    window, baseline = (np.arange(*np.round(sfreq * np.array(s)), dtype=int) for s in SPANS)
-    for name, clean in {"Nothing": nothing, REJECTING: nothing, **cleaners}.items():
-        pz, sizes = 1e6 * clean(case).filter(None, 20).get_data("Pz")[0], []
-        for onsets in (labels["target"], labels["other"]):
-            if name == REJECTING:
-                lags = (peaks - onsets[:, None]) / sfreq
-                onsets = onsets[~((lags > -0.4) & (lags < 0.8)).any(1)]
-            onsets = onsets[:, None]
-            sizes.append(pz[onsets + window].mean(1) - pz[onsets + baseline].mean(1))
-        effect = sizes[0].mean() - sizes[1].mean()
-        spread = np.concatenate([size - size.mean() for size in sizes]).std(ddof=2)
-        error = spread * np.sqrt(sum(1 / np.float64(len(size)) for size in sizes))
-        yield name, (effect, effect / error, len(sizes[0]))
 
 
 def summary(scores):
@@ -138,39 +115,29 @@ def summary(scores):
         f"{missed.mean():.0f}%",
         f"{np.nanmedian(added):.1f}",
         f"{np.nanmedian(kept):.0f}%",
-        f"{np.nanmedian(change):.1f}",
+        f"{np.nanmedian(change):.0f}%",
     ]
 
 
 def main(folder, cleaners):
-    scores, effects = defaultdict(list), defaultdict(list)
+    scores = defaultdict(list)
     for device in sorted(path for path in folder.iterdir() if path.is_dir()):
-        for index, (raw, labels) in enumerate(recordings(device)):
+        for index, (raw, peaks) in enumerate(recordings(device)):
             # The default's constants were chosen without every third recording.
-            groups = [device.name, "all", *["not tuned on"] * (index % 3 == 2)]
-            for name, figures in score(raw, labels["blink"], cleaners):
+            groups = [device.name, "all", *["left out"] * (index % 3 == 2)]
+            for name, figures in score(raw, peaks, cleaners):
                 for group in groups:
                     scores[group, name].append(figures)
-            if "target" in labels:
-                for name, figures in p300(raw, labels, cleaners):
-                    effects[name].append(figures)
-    groups = dict.fromkeys(["all", "not tuned on", *(group for group, _ in scores)])
+    groups = dict.fromkeys(["all", "left out", *(group for group, _ in scores)])
     rows = [
         [f"{group} ({len(found)})", name, *summary(found)]
         for group in groups
         for name in cleaners
         if (found := scores[group, name])
     ]
-    table("Medians (worst), and the mean share missed", ["Set", "Cleaner", *MEASURES], rows)
-    rows = [
-        [
-            name,
-            *(f"{x:.{n}f}" for x, n in zip(np.nanmean(found, 0), (1, 2, 1), strict=True)),
-        ]
-        for name, found in effects.items()
-    ]
-    if rows:
-        table("P300: means over people", ["Cleaner", "Effect, µV", "t", "Targets"], rows)
+    table(
+        "Medians (worst), and the mean share missed", ["People", "Cleaner", *MEASURES], rows
+    )
 
 
 if __name__ == "__main__":
@@ -181,5 +148,5 @@ if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     peers = {name: clean for name, clean in PEERS.items() if "ICLabel" not in name}
-    parts = {"ours": {"The default": ours}, "peers": peers}
+    parts = {"ours": {"Default": ours}, "peers": peers}
     main(args.folder, parts.get(args.only, parts["ours"] | peers))

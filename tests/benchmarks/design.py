@@ -75,10 +75,17 @@ def scores():
         radio.append(
             [task, f"{bits.mean():.0f}", f"{saving.mean():.1f} ({saving.min():.1f})", lives]
         )
-    header = ["Task (recordings)", "Nodes", "Design", "Cap", "Uncleaned", "Random"]
+    header = [
+        "Task (recordings)",
+        "Nodes",
+        "Design",
+        "Whole cap",
+        "Not cleaned",
+        "Random nodes",
+    ]
     title = "Mean (worst) held-out AUC, from ``python design.py scores``"
-    table(title, [*header, "Decodable", "Eyes"], quality)
-    header = ["Task", "bit/s", "Saving (least)", "Battery, h (sending EEG)"]
+    table(title, [*header, "Decodable", "Eyes alone decode"], quality)
+    header = ["Task", "bit/s", "Radio saving (least)", "Battery, h (sending EEG)"]
     table("Means, from ``python design.py scores``", header, radio)
 
 

@@ -1,4 +1,4 @@
-"""Measure LiveRemover; doc/benchmarks.rst explains the figures.
+"""Measure LiveRemover; doc/glossary.rst defines the measures.
 
 MNE_WESN_CORPUS=folder python tests/benchmarks/live.py [PART ...]
 
@@ -15,8 +15,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from papers_common import median, median_range, table
-from scipy import signal
+from papers_common import eeg_changed, median, median_range, table
 from threadpoolctl import threadpool_limits
 
 import mne_wesn as wesn
@@ -42,49 +41,25 @@ def recordings(folder):
     return [(raw, peaks) for _, raw, peaks in labelled_recordings(root)]
 
 
-def added_blinks(raw, peaks):
-    """The person's mean blink, varied in size and width, where 3 s are free of blinks."""
-    sfreq, rng = raw.info["sfreq"], np.random.default_rng(0)
-    mean = locked_to(band(raw.get_data(), sfreq, 0.2, 15), peaks, sfreq).mean(0)
-    mean = (mean - mean[:, :4].mean(1, keepdims=True)) * signal.windows.tukey(
-        len(mean.T), 0.3
-    )
-    added, free = np.zeros((len(mean), raw.n_times)), peaks[min(3, len(peaks) - 1)]
-    for start in range(free, raw.n_times - int(2 * sfreq), int(sfreq / 3)):
-        if start >= free and np.abs(peaks - start - sfreq / 2).min() > 1.5 * sfreq:
-            blink = signal.resample(
-                mean, round(len(mean.T) * rng.uniform(0.8, 1.25)), axis=1
-            )
-            added[:, start : start + len(blink.T)] = rng.uniform(0.6, 1.4) * blink
-            free = start + 8 * sfreq
-    return added
-
-
 def stream(live, data):
     return np.hstack([live.process(data), live.flush()])
 
 
-def compare(data, added, after, planted, peaks, sfreq):
-    """Score what became of some data, and of the same with blinks added."""
-    before, added, after, planted = (
-        band(x, sfreq, 1, 30) for x in (data, added, after, planted)
-    )
+def compare(data, cleaned, peaks, sfreq):
+    """Score what became of some data, from their fourth blink on."""
+    before, after = (band(x, sfreq, 1, 30) for x in (data, cleaned))
     blinks, rests = (locked_to(x, peaks[3:], sfreq) for x in (before, after))
     mean, n_times = blinks.mean(0), data.shape[1]
     got = {"reduction": decibels(mean, rests.mean(0))}
     got["missed"] = np.mean(
         np.abs(np.tensordot(rests, mean) / np.tensordot(blinks, mean)) > 1 / 3
     )
-    if len(tops := signal.find_peaks(np.abs(added).max(0), distance=6 * sfreq)[0][1:-1]):
-        tops = tops[np.abs(added[:, tops]).max(0) > 0.1 * np.abs(added).max()]
-        pairs = np.stack([locked_to(x, tops, sfreq) for x in (added, planted - before)], 1)
-        got["added"] = np.median([decibels(*pair) for pair in pairs])
     middles = np.arange(sfreq, n_times - sfreq, sfreq, dtype=int)
     middles = middles[np.abs(middles[:, None] - peaks).min(1) > 2 * sfreq]
     if len(middles):
         seconds = (locked_to(x, middles, sfreq) for x in (before, after - before))
-        got["alone"] = np.mean(
-            [decibels(*pair) > 20 for pair in zip(*seconds, strict=True)]
+        got["untouched"] = np.mean(
+            [eeg_changed(*pair) < 0.1 for pair in zip(*seconds, strict=True)]
         )
     return got
 
@@ -107,15 +82,12 @@ def region_of(node):
 
 
 def score(case, picks="eeg", **options):
-    """Stream one recording from a cold start, as it is and with blinks added."""
+    """Stream one recording from a cold start."""
     mne.set_log_level("error")
     raw, peaks = recordings(case[0])[case[1]]
     raw = raw.copy().pick(picks)
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    cleaned = (
-        stream(wesn.LiveRemover(raw.info, **options), x) for x in (data, data + added)
-    )
-    return compare(data, added, *cleaned, peaks, raw.info["sfreq"])
+    cleaned = stream(wesn.LiveRemover(raw.info, **options), raw.get_data())
+    return compare(raw.get_data(), cleaned, peaks, raw.info["sfreq"])
 
 
 def score_link(case, method=wesn.LiveRemover, away=False, **options):
@@ -126,41 +98,33 @@ def score_link(case, method=wesn.LiveRemover, away=False, **options):
             node for node in network if "Fp1" in (node.reference, *node.electrodes)
         )
         options["radio"] = wesn.Radio(outages=[(front.reference, 30, np.inf)])
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    lives = [method(info=raw.info, network=network, **options) for _ in range(2)]
-    cleaned = map(stream, lives, (data, data + added))
-    got, traffic = (
-        compare(data, added, *cleaned, peaks, raw.info["sfreq"]),
-        lives[0].traffic_,
-    )
+    live, data = method(info=raw.info, network=network, **options), raw.get_data()
+    got = compare(data, stream(live, data), peaks, raw.info["sfreq"])
     if method is wesn.LiveDCCA:
-        sent = traffic.steady_bits.sum() + traffic.training_bits.sum()
-        return got | {"saving": traffic.centralized_bits.sum() / sent}
-    saving, power, _ = traffic.against_compressed(raw)
-    return got | {
-        "saving": traffic.saving,
-        "compressed": saving,
-        "power": 1e6 * power.distributed.max(),
-    }
+        sent = live.traffic_.steady_bits.sum() + live.traffic_.training_bits.sum()
+        rival = wesn.LiveRemover(raw.info, network=network)
+        stream(rival, data)
+        compressed = (
+            rival.traffic_.against_compressed(raw).saving * rival.traffic_.sent_bits
+        )
+        return got | {"saving": compressed.sum() / sent}
+    return got | {"saving": live.traffic_.against_compressed(raw).saving}
 
 
 def score_regions(case):
     """Score each region as part of the network, and with every node on its own."""
     network, raw, peaks = as_nodes(case)
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    given = np.array([data, data + added])
-    together = np.array(
-        [stream(wesn.LiveRemover(raw.info, network=network), x) for x in given]
-    )
-    apart, regions = given.copy(), np.empty(len(data), object)
+    data = raw.get_data()
+    together = stream(wesn.LiveRemover(raw.info, network=network), data)
+    apart, regions = data.copy(), np.empty(len(data), object)
     for node in network:
         rows = [raw.ch_names.index(name) for name in node.ch_names]
         info, regions[rows] = mne.pick_info(raw.info, rows), region_of(node)
-        apart[:, rows] = [stream(wesn.LiveRemover(info), x[rows]) for x in given]
+        apart[rows] = stream(wesn.LiveRemover(info), data[rows])
     masks = {"All": np.ones(len(data), bool)} | {x: regions == x for x in REGIONS}
     return {
         region: [
-            compare(data[rows], added[rows], *cleaned[:, rows], peaks, raw.info["sfreq"])
+            compare(data[rows], cleaned[rows], peaks, raw.info["sfreq"])
             for cleaned in (together, apart)
         ]
         for region, rows in masks.items()
@@ -169,7 +133,7 @@ def score_regions(case):
 
 
 def score_radio(case):
-    """For the network and for three ways to centralise: kbit/s, saving, µW and hours."""
+    """For the network and for two ways to centralise: kbit/s, saving, µW and hours."""
     network, raw, _ = as_nodes(case)
     live = wesn.LiveRemover(raw.info, network=network)
     stream(live, raw.get_data())
@@ -183,7 +147,6 @@ def score_radio(case):
 
     return [
         row(1, full, "distributed"),
-        (rate * traffic.saving, traffic.saving, np.nan, np.nan),
         row(full.saving, full, "centralized"),
         row(slow.saving, slow, "centralized"),
     ]
@@ -205,7 +168,7 @@ def summarise(scores, column):
     """The mean of a share, and the median of all else."""
     if not (values := [row[column] for row in scores if column in row]):
         return "–"
-    return f"{np.mean(values):.0%}" if column in ("missed", "alone") else median(values)
+    return f"{np.mean(values):.0%}" if column in ("missed", "untouched") else median(values)
 
 
 def measure(folders, columns, part=np.s_[1::3], scorer=score, **options):
@@ -215,10 +178,9 @@ def measure(folders, columns, part=np.s_[1::3], scorer=score, **options):
 
 
 QUALITY = {
-    "reduction": "Blink reduction",
-    "missed": "Missed",
-    "added": "Added",
-    "alone": "Left alone",
+    "reduction": "Blink reduction, dB",
+    "missed": "Blinks missed",
+    "untouched": "Seconds untouched",
 }
 
 
@@ -251,8 +213,7 @@ def link():
         "Tree, 20% lost": {"topology": "tree", "radio": radio(loss=0.2)},
         "``LiveDCCA``": {"method": wesn.LiveDCCA},
     }
-    columns = {"missed": "Missed", "added": "Added", "alone": "Left alone"}
-    columns |= {"saving": "Saving", "compressed": "Compressed", "power": "Power, µW"}
+    columns = QUALITY | {"saving": "Radio saving"}
     rows = [
         [label, *measure(N_NODES, columns, scorer=score_link, **options)]
         for label, options in cases.items()
@@ -263,32 +224,29 @@ def link():
 
 
 def alone():
-    rows = []
+    rows, columns = [], ["reduction", "missed"]
     for folder in N_NODES:
         scores = each(score_regions, [folder])
         for region in scores[0]:
             pairs = [got[region] for got in scores]
             sides = list(zip(*pairs, strict=True))
-            cells = [" / ".join(summarise(side, x) for side in sides) for x in QUALITY]
-            gains = [
-                median_range([a[x] - b[x] for a, b in pairs if x in a])
-                for x in ("reduction", "added")
-            ]
-            rows.append([f"{folder} ({len(pairs)})", region, *cells, *gains])
-    header = ["Set", "Nodes", *QUALITY.values(), "Gain in reduction", "Gain in added"]
+            cells = [" / ".join(summarise(side, x) for side in sides) for x in columns]
+            better = median_range([a["reduction"] - b["reduction"] for a, b in pairs])
+            rows.append([f"{folder} ({len(pairs)})", region, *cells, better])
+    header = ["Set", "Nodes", *map(QUALITY.get, columns), "Difference, dB"]
     table("In the network / each node alone", header, rows)
 
 
 def radio():
-    labels = "The network", "Bare samples", "Compressed", "Compressed at 64 Hz"
+    labels = "The network", "Compressed EEG", "The same at 64 Hz"
     rows = []
     for folder in N_NODES:
         scores = np.swapaxes(each(score_radio, [folder]), 0, 1)
         for label, values in zip(labels, scores, strict=True):
             rate, _, power, hours = np.median(values, axis=0)
-            cost = ["–" if np.isnan(x) else f"{x:.0f}" for x in (power, hours)]
+            cost = [f"{x:.0f}" for x in (power, hours)]
             rows.append([folder, label, f"{rate:.2f}", median_range(values[:, 1]), *cost])
-    header = ["Set", "Sent", "kbit/s", "Times the network's", "Busiest radio, µW", "Hours"]
+    header = ["Set", "Sent", "kbit/s", "Radio saving", "Busiest radio, µW", "Battery, h"]
     table("The network against centralising", header, rows)
 
 

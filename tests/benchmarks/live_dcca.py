@@ -3,12 +3,8 @@
     MNE_WESN_DATA=... python tests/benchmarks/live_dcca.py [PART ...]
 
 The parts are real, calm, link, change and speed; the last two need no data. Real runs are
-scored after the first 30 s, by
-
-  locked  the drop in the blink-locked average, 1-15 Hz, in dB
-  kept    EEG over change, above 1 Hz and more than 1 s from any blink, in dB
-
-and simulated ones by suppression: the known artifact over the error left, in dB.
+scored after the first 30 s: by the blink reduction at 1-15 Hz, and by the EEG changed above
+1 Hz and over 1 s from any blink. doc/glossary.rst defines the measures.
 """
 
 import os
@@ -19,6 +15,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from papers_common import eeg_changed
 from scipy import signal
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -70,11 +67,12 @@ def score(raw, cleaned):
     peaks = peaks[(peaks > WARM_UP * sfreq) & (peaks < raw.n_times - sfreq)]
     window = peaks[:, None] + np.arange(-int(0.3 * sfreq), int(0.7 * sfreq))
     locked = decibels(*(band(x, sfreq, 1, 15)[:, window].mean(1) for x in (data, cleaned)))
-    return locked, decibels(*(band(x, sfreq, 1)[:, far] for x in (data, cleaned - data)))
+    between = (band(x, sfreq, 1)[:, far] for x in (data, cleaned - data))
+    return locked, 100 * eeg_changed(*between)
 
 
 def real():
-    print("run      locked: batch  live   kept: batch  live   first removal, s")
+    print("run, blink reduction in dB and % EEG changed (batch, live), first removal in s")
     for run in BLINKING:
         raw, network = read(run)
         cleaned = stream(raw, network)
@@ -97,7 +95,7 @@ def calm():
 
 
 def link():
-    print(f"{'mean (worst) of six runs':28}{'locked':>12}{'kept':>12}{'simulated':>12}")
+    print("mean of six runs: blink reduction, dB; % EEG changed; error reduction, dB")
     eeg = wesn.simulation.make_eeg(duration=120, sfreq=128, rng=0)
     mixed = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
     late = slice(round(WARM_UP * 128), None)
@@ -116,7 +114,7 @@ def link():
         scores = np.array(
             [score(read(run)[0], over(*read(run), **case)) for run in BLINKING]
         )
-        cells = [f"{x.mean():.1f} ({x.min():.1f})" for x in scores.T]
+        cells = [f"{x:.1f}" for x in scores.mean(0)]
         pair = mixed.get_data(), over(mixed, wesn.make_network(eeg.info, 9), **case)
         cells.append(f"{decibels(*((x - eeg.get_data())[:, late] for x in pair)):.1f}")
         print(f"{name:28}", *(f"{cell:>11}" for cell in cells))
@@ -129,7 +127,7 @@ def change():
     side = np.array([ch["loc"][0] for ch in eeg.info["chs"]])
     blinks[:, 90 * 128 :] *= 1 + 0.6 * np.tanh(side[:, None] / 0.03)
     raw = mne.io.RawArray(truth + blinks, eeg.info)
-    print("suppression in dB in each 30 s from 30 s on; the pattern tilts at 90 s")
+    print("error reduction in dB in each 30 s from 30 s on; the pattern tilts at 90 s")
     cleaned = {f"memory {m} s": stream(raw, network, memory=m) for m in (10, 30, 1000)}
     batch = wesn.DCCA(network).fit(raw.copy().crop(0, 90))
     cleaned["batch, first 90 s"] = batch.apply(raw).get_data()

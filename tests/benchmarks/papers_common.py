@@ -69,6 +69,16 @@ def informed(remover, raw, eog):
     return remover
 
 
+def eeg_changed(eeg, change):
+    """The RMS of a change, as a share of that of the EEG."""
+    return np.linalg.norm(change) / np.linalg.norm(eeg)
+
+
+def median_share(values, worst=None):
+    """The median in percent, and in brackets the `worst`, which is `min` or `max`."""
+    return f"{np.median(values):.0%}" + (f" ({worst(values):.0%})" if worst else "")
+
+
 def mean_sd(values, digits=2):
     return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1):.{digits}f}"
 
@@ -83,10 +93,12 @@ def median_range(values):
 
 
 def table(title, header, rows):
-    """Print a reStructuredText table."""
-    cells = [
-        [re.sub(r"\binf\b", "∞", str(cell)) for cell in row] for row in (header, *rows)
-    ]
+    """Print a reStructuredText table, with the manual's signs."""
+
+    def spell(cell):
+        return re.sub(r"(?<!\w)-(?=\d)", "−", re.sub(r"\binf\b", "∞", str(cell)))
+
+    cells = [[*map(spell, row)] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     rule = ["=" * width for width in widths]
     print(f".. table:: {title}\n")

@@ -30,7 +30,6 @@ class Case:
     raw: mne.io.BaseRaw
     artifact: np.ndarray | None = None  # as far as it is known; only `ica_told` sees it
     kind: str = "ocular"
-    edge: float = 1.0  # of the high-pass on the result, in Hz
 
     @cached_property
     def training(self):
@@ -47,30 +46,32 @@ class Case:
         return ica.fit(self.training, decim=decim, reject={"eeg": 2e-3})
 
     def without(self, components):
-        return self.ica.apply(high_passed(self.raw, self.edge), exclude=list(components))
+        return self.ica.apply(self.training.copy(), exclude=list(components))
 
 
 def nothing(case):
-    return high_passed(case.raw, case.edge)
+    return high_passed(case.raw)
 
 
 def ours(case, method="auto"):
-    return high_passed(
-        wesn.remove_artifacts(case.raw, method=method, kinds=case.kind), case.edge
-    )
+    return high_passed(wesn.remove_artifacts(case.raw, method=method, kinds=case.kind))
+
+
+def eye_components(case):
+    """As in MNE's tutorial, with the channels of the largest blinks standing in for EOG."""
+    ica, names = case.ica, case.raw.ch_names
+    eog = next(filter(None, ([n for n in group if n in names] for group in STAND_INS)))
+    if len(names) >= 16:
+        return ica.find_bads_eog(case.training, eog)[0]
+    # Too few components for z-scores; and on a few channels, all may resemble the "EOG".
+    found = ica.find_bads_eog(case.training, eog, 0.5, measure="correlation")[0]
+    return found[: len(names) // 2]
 
 
 def ica_automatic(case):
-    """As in MNE's tutorial, with the channels of the largest blinks standing in for EOG."""
-    ica, names = case.ica, case.raw.ch_names
     if case.kind == "muscle":
-        return case.without(ica.find_bads_muscle(case.training)[0])
-    eog = next(filter(None, ([n for n in group if n in names] for group in STAND_INS)))
-    if len(names) >= 16:
-        return case.without(ica.find_bads_eog(case.training, eog)[0])
-    # Too few components for z-scores; and on a few channels, all may resemble the "EOG".
-    found = ica.find_bads_eog(case.training, eog, 0.5, measure="correlation")[0]
-    return case.without(found[: len(names) // 2])
+        return case.without(case.ica.find_bads_muscle(case.training)[0])
+    return case.without(eye_components(case))
 
 
 def ica_told(case):
@@ -119,12 +120,12 @@ def asr(case):
     """Artifact subspace reconstruction, with the defaults of mne-denoise."""
     from mne_denoise.asr import ASR
 
-    return ASR().fit_transform(high_passed(case.raw, case.edge))
+    return ASR().fit_transform(high_passed(case.raw))
 
 
 PEERS = {
     "ICA, automatic": ica_automatic,
-    "ICA, told the artifact": ica_told,
-    "ICA with ICLabel": ica_iclabel,
+    "ICA, told": ica_told,
+    "ICA, ICLabel": ica_iclabel,
     "ASR": asr,
 }

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/quality.py [removers] [peers] [network] [brain]
 
-The peers need ``pip install -e ".[benchmark]"``. doc/benchmarks.rst explains the figures.
+The peers need ``pip install -e ".[benchmark]"``. doc/glossary.rst defines the measures.
 """
 
 import sys
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from papers_common import BACKGROUNDS, median, read, table
+from papers_common import BACKGROUNDS, eeg_changed, median, median_share, read, table
 from peers import PEERS, Case, high_passed, ours
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -33,11 +33,11 @@ from mne_wesn._removers.registry import METHODS, remover_class
 
 FRONT = ("Fp1", "Fp2")
 EIGHT = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
-REDUCTION, CHANGE = "Blink reduction", "Change between blinks"
-COLUMNS = ["Added blinks", "Gaze", "8 ch", "Muscle", REDUCTION, CHANGE, "Rest"]
+ADDED = ["Blinks", "Blinks and gaze", "The same, 8 channels", "Muscle"]
+REDUCTION, CHANGE, CLOSED = "Blink reduction", "EEG changed between blinks", "Eyes closed"
 
 
-def gain(dirty, clean, truth):
+def error_reduction(dirty, clean, truth):
     """How far the error against the truth fell above 1 Hz. `clean` is high-passed."""
     before, truth = (high_passed(inst).get_data() for inst in (dirty, truth))
     return decibels(before - truth, clean.get_data() - truth)
@@ -62,18 +62,18 @@ def mixtures():
         blinks = borrowed_blinks(truth, read(donor), seed)
         gaze = wesn.simulation.add_eye_movements(blinks, rng=seed).raw
         found += [
-            ("Added blinks", "ocular", blinks, truth),
-            ("Gaze", "ocular", gaze, truth),
-            ("8 ch", "ocular", gaze.copy().pick(EIGHT), truth.copy().pick(EIGHT)),
-            ("Muscle", "muscle", wesn.simulation.add_muscle(truth, rng=seed).raw, truth),
+            (ADDED[0], "ocular", blinks, truth),
+            (ADDED[1], "ocular", gaze, truth),
+            (ADDED[2], "ocular", gaze.copy().pick(EIGHT), truth.copy().pick(EIGHT)),
+            (ADDED[3], "muscle", wesn.simulation.add_muscle(truth, rng=seed).raw, truth),
         ]
     return found
 
 
-def untouched(raw, clean, where=slice(None)):
-    """The signal-to-error ratio above 1 Hz, capped at 60 dB. `clean` is high-passed."""
+def changed(raw, clean, where=slice(None)):
+    """The share by which the EEG above 1 Hz has changed. `clean` is high-passed."""
     before = high_passed(raw).get_data()[:, where]
-    return min(60, decibels(before, before - clean.get_data()[:, where]))
+    return eeg_changed(before, before - clean.get_data()[:, where])
 
 
 def real_blinks(raw):
@@ -90,17 +90,18 @@ def score(label, clean, kinds):
     for column, kind, raw, truth in mixtures():
         if kind in kinds:
             out = clean(Case(raw, raw.get_data() - truth.get_data(), kind))
-            figures[column].append(gain(raw, out, truth))
+            figures[column].append(error_reduction(raw, out, truth))
     for raw in map(read, EYES_OPEN) if "ocular" in kinds else ():
         out = clean(Case(raw, real_blinks(raw)))
         distance = np.abs(np.arange(raw.n_times)[:, None] - forehead_peaks(raw, FRONT))
         figures[REDUCTION].append(blink_locked_drop(high_passed(raw), out, FRONT))
-        figures[CHANGE].append(untouched(raw, out, distance.min(1) > 160))
-    figures["Rest"] = [
-        untouched(raw, clean(Case(raw, kind=next(iter(kinds)))))
+        figures[CHANGE].append(changed(raw, out, distance.min(1) > 160))
+    figures[CLOSED] = [
+        changed(raw, clean(Case(raw, kind=next(iter(kinds)))))
         for raw in map(read, BACKGROUNDS)
     ]
-    cells = [f"{median(v)} ({min(v):.1f})" if (v := figures[c]) else "–" for c in COLUMNS]
+    cells = [median(v) if (v := figures[c]) else "–" for c in (*ADDED, REDUCTION)]
+    cells += [median_share(v) if (v := figures[c]) else "–" for c in (CHANGE, CLOSED)]
     return [label, *cells]
 
 
@@ -112,24 +113,20 @@ def cleaners(parts):
     ]
     if "peers" in parts:
         rows += [score(name, clean, both) for name, clean in PEERS.items()]
-    table("Median (worst), in dB", ["Cleaner", *COLUMNS], rows)
+    title = "Medians; the first four are the error reduction, in dB, for what was added"
+    table(title, ["Cleaner", *ADDED, REDUCTION, CHANGE, CLOSED], rows)
 
 
 def over_a_network():
     network, rows = wesn.make_network(read(BACKGROUNDS[0]).info, n_nodes=9), []
     for label, remover in {
-        "``auto``, centralised": wesn.AutoRemover(),
+        "``auto``, in one place": wesn.AutoRemover(),
         "``auto``": wesn.AutoRemover(network=network),
-        "``auto``, 2 components": wesn.AutoRemover(network=network, n_components=2),
         "``auto``, tree": wesn.AutoRemover(network=network, topology="tree"),
         "``dcca``": wesn.DCCA(network),
-        "``dcca``, tree": wesn.DCCA(network, topology="tree"),
         "``danse``": wesn.DANSE(network),
     }.items():
-        gains, drops, steady, training = defaultdict(list), [], [], []
-        for column, _, *caps in (case for case in mixtures() if case[0] in COLUMNS[:2]):
-            raw, truth = map(network.apply, caps)
-            gains[column].append(gain(raw, high_passed(remover.fit(raw).apply(raw)), truth))
+        drops, steady, training = [], [], []
         for cap in map(read, EYES_OPEN):
             raw, windows = network.apply(cap), blink_windows(cap, FRONT)
             pair = (raw.get_data(), remover.fit(raw).apply(raw).get_data())
@@ -138,8 +135,8 @@ def over_a_network():
                 steady.append(traffic.steady_bits.sum() / traffic.duration / 1e3)
                 training.append(traffic.training_bits.sum() / 1e6)
         cost = [median(steady or [55 * 160 * 16 / 1e3]), median(training or [0])]
-        rows.append([label, *map(median, (*gains.values(), drops)), *cost])
-    header = ["Remover", *COLUMNS[:2], REDUCTION, "Steady, kbit/s", "Training, Mbit"]
+        rows.append([label, median(drops), *cost])
+    header = ["Remover", f"{REDUCTION}, dB", "Once trained, kbit/s", "Training, Mbit"]
     table("On the 55 channels of 9 nodes: medians", header, rows)
 
 
@@ -189,7 +186,7 @@ def brain_signals():
             shares = [
                 share_kept(on_picks, x, site, 1e-6 * size * wave(x), picks) for x in runs
             ]
-            row.append(f"{np.median(shares):.0%} ({min(shares):.0%})")
+            row.append(median_share(shares, min))
         rows.append(row)
     table(
         "Amplitude kept by ``auto``: median (worst)",

@@ -1,19 +1,17 @@
-"""What ``kinds="all"`` gains, repairs and takes, on real EEG.
+"""What ``kinds="all"`` repairs and takes, on real EEG.
 
-    python tests/benchmarks/transients.py [benefit] [planted] [brain] [muscle]
+    python tests/benchmarks/transients.py [planted] [brain] [muscle]
 
 It reads the folders that MNE_WESN_CORPUS and MNE_WESN_DATA name, and prints the tables of
-doc/benchmarks.rst, which explains the figures.
+doc/benchmarks-artifacts.rst. doc/glossary.rst defines the measures.
 """
 
-import transients_benefit
 import transients_brain
 import transients_muscle
 import transients_planted
 from papers_common import run_parts
 
 PARTS = {
-    "benefit": transients_benefit.run,
     "planted": transients_planted.run,
     "brain": transients_brain.run,
     "muscle": transients_muscle.run,

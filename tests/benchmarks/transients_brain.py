@@ -3,11 +3,10 @@
 from collections import defaultdict
 
 import numpy as np
-from papers_common import BACKGROUNDS, read
+from papers_common import BACKGROUNDS, median_share, read
 from transients_common import (
     FOUR,
     clean,
-    clean_all,
     dipole_map,
     fade,
     people,
@@ -61,10 +60,6 @@ SIGNALS = {
 }
 
 
-def percent(shares):
-    return f"{np.median(shares):.0%} ({min(shares):.0%})"
-
-
 def rhythm_kept(raw, cleaned, edges, names):
     """The amplitude kept in a band: throughout, and in the seconds with the most of it."""
     rows, size = [raw.ch_names.index(name) for name in names], round(raw.info["sfreq"])
@@ -88,17 +83,16 @@ def real_rhythms():
         (closed, ["O1", "O2"], {"Alpha, whole cap": ALPHA}),
         (alone, None, {"Alpha, O1 alone": ALPHA}),
     ]:
-        results = [clean_all(raw) for raw in raws]
-        found = [mask.mean() for _, mask, _ in results]
+        results = [clean(raw, kinds="all") for raw in raws]
         for label, edges in bands.items():
             kept = [
                 rhythm_kept(raw, cleaned, edges, names or raw.ch_names)
-                for raw, (cleaned, *_) in zip(raws, results, strict=True)
+                for raw, cleaned in zip(raws, results, strict=True)
             ]
-            time = f"{np.median(found):.0%} ({max(found):.0%})"
-            rows.append([f"{label} ({len(raws)})", *map(percent, np.transpose(kept)), time])
-    header = ["Rhythm (people)", "Kept", "Kept of the largest", "Time in transients"]
-    table("Real rhythms: median (worst)", "brain", header, rows)
+            cells = (median_share(shares, min) for shares in np.transpose(kept))
+            rows.append([f"{label} ({len(raws)})", *cells])
+    header = ["Rhythm (people)", "Throughout", "In its largest seconds"]
+    table("Amplitude kept of real rhythms: median (worst)", "brain", header, rows)
 
 
 def planted_kept(raw, kinds, labels=SIGNALS):
@@ -124,7 +118,12 @@ def planted_signals():
         for label, size, amplitude in planted_kept(night, "all", ["K-complex"]):
             kept[f"{label}, asleep"][len(night.ch_names), "all", size].append(amplitude)
     rows = [
-        [label, count, kinds, *(percent(own[count, kinds, size]) for size in SIZES)]
+        [
+            label,
+            count,
+            kinds,
+            *(median_share(own[count, kinds, size], min) for size in SIZES),
+        ]
         for label, own in kept.items()
         for count, kinds in dict.fromkeys(key[:2] for key in own)
     ]

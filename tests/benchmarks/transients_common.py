@@ -1,7 +1,6 @@
-"""The recordings, maps and measures that the parts of transients.py share."""
+"""The recordings, maps and measures that benefit.py and transients.py share."""
 
 import os
-import re
 from functools import cache
 from pathlib import Path
 
@@ -14,18 +13,22 @@ from helpers import find_files, mne_name
 
 DEVICES = ["cap", "clinic", "frontal", "muse", "midline", "oddball", "speller", "ssvep"]
 EVERYONE, LEFT_OUT = "All", "Left out"
-GROUPS = [EVERYONE, LEFT_OUT, *(device.capitalize() for device in DEVICES)]
+NAMES = {device: device.capitalize() for device in DEVICES} | {"ssvep": "SSVEP"}
+GROUPS = [EVERYONE, LEFT_OUT, *NAMES.values()]
 FOUR = ["Fp2", "C3", "T8", "O1"]  # far apart, as on a headset
 EARS = ("A1", "A2")
-LOST = "transient (EEG lost)"
+
+
+def files(folder):
+    if not (root := os.environ.get("MNE_WESN_CORPUS")):
+        raise SystemExit(f"Set MNE_WESN_CORPUS to a folder with {folder} in it.")
+    return find_files(Path(root, folder))
 
 
 def people(folder, seconds=150):
     """Yield the start of each person's first file, and whether tuning left them out."""
-    if not (root := os.environ.get("MNE_WESN_CORPUS")):
-        raise SystemExit(f"Set MNE_WESN_CORPUS to a folder with {folder} in it.")
     firsts = {}
-    for path in find_files(Path(root, folder)):
+    for path in files(folder):
         firsts.setdefault(path.name.split("_")[0].split("-")[0], path)
     for index, path in enumerate(firsts.values()):
         raw = mne.io.read_raw_fif(path)
@@ -35,11 +38,11 @@ def people(folder, seconds=150):
         yield raw, index % 3 == 2
 
 
-def everyone():
+def everyone(seconds=150):
     """Yield each person's device, recording and `GROUPS`."""
     for device in DEVICES:
-        for raw, left_out in people(device):
-            yield device, raw, [EVERYONE, device.capitalize(), *[LEFT_OUT] * left_out]
+        for raw, left_out in people(device, seconds):
+            yield device, raw, [EVERYONE, NAMES[device], *[LEFT_OUT] * left_out]
 
 
 def plus(raw, added):
@@ -51,15 +54,14 @@ def clean(raw, **options):
 
 
 def clean_all(raw):
-    """Return the cleaned data, the samples in transients, and those whose EEG is lost."""
+    """Return the cleaned data, and which samples lie in transients."""
     remover = wesn.AutoRemover(kinds="all").fit(raw)
-    found, lost = np.zeros((2, raw.n_times), bool)
+    found = np.zeros(raw.n_times, bool)
     for event in remover.get_annotations(raw):
         start = event["onset"] - raw.first_time * (event["orig_time"] is not None)
         inside = (start <= raw.times) & (raw.times < start + event["duration"])
         found |= inside & event["description"].startswith("transient")
-        lost |= inside & (event["description"] == LOST)
-    return remover.apply(raw).get_data(), found, lost
+    return remover.apply(raw).get_data(), found
 
 
 def share(left, whole):
@@ -94,15 +96,14 @@ def _potentials(site, depth):
     return dict(zip(info.ch_names, gain.astype(float), strict=True))
 
 
-def dipole_map(names, site, depth, reference=EARS):
+def dipole_map(names, site, depth):
     """The map of a radial dipole so many metres under a site, with one at that site."""
     potentials = _potentials(site, depth)
     values = np.array([potentials[name] for name in (site, *names)])
-    values -= np.mean([potentials[name] for name in reference])
+    values -= np.mean([potentials[name] for name in EARS])
     return values[1:] / values[0]
 
 
 def table(title, part, header, rows):
-    """Print a table with its command, and with the manual's minus sign."""
-    rows = [[re.sub(r"-(?=\d)", "−", str(cell)) for cell in row] for row in rows]
+    """Print a table with its command."""
     papers_common.table(f"{title}, from ``python transients.py {part}``", header, rows)

@@ -1,23 +1,20 @@
 """How far real bursts of muscle fall, and how much quiet EEG changes."""
 
-from collections import defaultdict
-
 import numpy as np
-from papers_common import median
-from transients_common import GROUPS, clean, everyone, table
+from papers_common import eeg_changed, median, median_share
+from transients_common import clean, everyone, table
 
-from helpers import band, decibels
+from helpers import band
 
 MUSCLE, EEG = (20, 40), (1, 40)  # Hz
 BURST = 10  # times a channel's median power
 MIN_BURSTS = 5  # for a person to count
 QUIET = 0.25  # the share of the seconds
 CLEANERS = {
-    "ocular": {"kinds": "ocular"},
-    "muscle": {"kinds": "muscle"},
-    "all": {"kinds": "all"},
-    "mcca": {"method": "mcca"},
-    "mcca, 1 lag": {"method": "mcca", "n_lags": 1},
+    '``kinds="muscle"``': {"kinds": "muscle"},
+    '``kinds="all"``': {"kinds": "all"},
+    "``mcca``": {"method": "mcca"},
+    "``mcca``, one lag": {"method": "mcca", "n_lags": 1},
 }
 
 
@@ -34,7 +31,7 @@ def over_usual(seconds):
 
 
 def score(raw):
-    """Return the bursts' sizes, and each cleaner's fall and change; None if too few."""
+    """Return the bursts' sizes, and each cleaner's two measures; None if too few."""
     data, sfreq = raw.get_data(), raw.info["sfreq"]
     fast, eeg = (by_second(data, sfreq, edges) for edges in (MUSCLE, EEG))
     sizes = over_usual(fast)
@@ -48,25 +45,19 @@ def score(raw):
         left = by_second(cleaned, sfreq, MUSCLE)[bursts].var(1)
         falls.append(np.median(10 * np.log10(fast[bursts].var(1) / left)))
         change = by_second(cleaned - data, sfreq, EEG)
-        changes.append(min(60, decibels(eeg[:, quiet], change[:, quiet])))
+        changes.append(eeg_changed(eeg[:, quiet], change[:, quiet]))
     return 10 * np.log10(sizes[bursts]), falls, changes
 
 
 def run():
-    scores = defaultdict(list)
-    for _, raw, groups in everyone():
-        if figures := score(raw):
-            for group in groups:
-                scores[group].append(figures)
-    fall_rows, change_rows = [], []
-    for group in filter(scores.get, GROUPS):
-        sizes, falls, changes = zip(*scores[group], strict=True)
-        label, size = f"{group} ({len(sizes)})", median([np.median(x) for x in sizes])
-        cells = map(median, np.transpose(falls))
-        fall_rows.append([label, sum(map(len, sizes)), size, *cells])
-        cells = (f"{np.median(x):.0f} ({x.min():.0f})" for x in np.transpose(changes))
-        change_rows.append([label, *cells])
-    header = ["People", "Bursts", "Size", *CLEANERS]
-    table("Fall of real bursts in dB: medians", "muscle", header, fall_rows)
-    title = "Change to quiet EEG, in dB below it: median (worst)"
-    table(title, "muscle", ["People", *CLEANERS], change_rows)
+    scores = filter(None, (score(raw) for _, raw, _ in everyone()))
+    sizes, falls, changes = zip(*scores, strict=True)
+    columns = zip(CLEANERS, np.transpose(falls), np.transpose(changes), strict=True)
+    rows = [
+        [name, median(fall), median_share(change, max)] for name, fall, change in columns
+    ]
+    title = (
+        f"{sum(map(len, sizes))} bursts of {median([np.median(x) for x in sizes])} dB "
+        f"in {len(sizes)} people: medians (worst)"
+    )
+    table(title, "muscle", ["Cleaner", "Burst reduction, dB", "EEG changed"], rows)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
-from papers_common import BACKGROUNDS, median, read
+from papers_common import BACKGROUNDS, eeg_changed, median, median_share, read
 from transients_common import FOUR, clean, clean_all, fade, people, plus, table
 
 from helpers import band, decibels
@@ -78,33 +78,28 @@ def score(raw, name, rng):
         bad = np.array([make is movement or x == name for x in raw.ch_names])
         added = np.zeros_like(data)
         added[bad] = sum(make(data, row, times, start, sfreq, rng) for start in onsets)
-        cleaned, found, lost = clean_all(plus(raw, added))
+        cleaned, found = clean_all(plus(raw, added))
         added, cleaned = (band(x, sfreq, *BAND) for x in (added, cleaned))
         for start in onsets:
             during = (start <= times) & (times < start + seconds)
             around = np.ix_(bad, (start - 1 <= times) & (times < start + seconds + 1))
             good = np.ix_(~bad, during)
             pairs = zip(cleaned[bad][:, during], truth[bad][:, during], strict=True)
-            change = decibels(truth[good], (cleaned - plain)[good]) if any(~bad) else np.nan
+            change = (
+                eeg_changed(truth[good], (cleaned - plain)[good]) if any(~bad) else np.nan
+            )
             figures = (
                 decibels(added[around], (cleaned - truth)[around]),
                 np.median([np.corrcoef(*pair)[0, 1] for pair in pairs]),
-                np.minimum(change, 60),
+                change,
                 found[during].any(),
-                lost[during].any(),
             )
             yield label, figures
 
 
-def summary(scores):
-    fall, correlation, change, found, lost = np.transpose(scores)
-    return [
-        f"{median(fall)} ({fall.min():.1f})",
-        f"{np.median(correlation):.2f}",
-        "–" if np.isnan(change).all() else f"{np.median(change):.0f} ({change.min():.0f})",
-        f"{found.mean():.0%}",
-        f"{lost.mean():.0%}",
-    ]
+def summary(events):
+    fall, correlation, *_ = np.transpose(events)
+    return f"{median(fall)} ({np.median(correlation):.2f})"
 
 
 def run():
@@ -112,11 +107,12 @@ def run():
     for raw, name in recordings():
         for label, figures in score(raw, name, rng):
             scores[label][len(raw.ch_names)].append(figures)
-    header = ["Artifact", "Channels", "Suppression, dB", "Correlation"]
-    header += ["Good channels, dB", "Found", "EEG lost"]
-    rows = [
-        [label, count, *summary(events)]
-        for label, by_count in scores.items()
-        for count, events in by_count.items()
-    ]
-    table("Planted artifacts: median (worst) of the events", "planted", header, rows)
+    counts = list(scores["Pop"])
+    rows = [[label, *map(summary, own.values())] for label, own in scores.items()]
+    events = [np.vstack([own[count] for own in scores.values()]) for count in counts]
+    rows.append(["Share found", *(f"{x[:, 3].mean():.0%}" for x in events)])
+    changes = ([*filter(np.isfinite, x[:, 2])] for x in events)
+    rows.append(["EEG changed", *(median_share(x, max) if x else "–" for x in changes)])
+    header = ["Artifact", *(f"{count} channel{'s' * (count > 1)}" for count in counts)]
+    title = "Error reduction in dB (correlation with the true EEG): medians"
+    table(title, "planted", header, rows)
