@@ -3,7 +3,7 @@ Emulate a network and remove blinks with DCCA
 =============================================
 
 A wireless EEG sensor network is a set of small nodes with no wire between them. Sending
-every channel to one place would drain their batteries. With distributed canonical
+every channel to one place takes much radio. With distributed canonical
 correlation analysis (Somers and Bertrand, 2016), they remove blinks together while each
 sends a single signal.
 """
@@ -99,16 +99,19 @@ right.set_ylabel("Sent by all nodes (kbit/s)")
 plt.show()
 
 # %%
-# That is the cost once the filters are known. Learning them is dear, since the nodes send
-# their signals again in every round. Fewer components and a looser tolerance cut that
-# cost, but with one component the blink must be the first.
+# These are uncompressed samples. Real EEG :ref:`compresses <bench-network>` to about a
+# third, and only centralising delivers it: with DCCA, the cleaned EEG stays on the nodes.
+#
+# Learning the filters costs more, since the nodes send their signals again in every round.
+# Fewer components and a looser tolerance cut that cost, but with one component the blink
+# must be the first.
 
 lean = wesn.DCCA(network, n_components=1, tol=1e-4).fit(nodes)
 for label, remover in {"Default": dcca, "Lean": lean}.items():
     traffic = remover.traffic_
     print(
-        f"{label}: removes {remover.exclude}, saves {traffic.saving:.0%}, and repays "
-        f"its training after {traffic.break_even / 60:.1f} min"
+        f"{label}: removes {remover.exclude}, sends {1 - traffic.saving:.0%} of the "
+        f"uncompressed bits, and repays training after {traffic.break_even / 60:.1f} min"
     )
 
 # %%

@@ -42,7 +42,7 @@ cap.plot()
 # All remove most of the blinks, and differ more in what that costs the EEG. ``auto``,
 # ``ssa-emd`` and ``wica`` subtract only part of a component, and keep the most. ``dcca``
 # and ``danse`` have only node channels to estimate from: they keep the least, and send a
-# quarter of the data.
+# quarter as many values as there are channels.
 #
 # On four channels
 # ----------------
@@ -92,4 +92,4 @@ plt.show()
 # One simulation does not rank the methods: its blinks all have one pattern, and real
 # ones vary. Without ``truth``, :func:`~mne_wesn.compare_removers` scores a real
 # recording on the blinks that it finds there. See :doc:`/evaluation` for that,
-# :doc:`/benchmarks` for results on public data, and :doc:`/choosing` for advice.
+# :ref:`the benchmarks <bench-removers>` for public data, and :doc:`/choosing` for advice.

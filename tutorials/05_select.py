@@ -79,7 +79,7 @@ wesn.viz.plot_overlay(worn, clean)
 
 truth = network.apply(session)
 arr = wesn.metrics.artifact_to_residue(worn, clean, truth=truth)
-print(f"The blinks fell by {arr:.0f} dB.")
+print(f"Artifact-to-residue ratio (ARR): {arr:.0f} dB")
 
 versions = {"Without blinks": truth, "With blinks": worn, "Cleaned": clean}
 for label, nodes in versions.items():

@@ -84,6 +84,7 @@ plt.show()
 # listening for the sender costs about as much as sending the EEG would.
 
 saving, power, _ = live.traffic_.against_compressed(raw)
+compressed = saving * live.traffic_.sent_bits.sum()
 print(f"{saving:.0f} times fewer bits than compressed EEG")
 print(f"Busiest radio: {1e6 * power.distributed.max():.0f} µW,", end=" ")
 print(f"against {1e6 * power.centralized.max():.0f} µW when centralising")
@@ -93,7 +94,7 @@ print(f"against {1e6 * power.centralized.max():.0f} µW when centralising")
 # -----------------------
 # Here is every distributed method over a perfect link. The batch methods send the recording
 # many times to learn, which pays off only if their filter is used for much longer than
-# this. The live ones start cold, so the first 30 s are not scored.
+# this. The live ones start cold, so the :term:`error reduction` leaves out the first 30 s.
 
 results = {}
 for remover in (wesn.DCCA(network), wesn.DANSE(network), wesn.AutoRemover(network=network)):
@@ -114,14 +115,12 @@ def error(data):
 
 fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for name, (cleaned, bits) in results.items():
-    gain = 10 * np.log10(error(raw.get_data()) / error(cleaned))
-    ax.semilogx(bits.sum() / 90e3, gain, "o", label=name)
-ax.axvline(
-    live.traffic_.centralized_bits.sum() / 90e3, color="0.6", ls="--", label="Centralising"
-)
+    reduction = 10 * np.log10(error(raw.get_data()) / error(cleaned))
+    ax.semilogx(bits.sum() / 90e3, reduction, "o", label=name)
+ax.axvline(compressed / 90e3, color="0.6", ls="--", label="The EEG, compressed")
 ax.set(
     xlabel="Traffic, learning included (kbit/s)",
-    ylabel="Error removed (dB)",
+    ylabel="Error reduction (dB)",
     ylim=(0, None),
 )
 ax.legend(frameon=False, loc="lower left")

@@ -76,7 +76,7 @@ with tempfile.TemporaryDirectory() as folder:
 
 worn = record(1).pick(design.montage.electrodes)
 truth = worn.annotations.description == "right"
-print(f"Right: {np.mean((design.decision_function(worn) > 0) == truth):.0%}")
+print(f"Correct: {np.mean((design.decision_function(worn) > 0) == truth):.0%}")
 
 # %%
 # As a stream, each node sends one byte for each cue, plus its header and the radio's frame.
@@ -88,4 +88,4 @@ for start in range(0, len(worn), 64):
     new = cues[(cues >= start) & (cues < start + 64)]
     values.extend(live.process(worn.get_data(start=start, stop=start + 64), new).values)
 values.extend(live.flush().values)
-print(f"Right: {np.mean((np.array(values) > 0) == truth):.0%}", live, sep="\n")
+print(f"Correct: {np.mean((np.array(values) > 0) == truth):.0%}", live, sep="\n")

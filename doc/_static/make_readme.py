@@ -3,19 +3,60 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import mne
+import numpy as np
 
 import mne_wesn as wesn
 
-eeg = wesn.simulation.make_eeg(sfreq=128, rng=0)
-raw = wesn.simulation.add_blinks(eeg, interval=3, rng=0).raw
-network = wesn.make_network(raw.info, n_nodes=9)
-nodes = network.apply(raw)
-clean = wesn.remove_artifacts(nodes, network=network, topology="tree")
+SFREQ, N_TRIALS = 128, 60
+mne.set_log_level("warning")
+rng = np.random.default_rng(0)
 
-fig, (head, traces) = plt.subplots(
-    1, 2, figsize=(10.5, 3.8), width_ratios=(1, 1.7), layout="constrained"
+# Each cue evokes a wave around Fz, and damps the rhythm opposite the hand that it names.
+raw = wesn.simulation.make_eeg(
+    duration=3 * N_TRIALS + 2, sfreq=SFREQ, montage="biosemi32", rng=rng
 )
-network.plot(topology="tree", show_names=False, axes=head, show=False)
-wesn.viz.plot_overlay(nodes, clean, duration=8, axes=traces, show=False)
-traces.set_title("Simulated EEG, cleaned by nine nodes", loc="left", fontsize="medium")
+onsets = 1 + 3 * np.arange(N_TRIALS)
+hands = rng.permutation(["left", "right"] * (N_TRIALS // 2))
+places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+
+
+def add(wave: np.ndarray, site: str, reach: float) -> None:
+    """Add a wave that fades over so many metres around a site."""
+    distances = np.linalg.norm(places - places[raw.ch_names.index(site)], axis=1)
+    raw[:] = raw.get_data() + np.outer(np.exp(-((distances / reach) ** 2)), wave)
+
+
+add(20e-6 * np.exp(-(((raw.times - onsets[:, None] - 0.35) / 0.1) ** 2)).sum(0), "Fz", 0.15)
+for hand, site in [("left", "C4"), ("right", "C3")]:
+    rhythm = mne.filter.filter_data(rng.normal(size=len(raw)), SFREQ, 9, 12)
+    for onset in onsets[hands == hand]:
+        rhythm[SFREQ * onset : SFREQ * (onset + 2)] *= 0.55
+    add(8e-6 * rhythm / rhythm.std(), site, 0.05)
+cues = mne.Annotations(onsets, 2, hands)
+dirty = wesn.simulation.add_blinks(raw.set_annotations(cues), interval=2.3, rng=rng).raw
+dirty = wesn.simulation.add_eye_movements(dirty, rng=rng).raw.set_annotations(cues)
+clean = wesn.remove_artifacts(dirty, kinds="all")
+design = wesn.design_network(dirty, ["left", "right"], n_nodes=2)
+
+fig, (erp, head) = plt.subplots(
+    1, 2, figsize=(9.5, 3.4), width_ratios=(1.5, 1), layout="constrained"
+)
+for label, inst, color in [("Recorded", dirty, "#D55E00"), ("Cleaned", clean, "black")]:
+    epochs = mne.Epochs(inst.copy().filter(None, 8), tmin=-0.2, tmax=0.8, picks="AF3")
+    trials = epochs.get_data(units="uV")[:, 0]
+    mean, error = trials.mean(0), 2 * trials.std(0, ddof=1) / np.sqrt(N_TRIALS)
+    erp.plot(epochs.times, mean, color, label=label)
+    erp.fill_between(epochs.times, mean - error, mean + error, color=color, alpha=0.2, lw=0)
+truth = mne.Epochs(raw.copy().filter(None, 8), tmin=-0.2, tmax=0.8, picks="AF3").average()
+erp.plot(truth.times, 1e6 * truth.data[0], "#0072B2", ls="--", label="Without artifacts")
+erp.set(xlabel="Time (s)", ylabel="AF3 (µV)", xlim=(-0.2, 0.8))
+erp.spines[["top", "right"]].set_visible(False)
+erp.legend(frameon=False, loc="lower left", ncols=3, fontsize="small")
+erp.margins(y=0.15)
+erp.set_title(f"{N_TRIALS} simulated trials: mean ± 2 standard errors", fontsize="medium")
+design.montage.plot(axes=head, show=False)
+head.set_title(
+    f"Two nodes that tell left from right: AUC {design.score:.2f}", fontsize="medium"
+)
 fig.savefig(Path(__file__).with_name("readme.png"), dpi=110)
