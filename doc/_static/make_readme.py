@@ -21,18 +21,17 @@ hands = rng.permutation(["left", "right"] * (N_TRIALS // 2))
 places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
 
 
-def add(wave: np.ndarray, site: str, reach: float) -> None:
-    """Add a wave that fades over so many metres around a site."""
-    distances = np.linalg.norm(places - places[raw.ch_names.index(site)], axis=1)
-    raw[:] = raw.get_data() + np.outer(np.exp(-((distances / reach) ** 2)), wave)
-
-
-add(20e-6 * np.exp(-(((raw.times - onsets[:, None] - 0.35) / 0.1) ** 2)).sum(0), "Fz", 0.15)
+# As in the benchmark, the wave's map is one that this EEG has.
+shared = np.cov(raw.get_data())[raw.ch_names.index("Fz")]
+wave = np.exp(-(((raw.times - onsets[:, None] - 0.35) / 0.1) ** 2)).sum(0)
+raw[:] = raw.get_data() + 20e-6 * np.outer(shared / shared.max(), wave)
 for hand, site in [("left", "C4"), ("right", "C3")]:
     rhythm = mne.filter.filter_data(rng.normal(size=len(raw)), SFREQ, 9, 12)
     for onset in onsets[hands == hand]:
         rhythm[SFREQ * onset : SFREQ * (onset + 2)] *= 0.55
-    add(8e-6 * rhythm / rhythm.std(), site, 0.05)
+    distances = np.linalg.norm(places - places[raw.ch_names.index(site)], axis=1)
+    field = np.exp(-((distances / 0.05) ** 2))
+    raw[:] = raw.get_data() + 8e-6 * np.outer(field, rhythm / rhythm.std())
 cues = mne.Annotations(onsets, 2, hands)
 dirty = wesn.simulation.add_blinks(raw.set_annotations(cues), interval=2.3, rng=rng).raw
 dirty = wesn.simulation.add_eye_movements(dirty, rng=rng).raw.set_annotations(cues)

@@ -257,12 +257,17 @@ def score_added(raw):
     }
 
 
+def extremes(counts):
+    return sorted({min(counts), max(counts)})
+
+
 def added():
-    scores = defaultdict(list)
+    scores, channels = defaultdict(list), defaultdict(set)
     for _, raw, groups in everyone(seconds=300):
         figures = score_added(raw)
         for group in groups:
             scores[group].append(figures)
+            channels[group].add(len(raw.ch_names))
 
     def cell(people, name):
         if not (found := [x[name] for x in people if name in x]):
@@ -271,10 +276,15 @@ def added():
         return f"{gain:z.1f} ({kept:.0%})" + "\N{DAGGER}" * (len(found) < len(people))
 
     rows = [
-        [f"{group} ({len(scores[group])})", *(cell(scores[group], x) for x in HEADLINE)]
+        [
+            f"{group} ({len(scores[group])})",
+            "–".join(map(str, extremes(channels[group]))),
+            *(cell(scores[group], x) for x in HEADLINE),
+        ]
         for group in GROUPS
     ]
-    table("SNR gain in dB (amplitude kept): medians", ["People", *HEADLINE], rows)
+    header = ["Set (people)", "Channels", *HEADLINE]
+    table("Median SNR gain in dB (amplitude kept)", header, rows)
 
     rows = []
     for name in scores[EVERYONE][0]:
