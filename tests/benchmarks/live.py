@@ -189,7 +189,7 @@ def devices():
         [label, *measure([folder], QUALITY, np.s_[:], picks=picks)]
         for label, (folder, picks) in DEVICES.items()
     ]
-    table("At the default latency", ["Device", *QUALITY.values()], rows)
+    table("At the default latency", ["Set", *QUALITY.values()], rows)
 
 
 def latency():

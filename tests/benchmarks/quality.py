@@ -34,7 +34,11 @@ from mne_wesn._removers.registry import METHODS, remover_class
 FRONT = ("Fp1", "Fp2")
 EIGHT = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
 ADDED = ["Blinks", "Blinks and gaze", "The same, 8 channels", "Muscle"]
-REDUCTION, CHANGE, CLOSED = "Blink reduction", "EEG changed between blinks", "Eyes closed"
+REDUCTION, CHANGE, CLOSED = (
+    "Blink reduction",
+    "EEG changed between blinks",
+    "EEG changed, eyes closed",
+)
 
 
 def error_reduction(dirty, clean, truth):
