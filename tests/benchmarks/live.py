@@ -1,23 +1,21 @@
-"""Measure LiveRemover; doc/benchmarks.rst explains the figures.
+"""Measure LiveRemover; doc/glossary.rst defines the measures.
 
 MNE_WESN_CORPUS=folder python tests/benchmarks/live.py [PART ...]
 
-The parts are devices, latency, link, alone, radio, speed and day. WORKERS sets the number
+The parts are devices, latency, link, alone, radio and day. WORKERS sets the number
 of processes, by default two.
 """
 
 import os
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
 import mne
 import numpy as np
-from papers_common import median, median_range, table
-from scipy import signal
+from papers_common import eeg_changed, median, median_range, table
 from threadpoolctl import threadpool_limits
 
 import mne_wesn as wesn
@@ -43,49 +41,25 @@ def recordings(folder):
     return [(raw, peaks) for _, raw, peaks in labelled_recordings(root)]
 
 
-def added_blinks(raw, peaks):
-    """The person's mean blink, varied in size and width, where 3 s are free of blinks."""
-    sfreq, rng = raw.info["sfreq"], np.random.default_rng(0)
-    mean = locked_to(band(raw.get_data(), sfreq, 0.2, 15), peaks, sfreq).mean(0)
-    mean = (mean - mean[:, :4].mean(1, keepdims=True)) * signal.windows.tukey(
-        len(mean.T), 0.3
-    )
-    added, free = np.zeros((len(mean), raw.n_times)), peaks[min(3, len(peaks) - 1)]
-    for start in range(free, raw.n_times - int(2 * sfreq), int(sfreq / 3)):
-        if start >= free and np.abs(peaks - start - sfreq / 2).min() > 1.5 * sfreq:
-            blink = signal.resample(
-                mean, round(len(mean.T) * rng.uniform(0.8, 1.25)), axis=1
-            )
-            added[:, start : start + len(blink.T)] = rng.uniform(0.6, 1.4) * blink
-            free = start + 8 * sfreq
-    return added
-
-
 def stream(live, data):
     return np.hstack([live.process(data), live.flush()])
 
 
-def compare(data, added, after, planted, peaks, sfreq):
-    """Score what became of some data, and of the same with blinks added."""
-    before, added, after, planted = (
-        band(x, sfreq, 1, 30) for x in (data, added, after, planted)
-    )
+def compare(data, cleaned, peaks, sfreq):
+    """Score what became of some data, from their fourth blink on."""
+    before, after = (band(x, sfreq, 1, 30) for x in (data, cleaned))
     blinks, rests = (locked_to(x, peaks[3:], sfreq) for x in (before, after))
     mean, n_times = blinks.mean(0), data.shape[1]
     got = {"reduction": decibels(mean, rests.mean(0))}
     got["missed"] = np.mean(
         np.abs(np.tensordot(rests, mean) / np.tensordot(blinks, mean)) > 1 / 3
     )
-    if len(tops := signal.find_peaks(np.abs(added).max(0), distance=6 * sfreq)[0][1:-1]):
-        tops = tops[np.abs(added[:, tops]).max(0) > 0.1 * np.abs(added).max()]
-        pairs = np.stack([locked_to(x, tops, sfreq) for x in (added, planted - before)], 1)
-        got["added"] = np.median([decibels(*pair) for pair in pairs])
     middles = np.arange(sfreq, n_times - sfreq, sfreq, dtype=int)
     middles = middles[np.abs(middles[:, None] - peaks).min(1) > 2 * sfreq]
     if len(middles):
         seconds = (locked_to(x, middles, sfreq) for x in (before, after - before))
-        got["alone"] = np.mean(
-            [decibels(*pair) > 20 for pair in zip(*seconds, strict=True)]
+        got["untouched"] = np.mean(
+            [eeg_changed(*pair) < 0.1 for pair in zip(*seconds, strict=True)]
         )
     return got
 
@@ -108,15 +82,12 @@ def region_of(node):
 
 
 def score(case, picks="eeg", **options):
-    """Stream one recording from a cold start, as it is and with blinks added."""
+    """Stream one recording from a cold start."""
     mne.set_log_level("error")
     raw, peaks = recordings(case[0])[case[1]]
     raw = raw.copy().pick(picks)
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    cleaned = (
-        stream(wesn.LiveRemover(raw.info, **options), x) for x in (data, data + added)
-    )
-    return compare(data, added, *cleaned, peaks, raw.info["sfreq"])
+    cleaned = stream(wesn.LiveRemover(raw.info, **options), raw.get_data())
+    return compare(raw.get_data(), cleaned, peaks, raw.info["sfreq"])
 
 
 def score_link(case, method=wesn.LiveRemover, away=False, **options):
@@ -127,41 +98,33 @@ def score_link(case, method=wesn.LiveRemover, away=False, **options):
             node for node in network if "Fp1" in (node.reference, *node.electrodes)
         )
         options["radio"] = wesn.Radio(outages=[(front.reference, 30, np.inf)])
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    lives = [method(info=raw.info, network=network, **options) for _ in range(2)]
-    cleaned = map(stream, lives, (data, data + added))
-    got, traffic = (
-        compare(data, added, *cleaned, peaks, raw.info["sfreq"]),
-        lives[0].traffic_,
-    )
+    live, data = method(info=raw.info, network=network, **options), raw.get_data()
+    got = compare(data, stream(live, data), peaks, raw.info["sfreq"])
     if method is wesn.LiveDCCA:
-        sent = traffic.steady_bits.sum() + traffic.training_bits.sum()
-        return got | {"saving": traffic.centralized_bits.sum() / sent}
-    saving, power, _ = traffic.against_compressed(raw)
-    return got | {
-        "saving": traffic.saving,
-        "compressed": saving,
-        "power": 1e6 * power.distributed.max(),
-    }
+        sent = live.traffic_.steady_bits.sum() + live.traffic_.training_bits.sum()
+        rival = wesn.LiveRemover(raw.info, network=network)
+        stream(rival, data)
+        compressed = (
+            rival.traffic_.against_compressed(raw).saving * rival.traffic_.sent_bits
+        )
+        return got | {"saving": compressed.sum() / sent}
+    return got | {"saving": live.traffic_.against_compressed(raw).saving}
 
 
 def score_regions(case):
     """Score each region as part of the network, and with every node on its own."""
     network, raw, peaks = as_nodes(case)
-    data, added = raw.get_data(), added_blinks(raw, peaks)
-    given = np.array([data, data + added])
-    together = np.array(
-        [stream(wesn.LiveRemover(raw.info, network=network), x) for x in given]
-    )
-    apart, regions = given.copy(), np.empty(len(data), object)
+    data = raw.get_data()
+    together = stream(wesn.LiveRemover(raw.info, network=network), data)
+    apart, regions = data.copy(), np.empty(len(data), object)
     for node in network:
         rows = [raw.ch_names.index(name) for name in node.ch_names]
         info, regions[rows] = mne.pick_info(raw.info, rows), region_of(node)
-        apart[:, rows] = [stream(wesn.LiveRemover(info), x[rows]) for x in given]
+        apart[rows] = stream(wesn.LiveRemover(info), data[rows])
     masks = {"All": np.ones(len(data), bool)} | {x: regions == x for x in REGIONS}
     return {
         region: [
-            compare(data[rows], added[rows], *cleaned[:, rows], peaks, raw.info["sfreq"])
+            compare(data[rows], cleaned[rows], peaks, raw.info["sfreq"])
             for cleaned in (together, apart)
         ]
         for region, rows in masks.items()
@@ -170,7 +133,7 @@ def score_regions(case):
 
 
 def score_radio(case):
-    """For the network and for three ways to centralise: kbit/s, saving, µW and hours."""
+    """For the network and for two ways to centralise: kbit/s, saving, µW and hours."""
     network, raw, _ = as_nodes(case)
     live = wesn.LiveRemover(raw.info, network=network)
     stream(live, raw.get_data())
@@ -184,7 +147,6 @@ def score_radio(case):
 
     return [
         row(1, full, "distributed"),
-        (rate * traffic.saving, traffic.saving, np.nan, np.nan),
         row(full.saving, full, "centralized"),
         row(slow.saving, slow, "centralized"),
     ]
@@ -206,7 +168,7 @@ def summarise(scores, column):
     """The mean of a share, and the median of all else."""
     if not (values := [row[column] for row in scores if column in row]):
         return "–"
-    return f"{np.mean(values):.0%}" if column in ("missed", "alone") else median(values)
+    return f"{np.mean(values):.0%}" if column in ("missed", "untouched") else median(values)
 
 
 def measure(folders, columns, part=np.s_[1::3], scorer=score, **options):
@@ -216,10 +178,9 @@ def measure(folders, columns, part=np.s_[1::3], scorer=score, **options):
 
 
 QUALITY = {
-    "reduction": "Blink reduction",
-    "missed": "Missed",
-    "added": "Added",
-    "alone": "Left alone",
+    "reduction": "Blink reduction, dB",
+    "missed": "Blinks missed",
+    "untouched": "Seconds untouched",
 }
 
 
@@ -228,7 +189,7 @@ def devices():
         [label, *measure([folder], QUALITY, np.s_[:], picks=picks)]
         for label, (folder, picks) in DEVICES.items()
     ]
-    table("At the default latency", ["Device", *QUALITY.values()], rows)
+    table("At the default latency", ["Set", *QUALITY.values()], rows)
 
 
 def latency():
@@ -252,8 +213,7 @@ def link():
         "Tree, 20% lost": {"topology": "tree", "radio": radio(loss=0.2)},
         "``LiveDCCA``": {"method": wesn.LiveDCCA},
     }
-    columns = {"missed": "Missed", "added": "Added", "alone": "Left alone"}
-    columns |= {"saving": "Saving", "compressed": "Compressed", "power": "Power, µW"}
+    columns = QUALITY | {"saving": "Radio saving"}
     rows = [
         [label, *measure(N_NODES, columns, scorer=score_link, **options)]
         for label, options in cases.items()
@@ -264,32 +224,29 @@ def link():
 
 
 def alone():
-    rows = []
+    rows, columns = [], ["reduction", "missed"]
     for folder in N_NODES:
         scores = each(score_regions, [folder])
         for region in scores[0]:
             pairs = [got[region] for got in scores]
             sides = list(zip(*pairs, strict=True))
-            cells = [" / ".join(summarise(side, x) for side in sides) for x in QUALITY]
-            gains = [
-                median_range([a[x] - b[x] for a, b in pairs if x in a])
-                for x in ("reduction", "added")
-            ]
-            rows.append([f"{folder} ({len(pairs)})", region, *cells, *gains])
-    header = ["Set", "Nodes", *QUALITY.values(), "Gain in reduction", "Gain in added"]
+            cells = [" / ".join(summarise(side, x) for side in sides) for x in columns]
+            better = median_range([a["reduction"] - b["reduction"] for a, b in pairs])
+            rows.append([f"{folder} ({len(pairs)})", region, *cells, better])
+    header = ["Set", "Nodes", *map(QUALITY.get, columns), "Difference, dB"]
     table("In the network / each node alone", header, rows)
 
 
 def radio():
-    labels = "The network", "Bare samples", "Compressed", "Compressed at 64 Hz"
+    labels = "The network", "Compressed EEG", "The same at 64 Hz"
     rows = []
     for folder in N_NODES:
         scores = np.swapaxes(each(score_radio, [folder]), 0, 1)
         for label, values in zip(labels, scores, strict=True):
             rate, _, power, hours = np.median(values, axis=0)
-            cost = ["–" if np.isnan(x) else f"{x:.0f}" for x in (power, hours)]
+            cost = [f"{x:.0f}" for x in (power, hours)]
             rows.append([folder, label, f"{rate:.2f}", median_range(values[:, 1]), *cost])
-    header = ["Set", "Sent", "kbit/s", "Times the network's", "Busiest radio, µW", "Hours"]
+    header = ["Set", "Sent", "kbit/s", "Radio saving", "Busiest radio, µW", "Battery, h"]
     table("The network against centralising", header, rows)
 
 
@@ -299,29 +256,6 @@ def chunks(raw, seconds):
     data -= np.linspace(0, data[:, -1] - data[:, 0], raw.n_times).T
     parts = np.array_split(data, round(10 * raw.times[-1]), axis=1)
     return (parts[index % len(parts)] for index in range(10 * seconds))
-
-
-def speed():
-    rows = []
-    for index, (raw, _) in enumerate(recordings("cap")):
-        raw = raw.copy().resample(256)
-        networks = [(None, 3600), *[(wesn.make_network(raw.info, 9), 600)] * (index == 0)]
-        for network, seconds in networks:
-            live, times = wesn.LiveRemover(raw.info, network=network), []
-            for chunk in chunks(raw, seconds):
-                start = time.perf_counter()
-                live.process(chunk)
-                times.append(time.perf_counter() - start)
-            rows.append(
-                [
-                    f"{index + 1}{', as 9 nodes' * bool(network)}",
-                    f"{600 / sum(times[:6000]):.0f}",
-                    "–" if network else f"{seconds / sum(times):.0f}",
-                    f"{1e3 * np.quantile(times, 0.999):.0f}",
-                ]
-            )
-    header = ["Recording", "First 10 minutes", "An hour", "99.9% of chunks, ms"]
-    table("Times real time: 64 channels at 256 Hz, in chunks of 0.1 s", header, rows)
 
 
 def day():
@@ -336,9 +270,7 @@ def day():
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    parts = {
-        part.__name__: part for part in (devices, latency, link, alone, radio, speed, day)
-    }
+    parts = {part.__name__: part for part in (devices, latency, link, alone, radio, day)}
     if unknown := set(sys.argv[1:]) - set(parts):
         raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     with threadpool_limits(1):
