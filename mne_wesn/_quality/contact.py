@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
+from .._recording.overlap import read_ahead
 from .._recording.reader import MIN_SFREQ
 from .._recording.recording import Recording
 from .._recording.spans import Span, merge
-from .._signal.filtering import dilate, running_median, touching
+from .._signal.filtering import by_rows, dilate, running_median, touching
 from .._signal.mains import MAINS
+from .._signal.threads import limit_threads
 from .._typing import Array, Mask
 
 # In Hz: the edges of the slow and the fast waves, where hiss starts, and half the width
@@ -64,49 +66,78 @@ class Contact(NamedTuple):
         return np.asarray(self.off.sum(1) / max(1, np.sum(~self.all_off)))
 
 
-def read_spectra(recording: Recording, span: Span) -> tuple[Array, Any]:
-    """Return the frequencies, and the spectrum of each whole second of a span.
+class Spectrometer:
+    """Takes the spectrum of each whole second of a recording's data.
 
-    The spectra have the shape (n_channels, n_seconds, n_freqs), and their squares add up
-    to the variance.
+    Attributes
+    ----------
+    size : int
+        The samples of a second.
+    freqs : ndarray, shape (n_freqs,)
+        The frequencies.
     """
-    size = recording.samples(1.0)
-    data = recording.get(span._replace(stop=span.stop - span.size % size))
-    data = np.nan_to_num(data, posinf=0, neginf=0).reshape(len(data), -1, size)
-    ramp, taper = np.linspace(-1, 1, size), np.hanning(size + 1)[:-1]
-    data -= data.mean(-1, keepdims=True)
-    data -= (data @ ramp / (ramp @ ramp))[..., None] * ramp
-    data *= taper * np.sqrt(2 / size / (taper @ taper))
-    return fft.rfftfreq(size, 1 / recording.sfreq), fft.rfft(data)
+
+    def __init__(self, recording: Recording) -> None:
+        self.size = size = recording.samples(1.0)
+        self.freqs = freqs = fft.rfftfreq(size, 1 / recording.sfreq)
+        ramp, taper = np.linspace(-1, 1, size), np.hanning(size + 1)[:-1]
+        self._ramp = ramp / np.linalg.norm(ramp)
+        self._taper = taper * np.sqrt(2 / size / (taper @ taper))
+        band = np.digitize(freqs, EEG_EDGES)
+        line = np.abs(freqs[:, None] - MAINS).min(1) < LINE_WIDTH
+        parts = [band == 1, band == 2, (freqs > HISS_EDGE) & ~line, line]
+        self._parts = np.transpose(parts).repeat(2, 0).astype(float)  # real and imaginary
+
+    def spectra(self, data: Array) -> Any:
+        """Return (n_channels, n_seconds, n_freqs), whose squares add up to the variance."""
+        count = data.shape[1] // self.size
+        seconds = data[:, : count * self.size].reshape(len(data), count, self.size)
+        seconds = seconds - seconds.mean(-1, keepdims=True)
+        seconds -= (seconds @ self._ramp)[..., None] * self._ramp
+        seconds *= self._taper
+        return fft.rfft(seconds)
+
+    def levels(self, spectra: Any) -> Array:
+        """Return the `Levels` of some spectra, as (n_channels, n_seconds, 4)."""
+        return np.asarray(np.sqrt(spectra.view(float) ** 2 @ self._parts))
 
 
-def band_levels(freqs: Array, spectra: Any) -> Array:
-    """Return the `Levels` of some spectra, as one array."""
-    band = np.digitize(freqs, EEG_EDGES)
-    line = np.abs(freqs[:, None] - MAINS).min(1) < LINE_WIDTH
-    parts = np.array([band == 1, band == 2, (freqs > HISS_EDGE) & ~line, line], float)
-    return np.moveaxis(np.sqrt(np.abs(spectra) ** 2 @ parts.T), -1, 0)
+def read_finite(recording: Recording, span: Span) -> Array:
+    """Return the samples of a span as they were recorded, but with zeros in any gaps."""
+    data = recording.get(span)
+    return data if np.isfinite(data.sum()) else np.nan_to_num(data, posinf=0, neginf=0)
 
 
+def _measure_levels(recording: Recording) -> tuple[list[Span], Array]:
+    """Return the seconds of the good data, and the `Spectrometer.levels` in them."""
+    meter = Spectrometer(recording)
+    step = meter.size * -(-recording.chunk_size() // meter.size)
+    seconds, parts = list[Span](), list[Span]()
+    for good in (good for good in recording.good if good.size >= meter.size):
+        whole = good._replace(stop=good.stop - good.size % meter.size)
+        parts += whole.cut(step)
+        seconds += whole.cut(meter.size)
+        seconds[-1] = seconds[-1]._replace(stop=good.stop)
+    levels, done = np.empty((len(recording.names), len(seconds), 4), np.float32), 0
+    for data in read_ahead(read_finite(recording, part) for part in parts):
+        own = by_rows(lambda rows: meter.levels(meter.spectra(rows)), data)
+        levels[:, done : done + own.shape[1]] = own
+        done += own.shape[1]
+    return seconds, levels
+
+
+@limit_threads(1)
 def measure_contact(recording: Recording) -> Contact:
     """Find the seconds of the good data in which electrodes are off."""
-    size, parts = recording.samples(1.0), []
-    seconds: list[Span] = []
-    for good in recording.good if recording.sfreq >= MIN_SFREQ else ():
-        if good.size < size:
-            continue
-        whole = good._replace(stop=good.stop - good.size % size)
-        for part in whole.cut(size * -(-recording.chunk_size() // size)):
-            parts.append(band_levels(*read_spectra(recording, part)).astype(np.float32))
-        seconds += whole.cut(size)
-        seconds[-1] = seconds[-1]._replace(stop=good.stop)
+    if recording.sfreq < MIN_SFREQ:
+        return Contact([], np.zeros((len(recording.names), 0), bool), np.zeros(0, bool))
+    seconds, courses = _measure_levels(recording)
     off: Mask = np.zeros((len(recording.names), len(seconds)), bool)
     faint = off.copy()
     if len(seconds) <= SMOOTHING:
         return Contact(seconds, off, np.zeros(len(seconds), bool))
-    for row in range(len(off)):
-        course = np.hstack([part[:, row] for part in parts])
-        levels = Levels(*running_median(course, SMOOTHING))
+    for row, course in enumerate(courses):
+        levels = Levels(*running_median(course.T, SMOOTHING))
         off[row], faint[row] = _is_off(levels), levels.eeg < FAINT
     share = np.mean(off | faint, 0) * off.any(0)
     # A second at each end holds the change itself.

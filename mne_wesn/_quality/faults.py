@@ -14,8 +14,9 @@ import scipy
 from .._checks import quote_names
 from .._recording.reader import MIN_SFREQ, FilteredReader
 from .._recording.recording import Recording
+from .._signal.threads import limit_threads
 from .._typing import Array, Mask
-from .contact import EEG_EDGES, Levels, band_levels, read_spectra
+from .contact import EEG_EDGES, Levels, Spectrometer, read_finite
 
 # How a sentence names the channels with each fault.
 WORDS = {
@@ -52,6 +53,7 @@ class Faults(NamedTuple):
     bridges: list[list[str]]
 
 
+@limit_threads(1)
 def find_faults(recording: Recording, known: Mapping[str, str]) -> Faults:
     """Judge the channels with no ``known`` fault, on a sample of the good data."""
     names, found = np.array(recording.names), dict(known)
@@ -63,7 +65,7 @@ def find_faults(recording: Recording, known: Mapping[str, str]) -> Faults:
         return np.array([name not in found for name in recording.names])
 
     if (rest := sound()).sum() > 1:
-        usual = Levels(*np.median(levels[:, rest], axis=-1))
+        usual = Levels(*np.median(levels[rest], axis=1).T)
         eeg = np.median(usual.eeg)
         mains = _stands_out(usual.mains, np.maximum(MAINS_OVER_EEG * eeg, usual.hiss))
         found |= dict.fromkeys(names[rest][_stands_out(usual.hiss, eeg)].tolist(), "hiss")
@@ -90,16 +92,16 @@ def _sample(recording: Recording) -> tuple[Array, Array, Any] | None:
     reader = FilteredReader(recording)
     if reader.seconds < LEAST or reader.sfreq < MIN_SFREQ or reader.n_channels < 2:
         return None
-    levels, spectra = [], []
+    meter, levels, spectra = Spectrometer(recording), [], []
+    used = (meter.freqs > EEG_EDGES[0]) & (meter.freqs < EEG_EDGES[-1])
     for span, _ in reader.sample_spans(SAMPLE, PIECE):
-        if span.size >= recording.samples(1.0):
-            freqs, values = read_spectra(recording, span)
-            used = (freqs > EEG_EDGES[0]) & (freqs < EEG_EDGES[-1])
-            levels.append(band_levels(freqs, values))
+        if span.size >= meter.size:
+            values = meter.spectra(read_finite(recording, span))
+            levels.append(meter.levels(values))
             spectra.append(values[..., used])
     if sum(part.shape[1] for part in spectra) < LEAST:
         return None
-    return np.concatenate(levels, -1), freqs[used], np.concatenate(spectra, 1)
+    return np.concatenate(levels, 1), meter.freqs[used], np.concatenate(spectra, 1)
 
 
 def _stands_out(levels: Array, least: Any) -> Mask:

@@ -1,7 +1,7 @@
 """What a cleaning has left, judged without asking the remover."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple
 
 import mne
@@ -10,15 +10,16 @@ import numpy as np
 from .._artifacts.listing import Listed
 from .._artifacts.ocular.blink_times import find_blink_source, mark_blinks
 from .._artifacts.ocular.pulses import BLINK_BAND
-from .._log import quiet
 from .._network.solver import Solver
+from .._recording.overlap import read_ahead
 from .._recording.positions import get_sensors
 from .._recording.reader import MIN_SECONDS, MIN_SFREQ, MIN_STRETCH, FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span, merge, to_annotations
-from .._signal.filtering import bandpass, dilate, settling_time, stretches
-from .._typing import Array, Mask
-from .contact import Contact
+from .._signal.filtering import bandpass, by_rows, dilate, settling_time, stretches
+from .._signal.threads import limit_threads
+from .._typing import Array, Indices, Mask
+from .contact import Contact, read_finite
 
 # A blink is residue if more than this share of it is left.
 MAX_LEFT = 1 / 3
@@ -57,10 +58,11 @@ class Amplitudes(NamedTuple):
     """Which channels are dead or noisy, and when each is far larger than usual."""
 
     bads: dict[str, str]
-    windows: list[Span]
+    windows: Indices  # (n_windows, 3), the fields of a `Span` for each
     loud: Mask  # (n_channels, n_windows)
 
 
+@limit_threads(1)
 def measure_blinks(before: Recording, after: Recording) -> list[Blink]:
     """Find the blinks, and measure what is left on the source that shows them best."""
     reader, cleaned = FilteredReader(before), FilteredReader(after)
@@ -71,7 +73,7 @@ def measure_blinks(before: Recording, after: Recording) -> list[Blink]:
     if (source := find_blink_source(reader, solver, lenient=True)) is None:
         return []
     blinks = []
-    for good, wide, signal, spans in mark_blinks(reader, source):
+    for good, wide, signal, spans in read_ahead(mark_blinks(reader, source)):
         if spans:
             left = cleaned.read(wide, good, BLINK_BAND, source.weights[None])[0]
         for span in spans:
@@ -87,13 +89,13 @@ def measure_blinks(before: Recording, after: Recording) -> list[Blink]:
 def measure_amplitudes(after: Recording) -> Amplitudes:
     """Compare each cleaned channel with the rest, and each window with the usual."""
     windows, sizes = _measure_sizes(after)
-    if not windows:
+    if not len(windows):
         return Amplitudes({}, windows, np.zeros(sizes.shape, bool))
-    usual = np.median(sizes, axis=1)
+    low, usual = by_rows(lambda rows: np.quantile(rows, [BAD_TIME, 0.5], axis=1).T, sizes).T
     plausible = (usual > EEG_SIZES[0]) & (usual < EEG_SIZES[1])
     typical = np.median(usual[plausible] if plausible.any() else usual)
     loud = sizes > LOUD * np.maximum(usual, typical / 2)[:, None]
-    dead = np.quantile(sizes, BAD_TIME, axis=1) <= DEAD_SIZE * typical
+    dead = low <= DEAD_SIZE * typical
     noisy = (loud.mean(1) > BAD_TIME) | (usual > NOISY * typical)
     bads = {
         name: "dead" if dead[index] else "noisy"
@@ -113,7 +115,7 @@ def mark_leftovers(
 ) -> mne.Annotations:
     """Annotate residue, clipping, loss of contact, pops, movement and ``lost`` events."""
     _, windows, loud = amplitudes
-    if not windows:
+    if not len(windows):
         return to_annotations(before.inst, [])
     # Bridged channels hold EEG, and so may well stay in use.
     good = np.array([bads.get(name) in (None, "bridged") for name in before.names])
@@ -137,54 +139,69 @@ def mark_leftovers(
     return to_annotations(before.inst, events, [names for *_, names in found])
 
 
-def _measure_sizes(recording: Recording) -> tuple[list[Span], Array]:
+def _measure_sizes(recording: Recording) -> tuple[Indices, Array]:
     """Return the windows of the good data, and the size of each channel in each."""
     length, context = map(recording.samples, (WINDOW_SECONDS, settling_time(BAND[0])))
-    windows: list[Span] = []
-    sizes = [np.zeros((len(recording.names), 0), np.float32)]
+    step = length * -(-recording.chunk_size(context) // length)
+    parts = []  # what is read, and the edges of the windows within it
     for good in (good for good in recording.good if good.size >= length):
-        for part in good.cut(length * -(-recording.chunk_size(context) // length)):
-            wide = part.widen(context, good)  # unrepaired, as glitches are to be seen
-            data = np.nan_to_num(recording.get(wide))
-            data = bandpass(data - data[:, :1], recording.sfreq, *BAND)[
-                :, part.inside(wide)
-            ]
+        for part in good.cut(step):
             # A last few samples would pass for flat, so they join the window before them.
             starts = np.arange(0, max(part.size - length // 2, 1), length)
-            high, low = (f.reduceat(data, starts, axis=1) for f in (np.maximum, np.minimum))
-            edges = (part.start + np.r_[starts, part.size]).tolist()
-            windows += [Span(part.epoch, *ends) for ends in pairwise(edges)]
-            sizes.append((high - low).astype(np.float32))
-    return windows, np.hstack(sizes)
+            parts.append((part.widen(context, good), part.start + np.r_[starts, part.size]))
+    windows, done = np.empty((sum(len(edges) - 1 for _, edges in parts), 3), int), 0
+    sizes = np.empty((len(recording.names), len(windows)), np.float32)
+    # Unrepaired, as glitches are to be seen.
+    chunks = read_ahead(read_finite(recording, wide) for wide, _ in parts)
+    for (wide, edges), data in zip(parts, chunks, strict=True):
+        own = slice(done, done := done + len(edges) - 1)
+        windows[own, 0], windows[own, 1], windows[own, 2] = (
+            wide.epoch,
+            edges[:-1],
+            edges[1:],
+        )
+        measure = partial(_ranges, sfreq=recording.sfreq, edges=edges - wide.start)
+        sizes[:, own] = by_rows(measure, data)
+    return windows, sizes
+
+
+def _ranges(data: Array, sfreq: float, edges: Indices) -> Array:
+    """Return the range of each row in `BAND`, from each edge up to the next."""
+    data, starts = bandpass(data, sfreq, *BAND)[:, : edges[-1]], edges[:-1]
+    return np.maximum.reduceat(data, starts, 1) - np.minimum.reduceat(data, starts, 1)
 
 
 def _disturbances(
-    windows: list[Span], loud: Mask, residue: list[Span]
+    windows: Indices, loud: Mask, residue: list[Span]
 ) -> Iterator[tuple[Span, Mask]]:
     """Yield each loud stretch that is not just a blink, with its loud channels."""
-    starts, stops = np.array(windows)[:, 1:].T
-    unexplained = loud.sum(0) > 0
+    _, starts, stops = windows.T.copy()  # contiguous, or each search would copy them
+    unexplained = np.any(loud, axis=0)
     for span in residue:
         unexplained[stops.searchsorted(span.start) : starts.searchsorted(span.stop)] = False
     for first, last in stretches(dilate(unexplained, 1)):
-        for span in merge(windows[first:last]):
-            yield span, loud[:, first:last].sum(1) > 0
+        channels = np.any(loud[:, first:last], axis=1)
+        for span in merge(map(Span._make, windows[first:last].tolist())):
+            yield span, channels
 
 
 def _clipped(recording: Recording, good: Mask) -> Iterator[Span]:
-    """Yield the spans in which a good channel holds one value."""
-    sfreq, count = recording.sfreq, max(recording.samples(CLIPPED_SECONDS), CLIPPED_SAMPLES)
+    """Yield the spans in which a good channel holds one value. They may overlap."""
+    count = max(recording.samples(CLIPPED_SECONDS), CLIPPED_SAMPLES)
     for whole in (span for span in recording.good if span.size > count and good.any()):
         for part in whole.cut(recording.chunk_size()):
             part = part.widen(count, whole)
-            with quiet():
-                info = mne.create_info(int(good.sum()), sfreq, "eeg")
-                raw = mne.io.RawArray(recording.get(part)[good], info)
-                flat, throughout = mne.preprocessing.annotate_amplitude(
-                    raw, flat=0.0, bad_percent=100, min_duration=count / sfreq
-                )
-            if throughout:
-                yield part
-            for onset, duration in zip(flat.onset, flat.duration, strict=True):
-                start = part.start + round(onset * sfreq)
-                yield Span(0, start, start + round(duration * sfreq) + 1).intersect(part)
+            for start, stop in stretches(_holds(recording.get(part), good, count)):
+                yield Span(0, part.start + start, part.start + stop + count)
+
+
+def _holds(data: Array, rows: Mask, count: int) -> Mask:
+    """Tell which samples the next ``count`` repeat, in any one of some rows."""
+    same = np.zeros(data.shape, bool)  # the last column keeps the rows apart
+    np.equal(data[:, 1:], data[:, :-1], out=same[:, :-1])
+    same[~rows] = False
+    repeats = np.flatnonzero(same)
+    firsts, lasts = repeats[: 1 - count], repeats[count - 1 :]
+    holds = np.zeros(data.shape[1], bool)
+    holds[firsts[lasts - firsts == count - 1] % len(holds)] = True
+    return holds
