@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -14,6 +15,7 @@ from .._artifacts.listing import Listed
 from .._log import quiet
 from .._recording.channels import Instance, check_instance, scalp_names
 from .._recording.names import match_names, scalp_like
+from .._recording.overlap import read_ahead
 from .._recording.recording import Recording
 from .._recording.screening import screened_info
 from .._recording.spans import Span, find_pieces, leave_out
@@ -32,9 +34,17 @@ from .leftovers import (
     measure_blinks,
 )
 
-# Seconds. Windows that lie within this are read together, since a lazy recording cleans
-# as much again around each reading.
-_READING = 60.0
+# Windows are read in this share of a chunk, as two versions are held, and the next two.
+_READING = 1 / 4
+
+
+class Reading(NamedTuple):
+    """The cleaned channels over a span, and the indices of the windows within it."""
+
+    span: Span
+    before: Array
+    after: Array
+    indices: list[int]
 
 
 class Cleaning:
@@ -119,19 +129,17 @@ class Cleaning:
         """The cleaned channels as they were before."""
         return self._versions[0]
 
-    def read(self, windows: Iterable[Span]) -> Iterator[tuple[int, Array]]:
-        """Yield the index of each window, in order of time, and its data.
+    def read(self, windows: Sequence[Span]) -> Iterator[Reading]:
+        """Yield the data of some windows in order of time, reading neighbours together."""
+        (first, second), size = self._versions, _READING * self.recording.chunk_size()
+        order = sorted(range(len(windows)), key=windows.__getitem__)
 
-        The data have the shape (2, n_channels, n_times), for before and after.
-        """
-        size = max(self.recording.chunk_size(), self.recording.samples(_READING))
-        queue = sorted(enumerate(windows), key=lambda item: item[1])
-        for _, group in groupby(queue, lambda item: (item[1].epoch, item[1].start // size)):
-            indices, spans = zip(*group, strict=True)
-            outer = spans[0]._replace(stop=max(span.stop for span in spans))
-            data = [version.get(outer) for version in self._versions]
-            for index, span in zip(indices, spans, strict=True):
-                yield index, np.stack([one[:, span.inside(outer)] for one in data])
+        def reading(indices: list[int]) -> Reading:
+            span = windows[indices[0]]._replace(stop=max(windows[i].stop for i in indices))
+            return Reading(span, first.get(span), second.get(span), indices)
+
+        groups = groupby(order, lambda i: (windows[i].epoch, windows[i].start // size))
+        return read_ahead(reading(list(indices)) for _, indices in groups)
 
     # What was removed.
 

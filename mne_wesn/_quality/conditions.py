@@ -1,16 +1,17 @@
 """For each condition: its ERP before and after, and how many of its trials were touched."""
 
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._recording.names import find_names
 from .._recording.spans import Span
 from .._signal.filtering import bandpass
-from .._typing import Array
+from .._typing import Array, Mask
 from .cleaning import Cleaning
 from .excerpt import LEAST_CHANGE, most_to_least
 from .stimuli import MIN_TRIALS, Conditions
@@ -23,6 +24,8 @@ SME_WINDOW = (0.3, 0.5)
 _MIN_DRIFT = 3e-6
 # Where ERPs are usually measured.
 _SITES, _N_CHANNELS = ("Pz", "Cz", "Oz", "Fz"), 3
+# Trials to filter at once. If they overlap, they hold far more than the data that are read.
+_BATCH = 64
 
 
 class Erp(NamedTuple):
@@ -77,9 +80,11 @@ def erp_channels(cleaning: Cleaning) -> list[int]:
 
 def _steady_drift(cleaning: Cleaning, rows: list[int]) -> Array:
     """Return the volts a second by which a DC amplifier drifts, enough to hide an ERP."""
-    data, lag = cleaning.excerpt.after.get_data(rows), round(cleaning.excerpt.sfreq)
-    if not isinstance(cleaning.before, mne.io.BaseRaw) or data.shape[1] <= lag:
+    after, lag = cleaning.excerpt.after, round(cleaning.excerpt.sfreq)
+    if not isinstance(cleaning.before, mne.io.BaseRaw) or after.n_times <= lag:
         return np.zeros((len(rows), 1))
+    parts = Span(0, 0, after.n_times).cut(cleaning.recording.chunk_size())
+    data = np.hstack([after.get_data(rows, part.start, part.stop) for part in parts])
     slopes = np.median(data[:, lag:] - data[:, :-lag], axis=1, keepdims=True)
     return slopes * (np.abs(slopes) > _MIN_DRIFT)
 
@@ -89,6 +94,26 @@ def _lies_in(window: Span, spans: Sequence[Span]) -> bool:
         return False
     span = spans[bisect(spans, (window.epoch, window.start + 1)) - 1]
     return span.epoch == window.epoch and window.intersect(span) == window
+
+
+def _read_trials(
+    cleaning: Cleaning, windows: Sequence[Span], rows: list[int]
+) -> Iterator[tuple[list[int], Array, Mask]]:
+    """Yield some of the windows at a time: their indices, data, and which were altered.
+
+    The windows have one size, and the data the shape (n_windows, 2, n_rows, n_times).
+    """
+    for outer, old, new, indices in cleaning.read(windows):
+        size = windows[0].size
+        starts = np.array([windows[index].start for index in indices]) - outer.start
+        both = sliding_window_view(np.stack([old[rows], new[rows]]), size, axis=-1)
+        removed = np.abs(np.subtract(old, new, out=old), out=old).max(0)
+        changes = np.r_[0, np.cumsum(removed > LEAST_CHANGE)]
+        altered = changes[starts + size] > changes[starts]
+        for first in range(0, len(indices), _BATCH):
+            some = slice(first, first + _BATCH)
+            trials = np.moveaxis(both, 2, 0)[starts[some]]
+            yield indices[some], trials, altered[some] & cleaning.changed
 
 
 def average_conditions(
@@ -120,19 +145,20 @@ def average_conditions(
         np.zeros((len(windows), 2, len(rows))),
         np.zeros(len(windows), bool),
     )
-    for index, data in cleaning.read(windows):
-        altered[index] = cleaning.changed and np.abs(data[0] - data[1]).max() > LEAST_CHANGE
-        trial = bandpass(data[:, rows], recording.sfreq, None, ERP_LOWPASS) - drift
-        trial -= trial[..., times <= 0].mean(-1, keepdims=True)
-        sums[labels[index]] += trial
-        squares[labels[index]] += trial**2
-        amplitudes[index] = trial @ measured / max(measured.sum(), 1)
+    members = np.equal.outer(np.arange(len(conditions)), labels)
+    for indices, trials, changed in _read_trials(cleaning, windows, rows):
+        trials = bandpass(trials, recording.sfreq, None, ERP_LOWPASS) - drift
+        trials -= trials[..., times <= 0].mean(-1, keepdims=True)
+        sums += np.tensordot(members[:, indices], trials, 1)
+        squares += np.tensordot(members[:, indices], trials**2, 1)
+        amplitudes[indices] = trials @ measured / max(measured.sum(), 1)
+        altered[indices] = changed
 
     kept = np.array([_lies_in(window, cleaning.unmarked) for window in windows], bool)
     erps = []
     for label, name in enumerate(conditions):
         if (count := labels.count(label)) >= MIN_TRIALS:
-            own, means = np.equal(labels, label), sums[label] / count
+            own, means = members[label], sums[label] / count
             variances = np.maximum(squares[label] / count - means**2, 0)
             sme = np.array([_sme(amplitudes[own, 0]), _sme(amplitudes[own & kept, 1])])
             counts = int(altered[own].sum()), int(np.sum(own & ~kept))

@@ -9,10 +9,12 @@ import numpy as np
 import scipy
 
 from .._artifacts.registry import all_labels
+from .._log import quiet
 from .._recording.channels import Instance
+from .._recording.lazy import chunk_size
 from .._recording.spans import Span, annotated
 from .._recording.vocabulary import is_stimulus
-from .._typing import Array, Mask
+from .._typing import Array, Indices, Mask
 from .cleaning import Cleaning
 
 # The onsets of each condition's stimuli, as empty spans.
@@ -39,9 +41,9 @@ def find_conditions(inst: Instance) -> Conditions:
     """Return the commonest kinds of stimulus, in the order of their names."""
     found, artifacts = defaultdict(set), all_labels()
     for name, onset in _stimuli(inst):
-        if is_stimulus(name, artifacts):
-            found[name].add(onset)
-    commonest = sorted(found, key=lambda name: -len(found[name]))[:MAX_CONDITIONS]
+        found[name].add(onset)
+    stimuli = [name for name in found if is_stimulus(name, artifacts)]
+    commonest = sorted(stimuli, key=lambda name: -len(found[name]))[:MAX_CONDITIONS]
     return {
         name: sorted(found[name])
         for name in sorted(commonest)
@@ -67,12 +69,21 @@ def _stimuli(inst: Instance) -> Iterator[tuple[str, Span]]:
             yield f"Trigger {code}", Span(0, start, start)
 
 
-def find_triggers(raw: mne.io.BaseRaw) -> Array:
+def find_triggers(raw: mne.io.BaseRaw) -> Indices:
     """Return the events on the stimulus channels, as `mne.find_events` does."""
-    if not mne.pick_types(raw.info, stim=True).size:  # there is none, or it is bad
-        return np.zeros((0, 3))
-    # BioSemi's bits above the sixteenth tell the state of the amplifier.
-    return mne.find_events(raw, shortest_event=1, mask=2**16 - 1)
+    found = [np.zeros((0, 3), int)]
+    if not (stims := mne.pick_types(raw.info, stim=True)).size:  # none, or only bad ones
+        return found[0]
+    # MNE would hold all of a channel, several times over.
+    info, whole = mne.pick_info(raw.info, stims), Span(0, 0, int(raw.n_times))
+    for part in whole.cut(chunk_size(raw)):
+        start = max(part.start - 1, 0)  # since an event is a step from the sample before
+        with quiet():
+            data = raw.get_data(stims, start, part.stop)
+            piece = mne.io.RawArray(data, info, raw.first_samp + start)
+            # BioSemi's bits above the sixteenth tell the state of the amplifier.
+            found.append(mne.find_events(piece, shortest_event=1, mask=2**16 - 1))
+    return np.concatenate(found)
 
 
 def stimulus_warnings(cleaning: Cleaning, conditions: Conditions) -> Iterator[str]:
