@@ -1,21 +1,23 @@
 """A bounded sample of a recording before and after cleaning, and what it shows."""
 
-from bisect import bisect
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from bisect import bisect, bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import mne
 import numpy as np
-import scipy
 
 from .._artifacts.ocular.pulses import BLINK_BAND
 from .._log import quiet
 from .._recording.lazy import LazyRaw
+from .._recording.overlap import read_ahead
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span
+from .._signal.filtering import by_rows
+from .._signal.mains import _welch
 from .._typing import Array, Indices
 
 # The most that is examined: in seconds, and in values, of which each takes four bytes.
@@ -101,9 +103,9 @@ class Excerpt:
         self.seconds, self.good_seconds = self._whole.size / self.sfreq, whole.seconds
 
         self._removed = np.empty((len(names), self._whole.size), np.float32)
-        for part in self._whole.cut(first.chunk_size(first.samples(30.0))):
+        for part in self._whole.cut(first.chunk_size()):
             old, new = (self._read(recording, part) for recording in (first, second))
-            self._removed[:, part.inside(self._whole)] = old - new
+            np.subtract(old, new, out=self._removed[:, part.inside(self._whole)])
         self.before, self.after = self._joined(cleaned=False), self._joined(cleaned=True)
         self._readers = [
             FilteredReader(Recording(raw, raw.ch_names))
@@ -128,15 +130,17 @@ class Excerpt:
         return Span(0, start + shift, stop + shift)
 
     def _read(self, recording: Recording, span: Span) -> Array:
-        edges = np.unique(np.clip(self._edges, span.start, span.stop)).tolist()
-        return np.hstack(
-            [recording.get(self.locate(Span(0, *ends))) for ends in pairwise(edges)]
-        )
+        first, last = self._edges.searchsorted([span.start + 1, span.stop])
+        edges = [span.start, *self._edges[first:last].tolist(), span.stop]
+        parts = [recording.get(self.locate(Span(0, *ends))) for ends in pairwise(edges)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _joined(self, *, cleaned: bool) -> LazyRaw:
         def compute(span: Span) -> Array:
             data = self._read(self._recording, span)
-            return data - self._removed[:, span.inside(self._whole)] if cleaned else data
+            if cleaned:
+                data -= self._removed[:, span.inside(self._whole)]
+            return data
 
         with quiet():
             info = mne.pick_info(self._recording.inst.info, self._recording.picks)
@@ -149,8 +153,7 @@ class Excerpt:
     @cached_property
     def altered_share(self) -> float:
         """The share of samples at which any channel changed."""
-        sizes = np.maximum(self._removed.max(0), -self._removed.min(0))
-        return float(np.mean(sizes > LEAST_CHANGE))
+        return float(np.mean(_largest(self._removed) > LEAST_CHANGE))
 
     @cached_property
     def noisy_share(self) -> float:
@@ -173,46 +176,66 @@ class Excerpt:
         freqs = np.fft.rfftfreq(window, 1 / self.sfreq)
         squares = np.zeros((2, len(self._recording.names)))
         spectra, weight, course = np.zeros((*squares.shape, len(freqs))), 0, []
-        samples = (reader.sample(seconds=np.inf) for reader in self._readers)
+        samples = (read_ahead(reader.sample(seconds=np.inf)) for reader in self._readers)
         for (part, old), (_, new) in zip(*samples, strict=True):
-            both, span = np.stack([old, new]), self.locate(part)
-            squares += np.sum(both**2, axis=-1)
-            if span.size >= window:
-                spectra += (
-                    span.size * scipy.signal.welch(both, self.sfreq, nperseg=window)[1]
-                )
-                weight += span.size
+            span = self.locate(part)
+            weight += span.size * (span.size >= window)
+            for version, data in enumerate((old, new)):
+                squares[version] += np.einsum("ct,ct->c", data, data)
+                if span.size >= window:
+                    spectra[version] += span.size * _density(data, self.sfreq, window)
             steps = np.arange(0, span.size, self._recording.samples(_STEP))
-            removed = np.maximum.reduceat(np.abs(old - new).max(0), steps)
+            removed = np.maximum.reduceat(_largest(old - new), steps)
             course.append((span, span.start + steps, removed))
         return Changes(squares / self._whole.size, freqs, spectra / weight, course)
 
+    def _around(
+        self, blinks: list[Span], reach: int
+    ) -> Iterator[tuple[Span, list[Array], list[Span]]]:
+        """Yield the parts that hold some sorted blinks: span, both versions and blinks."""
+        parts = []
+        for part, good in self._readers[0].sample_spans(np.inf):
+            first, last = (bisect_left(blinks, (0, sample)) for sample in part[1:])
+            if inside := blinks[first:last]:
+                wide = part.widen(reach + max(blink.size for blink in inside), good)
+                parts.append((wide, good, inside))
+        before, after = self._readers
+        olds = read_ahead(before.read(wide, good, BLINK_BAND) for wide, good, _ in parts)
+        for (wide, good, inside), old in zip(parts, olds, strict=True):
+            yield wide, [old, after.read(wide, good, BLINK_BAND)], inside
+
     def blink_average(self, spans: Iterable[Span]) -> BlinkAverage | None:
         """Average around the peaks of those blinks of the recording that are examined."""
-        if not (blinks := [found for span in spans if (found := self._find(span))]):
+        if not (blinks := sorted(found for span in spans if (found := self._find(span)))):
             return None
         reach, peaks = self._recording.samples(_REACH), []
         total = np.zeros((2, len(self._recording.names), 2 * reach + 1))
         counts = np.zeros(2 * reach + 1)
-        for part, good in self._readers[0].sample_spans(np.inf):
-            inside = [blink for blink in blinks if part.start <= blink.start < part.stop]
-            if not inside:
-                continue
-            wide = part.widen(reach + max(blink.size for blink in inside), good)
-            both = np.stack(
-                [reader.read(wide, good, BLINK_BAND) for reader in self._readers]
-            )
-            size = np.linalg.norm(both[0], axis=0)
+        for wide, both, inside in self._around(blinks, reach):
+            size = np.einsum("ct,ct->t", both[0], both[0])
             for blink in inside:
                 peak = blink.start + int(size[blink.inside(wide)].argmax())
                 peaks.append(self.locate(Span(0, peak, peak + 1)))
                 window = Span(0, peak - reach, peak + reach + 1)
                 known = window.intersect(wide)
-                total[..., known.inside(window)] += both[..., known.inside(wide)]
+                total[..., known.inside(window)] += [x[:, known.inside(wide)] for x in both]
                 counts[known.inside(window)] += 1
         covered = counts >= len(blinks) / 2
         times = np.arange(-reach, reach + 1)[covered] / self.sfreq
         return BlinkAverage(peaks, times, total[..., covered] / counts[covered])
+
+
+def _largest(data: Array) -> Array:
+    """Return the largest magnitude of any channel at each sample."""
+    return np.asarray(np.maximum(data.max(0), -data.min(0)))
+
+
+def _density(data: Array, sfreq: float, size: int) -> Array:
+    """Return what `scipy.signal.welch` does, in a third of its time."""
+    taper = np.hanning(size + 1)[:-1]
+    density = by_rows(partial(_welch, size=size), data) / (sfreq * taper @ taper)
+    density[:, 1 : (size + 1) // 2] *= 2  # for the negative frequencies
+    return density
 
 
 def most_to_least(sizes: Array, count: int) -> Indices:
@@ -220,5 +243,5 @@ def most_to_least(sizes: Array, count: int) -> Indices:
     order = np.argsort(-sizes, kind="stable")
     if len(order) <= count:
         return order
-    ranks = np.unique(np.geomspace(1, len(order) + 1, count).round().astype(int) - 1)
-    return order[np.minimum(ranks, len(order) - 1)]
+    steps = (round((len(order) + 1) ** (i / max(count - 1, 1))) for i in range(count))
+    return order[[min(step, len(order)) - 1 for step in sorted(set(steps))]]

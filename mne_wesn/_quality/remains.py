@@ -7,6 +7,7 @@ import numpy as np
 from .._artifacts.muscle import MUSCLE_MIN_SFREQ
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
+from .._signal.filtering import bandpass, settling_time
 from .cleaning import Cleaning
 from .faults import describe_faults
 
@@ -24,20 +25,22 @@ def muscle_share(cleaning: Cleaning) -> float | None:
     after = cleaning.excerpt.after
     if after.info["sfreq"] < MUSCLE_MIN_SFREQ:
         return None
-    reader, rises = FilteredReader(Recording(after, after.ch_names)), []
-    size = reader.samples(1.0)
-    for band in (_MUSCLE_BAND, _SLOW_BAND):
-        parts = (data for _, data in reader.sample(band, seconds=np.inf))
-        seconds = (
-            x[:, : x.shape[1] // size * size].reshape(len(x), -1, size)
-            for x in parts
-            if x.shape[1] >= size
-        )
-        if not (powers := [part.var(2) for part in seconds]):
-            return None
-        usual = np.quantile(power := np.hstack(powers), _REST, axis=1, keepdims=True)
-        rises.append(power / np.where(usual > 0, usual, np.inf))
-    fast, slow = rises
+    recording = Recording(after, after.ch_names)
+    size, context = map(recording.samples, (1.0, settling_time(_SLOW_BAND[0])))
+    powers = []
+    for span, good in FilteredReader(recording).sample_spans(np.inf):
+        if count := span.size // size:
+            block = recording.read(span, good, context)
+            bands = (
+                bandpass(block.data, block.sfreq, *x) for x in (_MUSCLE_BAND, _SLOW_BAND)
+            )
+            seconds = (x[:, block.core][:, : count * size] for x in bands)
+            powers.append([x.reshape(len(x), count, size).var(2) for x in seconds])
+    if not powers:
+        return None
+    power = np.concatenate(powers, axis=-1)
+    usual = np.quantile(power, _REST, axis=-1, keepdims=True)
+    fast, slow = power / np.where(usual > 0, usual, np.inf)
     return float(np.mean(np.any((fast > _BURST) & (fast > slow), axis=0)))
 
 

@@ -13,6 +13,7 @@ from .._recording.spans import leave_out, merge
 from .._removers.auto import AutoRemover
 from .._removers.base import Remover
 from .._removers.subtraction import Subtraction
+from .._signal.threads import limit_threads
 from ..metrics._gain import Gain, TooShortError, measure_gain
 from .cleaning import Cleaning
 from .conditions import (
@@ -114,10 +115,11 @@ def _time_reasons(subtraction: Subtraction, cleaning: Cleaning) -> Iterable[str]
     kept = sum(x.size for x in lost) - sum(
         x.size for x in leave_out(lost, cleaning.unmarked)
     )
-    if (share := kept / len(cleaning.before.times)) > MAX_LOST:
+    if (share := kept / cleaning.recording.pieces[-1].span.stop) > MAX_LOST:
         yield f"EEG was lost with transients that take up {share:.0%} of the time."
 
 
+@limit_threads(1)
 def make_verdict(subtraction: Subtraction, cleaning: Cleaning) -> Verdict:
     """Judge a cleaning by the remover and the samples alone, wherever it was made."""
     remover, measures = subtraction.remover, measure(cleaning)

@@ -21,6 +21,7 @@ from .._removers.base import Remover
 from .._removers.networked import NetworkedRemover
 from .._removers.record import last_record
 from .._removers.subtraction import Subtraction
+from .._signal.threads import limit_threads
 from .conditions import conditions_table
 from .figures import Item, change_items, erp_items, network_items
 from .viewer import viewer_items
@@ -79,6 +80,7 @@ def add_to_report(
     add_section(report, subtraction, cleaning, verdict, title)
 
 
+@limit_threads(1)
 def add_section(
     report: mne.Report,
     subtraction: Subtraction,

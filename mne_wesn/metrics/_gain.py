@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._log import quiet
 from .._recording.channels import check_instance, scalp_names
 from .._recording.reader import FilteredReader
-from .._recording.recording import Recording
+from .._recording.recording import Recording, scanning_once
 from .._recording.screening import screened_info
 from .._recording.spans import Span
 from .._recording.targets import Continuous
@@ -130,8 +130,12 @@ def measure_gain(
     data, rows = np.hstack([whole.get(span) for span in spans]), recording.picks
 
     def clean(given: Array) -> Array:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            cleaned = apply(_like(inst, given.copy(), edges))
+        # Scans of its own, since those of a caller would keep these copies in memory.
+        with (
+            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+            scanning_once(),
+        ):
+            cleaned = apply(_like(inst, given, edges))
         if not isinstance(cleaned, Continuous):
             raise TypeError(
                 "The cleaner must return the cleaned recording, got "
@@ -147,20 +151,15 @@ def measure_gain(
     def in_band(signals: Array) -> Array:
         pieces = np.split(signals, edges[1:-1], axis=1)
         high = _BAND[1] if 2 * _BAND[1] < recording.sfreq else None
-        return np.hstack(
-            [bandpass(x - x[:, :1], recording.sfreq, _BAND[0], high) for x in pieces]
-        )
+        return np.hstack([bandpass(x, recording.sfreq, _BAND[0], high) for x in pieces])
 
     shapes, rng = _shapes(size, recording.sfreq), np.random.default_rng(0)
     before = _amplitudes(in_band(data[rows]), trials, shapes)
-    kinds, added = np.arange(len(waves)) % 2, np.zeros_like(data)
-    maps = _draw_maps(before, kinds, rng)
+    kinds = np.arange(len(waves)) % 2
+    maps, plain = _draw_maps(before, kinds, rng), clean(data.copy())
     for start, kind, pattern in zip(waves, kinds, maps, strict=True):
-        added[rows, start : start + size] = np.outer(pattern, shapes[kind])
-    plain = clean(data)
-    left = _amplitudes(clean(data + added) - plain, waves, shapes)[
-        kinds, np.arange(len(waves))
-    ]
+        data[rows, start : start + size] += np.outer(pattern, shapes[kind])
+    left = _amplitudes(clean(data) - plain, waves, shapes)[kinds, np.arange(len(waves))]
     after = _amplitudes(in_band(plain), trials, shapes)[0]
 
     if not (had_eeg := before[0].any(0)).any():
@@ -180,6 +179,7 @@ def measure_gain(
         before[0][:, alive],
         after[:, alive],
         trials // block,
+        _usual(after[:, alive]),
     )
     blocks = np.unique(probes.trial_blocks)
     draws = [probes.figures(rng.choice(blocks, len(blocks))) for _ in range(_N_RESAMPLES)]
@@ -199,6 +199,8 @@ class _Probes(NamedTuple):
     before: Array
     after: Array
     trial_blocks: Indices
+    # Each channel's usual noise after, in the whole excerpt; resampling hardly moves it.
+    usual: Array
 
     def figures(self, blocks: Indices) -> list[float]:
         """Return the fields of a `Gain`, from some blocks, which may recur."""
@@ -210,13 +212,14 @@ class _Probes(NamedTuple):
             )
             for own in (self.kinds == 0, self.kinds == 1)
         )
-        repeats = counts[self.trial_blocks]
-        before, after = (np.repeat(x, repeats, axis=0) for x in (self.before, self.after))
-        spread = after.std(0) + 1e-300
-        # The usual trial is that of the whole excerpt, which resampling would hardly move.
+        shares = counts[self.trial_blocks] / counts[self.trial_blocks].sum()
+        before, after = (
+            np.sqrt(shares @ (x - shares @ x) ** 2) for x in (self.before, self.after)
+        )
+        spread = after + 1e-300
         fall, excess = (
             np.exp(2 * np.mean(np.log(x)))
-            for x in (before.std(0) / spread + 1e-9, spread / _usual(self.after))
+            for x in (before / spread + 1e-9, spread / self.usual)
         )
         return [float(erp), float(alpha), max(float(erp), 0) ** 2 * fall, max(excess, 1.0)]
 

@@ -12,10 +12,12 @@ from .._checks import check_positive
 from .._quality.cleaning import Cleaning
 from .._quality.excerpt import NoGoodDataError, most_to_least
 from .._recording.channels import Instance
+from .._recording.overlap import read_ahead
 from .._recording.positions import get_sensors
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span
+from .._signal.filtering import bandpass, settling_time
 from .._typing import Array, Indices
 from ._colors import AFTER, BEFORE
 from ._figure import PALETTE, finish, get_axes, plain
@@ -32,26 +34,50 @@ _PANELS = (
 )
 
 
-def _peaks(
-    first: Recording, second: Recording, band: tuple[float, float | None]
-) -> tuple[Array, Array, list[Span]]:
-    """Return the data, before and after, at the moments where most was removed."""
-    if not first.good:
+def _find_peaks(removed: Array, recording: Recording) -> tuple[Indices, Array]:
+    """Return the samples at which what was removed is largest, and its size there."""
+    size = np.r_[-1, np.sqrt(np.einsum("ct,ct->t", removed, removed)), -1]
+    peaks = signal.find_peaks(size, distance=recording.samples(0.75))[0]
+    return peaks - 1, size[peaks]
+
+
+def _largest(sizes: Sequence[float]) -> Indices:
+    """Choose the peaks that are about as large as any, the largest first."""
+    if not sizes:
         raise NoGoodDataError
-    found = []
-    samples = (FilteredReader(recording).sample(band) for recording in (first, second))
-    for (span, old), (_, new) in zip(*samples, strict=True):
-        size = np.r_[-1, np.linalg.norm(old - new, axis=0), -1]
-        for peak in signal.find_peaks(size, distance=first.samples(0.75))[0] - 1:
-            at = Span(span.epoch, span.start + peak, span.start + peak + 1)
-            found.append((size[peak + 1], old[:, peak], new[:, peak], at))
-    found.sort(key=lambda item: -item[0])
+    order = np.argsort(np.negative(sizes), kind="stable")
+    ordered = np.take(sizes, order)
     # Measured against the third largest, so that one huge event does not hide the rest.
-    largest = found[min(2, len(found) // 4)][0]
-    _, before, after, spans = zip(
-        *(item for item in found if item[0] >= 0.5 * largest), strict=True
+    return order[ordered >= 0.5 * ordered[min(2, len(sizes) // 4)]]
+
+
+def _peak_values(first: Recording, second: Recording) -> Array:
+    """Return (2, n_channels, n_peaks): the data at the moments where most was removed."""
+    values, sizes = [], list[float]()
+    if first.good:
+        samples = (FilteredReader(recording).sample(_BAND) for recording in (first, second))
+        for (_, old), (_, new) in zip(*samples, strict=True):
+            peaks, heights = _find_peaks(old - new, first)
+            values.append(np.stack([old[:, peaks], new[:, peaks]]))
+            sizes += heights.tolist()
+    chosen = _largest(sizes)
+    return np.concatenate(values, axis=-1)[..., chosen]
+
+
+def _peak_times(first: Recording, second: Recording) -> list[Span]:
+    """Return the moments at which most was removed, at any frequency above drift."""
+    context, moments, sizes = first.samples(settling_time(_BAND[0])), [], list[float]()
+    blocks = read_ahead(
+        (span, first.read(span, good, context), second.read(span, good, context))
+        for span, good in (FilteredReader(first).sample_spans() if first.good else ())
     )
-    return np.transpose(before), np.transpose(after), list(spans)
+    for span, old, new in blocks:
+        difference = np.subtract(old.data, new.data, out=old.data)
+        removed = bandpass(difference, first.sfreq, _BAND[0], None)[:, old.core]
+        peaks, heights = _find_peaks(removed, first)
+        moments += [Span(span.epoch, at, at + 1) for at in (span.start + peaks).tolist()]
+        sizes += heights.tolist()
+    return [moments[index] for index in _largest(sizes)]
 
 
 def plot_blink_topomap(
@@ -88,13 +114,13 @@ def draw_blink_topomap(
 ) -> Figure:
     """Do what `plot_blink_topomap` does."""
     first, second = cleaning.open(cleaning.scalp_names)
-    old, new, peaks = _peaks(first, second, _BAND)
+    old, new = _peak_values(first, second)
     if np.array_equal(old, new):
         raise ValueError("before and after are the same: no blink was removed.")
     means = 1e6 * np.column_stack([old.mean(1), new.mean(1)])
     flat, fields = flat_fields(means, get_sensors(cleaning.before.info, first.names))
     panels = get_axes(axes, 2, (2.9, 2.7))
-    titles = (f"Before (mean of {len(peaks)})", "After")
+    titles = (f"Before (mean of {old.shape[1]})", "After")
     for ax, field, title in zip(panels, fields.T, titles, strict=True):
         image = draw_topomap(ax, flat, field, symmetric_limits(fields))
         ax.set_title(title, fontsize="medium")
@@ -158,7 +184,7 @@ def draw_overlay(
     n_samples = first.samples(check_positive("duration", duration))
     n_times = first.pieces[-1].span.stop
     tmin = 0.0 if isinstance(before, mne.io.BaseRaw) else before.tmin
-    peaks = _peaks(first, second, (_BAND[0], None))[2]
+    peaks = _peak_times(first, second)
     peak = peaks[len(peaks) // 2 if isinstance(before, mne.io.BaseRaw) else 0]
     if start is None:
         begin = max(0, min(peak.start - n_samples // 2, n_times - n_samples))

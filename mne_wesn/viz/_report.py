@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator
 
 from .._network.traffic import Traffic
@@ -43,6 +44,13 @@ def _bars(ax: Axes, values: Array, names: Sequence[str]) -> None:
     ax.margins(x=0.01)
 
 
+def _stairs(ax: Axes, values: Array, edges: Array) -> None:
+    """Do what `Axes.stairs` does, which would visit every step to find the limits."""
+    patch = ax.add_artist(StepPatch(values, edges, **_FILLED))
+    patch.sticky_edges.y.append(0)
+    ax.update_datalim([(edges[0], 0), (edges[-1], np.nanmax(values, initial=0))])
+
+
 def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -> Figure:
     """Draw the size of what was removed in ``spans``, against the time or the epoch."""
     (ax,) = get_axes(None, 1, (8, 2.6))
@@ -53,7 +61,7 @@ def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -
         for span, _, removed in changes.course:
             sizes[span.epoch] = np.fmax(sizes[span.epoch], 1e6 * removed.max())
         edges = np.arange(len(sizes) + 1) - 0.5
-        ax.stairs(sizes, edges, **_FILLED)
+        _stairs(ax, sizes, edges)
         seen = [(epoch - 0.5, epoch + 0.5) for epoch in np.flatnonzero(sizes >= 0)]
         ax.set(xlabel="Epoch", xlim=(edges[0], edges[-1]))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -62,7 +70,7 @@ def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -
         rate = seconds * recording.sfreq
         for span, starts, removed in changes.course:
             edges = np.r_[starts, span.stop] / rate
-            ax.stairs(1e6 * removed, edges, **_FILLED)
+            _stairs(ax, 1e6 * removed, edges)
         seen = [(span.start / rate, span.stop / rate) for span in spans]
         ax.set(xlabel=f"Time ({unit})", xlim=(0, last.stop / rate))
     limits = np.r_[ax.get_xlim()[0], np.ravel(seen), ax.get_xlim()[1]].reshape(-1, 2)
@@ -73,6 +81,7 @@ def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -
         facecolor="0.9",
         zorder=0,
     )
+    ax.autoscale_view(scalex=False)
     ax.set_ylabel("Largest value\nremoved (µV)")
     return _style_panels([ax])
 
