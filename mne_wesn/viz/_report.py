@@ -48,7 +48,7 @@ def _stairs(ax: Axes, values: Array, edges: Array) -> None:
     """Do what `Axes.stairs` does, which would visit every step to find the limits."""
     patch = ax.add_artist(StepPatch(values, edges, **_FILLED))
     patch.sticky_edges.y.append(0)
-    ax.update_datalim([(edges[0], 0), (edges[-1], np.nanmax(values, initial=0))])
+    ax.update_datalim(np.array([[edges[0], 0], [edges[-1], np.nanmax(values, initial=0)]]))
 
 
 def plot_course(changes: Changes, recording: Recording, spans: Sequence[Span]) -> Figure:

@@ -1,6 +1,6 @@
 """What a report and marks add to ``mne-wesn clean``, on an hour of 64 channels at 256 Hz.
 
-    MNE_WESN_DATA=folder python tests/benchmarks/report_speed.py [--minutes 60] [--repeats 3]
+    MNE_WESN_DATA=folder python tests/benchmarks/report_speed.py [--repeats 3]
 
 Whole processes are timed in turn, and the least of each counts. The target is that
 ``--report --mark-bad`` takes at most three times as long as the plain command, in under
