@@ -111,11 +111,11 @@ SCALES = {
         "Blinks found", "Without the remover's help. Movement can pass for one.", ".0f"
     ),
     # A fifth of a blink is about as large as the EEG around it.
-    "residue": Scale("Residue", "The share of those blinks that is left.", ".0%", 0.2, 0.1),
+    "residue": Scale("Residue", "The share of a blink that is left.", ".0%", 0.2, 0.1),
     # ERP studies commonly exclude a participant who loses a quarter of the trials.
     "time_noisy": Scale(
-        "Noisy or flat",
-        "The share of all channels' seconds that span over 150 µV, or are flat.",
+        "Time noisy or flat",
+        "Seconds over 150 µV peak to peak, or flat, in the average cleaned channel.",
         ".0%",
         0.25,
         0.03,

@@ -60,7 +60,7 @@ def name_remains(
         yield "eyes", f"{left} of {len(cleaning.blinks)} blinks remain. {option('ocular')}"
     if muscle is not None and muscle >= _NOTABLE:
         advice = "It could not all be removed." if "muscle" in kinds else option("muscle")
-        yield "muscle", f"Muscle remains in {muscle:.0%} of the seconds. {advice}"
+        yield "muscle", f"Muscle remains in {muscle:.0%} of the time. {advice}"
     if (share := cleaning.disturbed_share) >= _NOTABLE:
         yield (
             "transients",

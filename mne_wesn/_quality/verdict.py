@@ -83,21 +83,28 @@ class Verdict:
 def describe_gain(gain: Gain) -> str:
     """Say what was gained and kept."""
     return (
-        f"The same precision takes {gain.trials_saved:.1f} times fewer trials. It keeps "
-        f"{gain.erp_kept:.0%} of an ERP, and {gain.alpha_kept:.0%} of alpha."
+        f"An ERP needs {gain.trials_saved:.1f} times fewer trials for the same precision. "
+        f"Cleaning keeps {gain.erp_kept:.0%} of a test ERP, and {gain.alpha_kept:.0%} of "
+        "a test burst of alpha."
     )
 
 
 def _gain_reasons(gain: Gain | None) -> Iterable[str]:
     if gain is None:
         return
-    for name, kept in [("an ERP", gain.erp_kept), ("alpha", gain.alpha_kept)]:
+    for name, kept in [("ERP", gain.erp_kept), ("burst of alpha", gain.alpha_kept)]:
         if kept.high < MIN_KEPT:
-            yield f"It takes EEG: only {kept:.0%} of {name} is kept."
+            yield f"Cleaning removes EEG too: only {kept:.0%} of a test {name} is kept."
     if (saved := gain.trials_saved).high < MIN_KEPT:
-        yield f"It makes an ERP harder to measure: a trial is now worth {saved:.2f} of one."
+        yield (
+            "Cleaning makes an ERP harder to measure: a cleaned trial is worth "
+            f"{saved:.2f} of an uncleaned one."
+        )
     if (left := gain.trials_left).value > MAX_TRIALS_LEFT:
-        yield f"Artifacts remain, for which an ERP takes {left:.1f} times as many trials."
+        yield (
+            f"Artifacts remain: an ERP needs {left:.1f} times as many trials as it would "
+            "without them."
+        )
 
 
 def _time_reasons(subtraction: Subtraction, cleaning: Cleaning) -> Iterable[str]:
@@ -116,7 +123,7 @@ def _time_reasons(subtraction: Subtraction, cleaning: Cleaning) -> Iterable[str]
         x.size for x in leave_out(lost, cleaning.unmarked)
     )
     if (share := kept / cleaning.recording.pieces[-1].span.stop) > MAX_LOST:
-        yield f"EEG was lost with transients that take up {share:.0%} of the time."
+        yield f"EEG was lost with the removed transients for {share:.0%} of the time."
 
 
 @limit_threads(1)
@@ -145,7 +152,7 @@ def make_verdict(subtraction: Subtraction, cleaning: Cleaning) -> Verdict:
     conditions = find_conditions(cleaning.recording.inst)
     reasons = [
         *_gain_reasons(gain),
-        *[f"Muscle remains in {muscle or 0:.0%} of the seconds."]
+        *[f"Muscle remains in {muscle or 0:.0%} of the time."]
         * ((muscle or 0) > MAX_MUSCLE),
         *_time_reasons(subtraction, cleaning),
         *(concern.reason for concern in concerns),

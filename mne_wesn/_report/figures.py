@@ -85,7 +85,7 @@ def change_items(subtraction: Subtraction, cleaning: Cleaning) -> Iterator[Item]
             "Blink average",
             figures.plot_blink_average(average),
             f"Every channel's 1–10 Hz mean over {len(average.peaks)} blinks, found "
-            "before cleaning and without the remover.",
+            "in the uncleaned data by an independent search.",
         )
 
 

@@ -143,18 +143,18 @@ def _verdict_item(verdict: Verdict, warnings: Sequence[str]) -> Item:
     details = {field: SCALES[field].meaning for field in _SHOWN}
     for field in _GAINS if gain else ():
         _, low, high = map(SCALES[field].format, getattr(gain, field))
-        details[field] += f" Likely {low} to {high}."
+        details[field] += f" 90% interval: {low} to {high}."
     details["events"] = (
-        "They are counted for AutoRemover on Raw."
+        "Only AutoRemover on continuous data counts them."
         if values["events"] is None
         else f"{values['events_per_minute']:.1f} a minute."
     )
     details["residue"] = (
-        f"What is left of {values['blinks']} blink-like events, found without the remover."
+        f"What is left of {values['blinks']} blink-like events, on average."
     )
     if not values["blinks"]:
         details["residue"] = (
-            "No blinks were found without the remover: the residue is unknown."
+            "An independent search found no blinks: the residue is unknown."
         )
     flagged = {concern.field for concern in find_concerns([values])[0]}
     flagged |= {field for field in _GAINS if gain and getattr(gain, field).high < MIN_KEPT}

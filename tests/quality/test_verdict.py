@@ -145,7 +145,7 @@ def test_flattened_eeg_is_flagged():
     remover.exclude = [0, 1]
     verdict = wesn.judge_cleaning(remover, raw)
     assert verdict.state == "flagged"
-    assert verdict.reasons[0].startswith("It takes EEG")
+    assert verdict.reasons[0].startswith("Cleaning removes EEG too")
 
 
 def test_conditions_are_counted_and_their_error_is_that_of_mne():
