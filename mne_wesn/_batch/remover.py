@@ -140,7 +140,8 @@ def describe(subtraction: Subtraction, changed: bool) -> list[str]:
             f"Steady state over {len(traffic.steady_bits)} nodes: "
             f"{traffic.steady_bits.sum() * rate:.1f} kbit/s against "
             f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s centralised "
-            f"({traffic.saving:.0%} of the bandwidth saved, against uncompressed samples).",
+            f"({traffic.saving:.0%} of the bandwidth saved, against uncompressed samples). "
+            "The cleaned EEG stays on the nodes, and is not sent.",
             f"Training: {traffic.training_bits.sum() / 1e6:.1f} Mbit once"
             + (
                 f", repaid after {traffic.break_even / 60:.0f} min."

@@ -101,7 +101,8 @@ def radio(evidence: Evidence) -> str:
     ratio = f"{saving:.1f} times less" if saving >= 1 else f"{1 / saving:.1f} times more"
     return (
         f"Radio: {evidence.bits_per_second:.0f} bit/s, {ratio} than these nodes' EEG, "
-        f"compressed. Modelled battery life: {evidence.battery_hours:.0f} h, against "
+        f"compressed. That delivers the decoder's output, and no EEG. "
+        f"Modelled battery life: {evidence.battery_hours:.0f} h, against "
         f"{evidence.streaming_battery_hours:.0f} h."
     )
 

@@ -231,9 +231,9 @@ class LiveTraffic:
     def __repr__(self) -> str:
         rate = 1e-3 / self.duration
         return (
-            f"<LiveTraffic | {self.sent_bits.sum() * rate:.2f} kbit/s, centralised "
-            f"{self.centralized_bits.sum() * rate:.1f} kbit/s, "
-            f"{self.saving:.0f} times less>"
+            f"<LiveTraffic | {self.sent_bits.sum() * rate:.2f} kbit/s, "
+            f"{self.saving:.0f} times less than the "
+            f"{self.centralized_bits.sum() * rate:.1f} kbit/s of uncompressed EEG>"
         )
 
 

@@ -10,12 +10,12 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import mne
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
 
 from .._log import leave_log_level
+from .._signal.threads import has_spare_threads
 from .channels import Instance
 
 T = TypeVar("T")
@@ -25,11 +25,6 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _over: ContextVar[threading.Event | None] = ContextVar("over", default=None)
 
 
-@cache
-def _blas() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
 def may_overlap(inst: Instance) -> bool:
     """Tell whether a caller's data may be read by a helper thread.
 
@@ -37,7 +32,7 @@ def may_overlap(inst: Instance) -> bool:
     reader, and epochs are too short to gain.
     """
     loaded = isinstance(inst, mne.io.BaseRaw) and inst.preload
-    return loaded and all(pool.get_num_threads() > 1 for pool in _blas())
+    return loaded and has_spare_threads()
 
 
 @contextmanager

@@ -116,8 +116,8 @@ def network_items(remover: NetworkedRemover, network: NodeMontage) -> Iterator[I
     rows = {
         "Network": f"{len(network)} nodes, {len(network.ch_names)} channels",
         "Topology": remover.topology,
-        "Centralised": f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s",
-        "Steady state": f"{traffic.steady_bits.sum() * rate:.1f} kbit/s",
+        "Centralised": f"{traffic.centralized_bits.sum() * rate:.1f} kbit/s, uncompressed",
+        "Steady state": f"{traffic.steady_bits.sum() * rate:.1f} kbit/s, with no EEG sent",
         "Bandwidth saved": f"{traffic.saving:.0%}",
         "Training": f"{traffic.training_bits.sum() / 1e6:.1f} Mbit once, "
         + (

@@ -26,6 +26,11 @@ def _pools() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def has_spare_threads() -> bool:
+    """Tell whether BLAS may use more than one thread at present."""
+    return all(pool.get_num_threads() > 1 for pool in _pools())
+
+
 def _enforce() -> None:
     for pool, n_threads in zip(_pools(), _unlimited, strict=True):
         pool.set_num_threads(min([n_threads, *_limits]))
