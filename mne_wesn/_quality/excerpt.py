@@ -17,7 +17,7 @@ from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._signal.filtering import by_rows
-from .._signal.mains import _welch
+from .._signal.mains import welch_power
 from .._typing import Array, Indices
 
 # The most that is examined: in seconds, and in values, of which each takes four bytes.
@@ -233,7 +233,7 @@ def _largest(data: Array) -> Array:
 def _density(data: Array, sfreq: float, size: int) -> Array:
     """Return what `scipy.signal.welch` does, in a third of its time."""
     taper = np.hanning(size + 1)[:-1]
-    density = by_rows(partial(_welch, size=size), data) / (sfreq * taper @ taper)
+    density = by_rows(partial(welch_power, size=size), data) / (sfreq * taper @ taper)
     density[:, 1 : (size + 1) // 2] *= 2  # for the negative frequencies
     return density
 

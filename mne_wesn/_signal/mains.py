@@ -16,7 +16,7 @@ MAINS_CONTEXT = 3.0
 _WIDTH = 2.0
 
 
-def _welch(rows: Array, size: int) -> Array:
+def welch_power(rows: Array, size: int) -> Array:
     """Return `scipy.signal.welch` up to a factor, without its loop or its slow import."""
     windows = sliding_window_view(rows, size, 1)[:, :: size - size // 2]
     tapered = (windows - windows.mean(2, keepdims=True)) * np.hanning(size + 1)[:-1]
@@ -28,7 +28,9 @@ def find_mains(segments: Sequence[Array], sfreq: float) -> list[float]:
     size = min(round(sfreq), max(part.shape[1] for part in segments))
     usable = [part for part in segments if part.shape[1] >= size]
     freqs = np.fft.rfftfreq(size, 1 / sfreq)
-    power = np.mean([by_rows(partial(_welch, size=size), part) for part in usable], axis=0)
+    power = np.mean(
+        [by_rows(partial(welch_power, size=size), part) for part in usable], axis=0
+    )
     eeg, step = np.median(power[:, (freqs >= 2) & (freqs <= 40)].sum(1)), sfreq / size
     lines = []
     for line in MAINS:

@@ -9,7 +9,7 @@ from mne_wesn._signal.covariance import stacked_gram
 from mne_wesn._signal.filtering import bandpass, dilate, remove_baseline, touching
 from mne_wesn._signal.glitches import repair_glitches
 from mne_wesn._signal.linalg import quick_whitener, whitener
-from mne_wesn._signal.mains import _welch, find_mains, remove_mains
+from mne_wesn._signal.mains import find_mains, remove_mains, welch_power
 from mne_wesn._signal.resampling import downsample, upsample
 from mne_wesn._signal.scalp import scalp_field
 from mne_wesn.simulation._ocular import blink_field
@@ -105,7 +105,7 @@ def test_bandpass_is_a_butterworth_run_both_ways(edges, shape):
 @pytest.mark.parametrize("size", [125, 128])
 def test_the_spectrum_for_mains_is_welchs(size):
     data = 5 + np.random.default_rng(0).normal(size=(3, 1000))
-    ratios = (_welch(data, size) / signal.welch(data, nperseg=size)[1])[:, 1:-1]
+    ratios = (welch_power(data, size) / signal.welch(data, nperseg=size)[1])[:, 1:-1]
     assert_allclose(ratios, ratios.mean())
 
 
