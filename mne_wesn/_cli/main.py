@@ -1,9 +1,11 @@
 """Parsing the command line, and turning failures into one line."""
 
 import argparse
+import ctypes
 import gc
 import importlib
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from . import bids, clean, demo, design, live, select
 
 # Each has `register(subparsers)`, and imports what is heavy only when it runs.
 _COMMANDS = (clean, bids, live, select, design, demo)
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,6 +54,14 @@ def _load_libraries() -> None:
         gc.enable()
 
 
+def _share_one_heap() -> None:
+    """Keep glibc from giving each thread a heap, whose freed memory no other can use."""
+    if sys.platform != "linux" or "MALLOC_ARENA_MAX" in os.environ:
+        return
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = build_parser().parse_args(argv)
@@ -58,6 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     if argv is None:  # the process is ours
+        _share_one_heap()
         _load_libraries()
     from .._log import log_level
 
