@@ -72,6 +72,9 @@ def read_recording(
     with explaining(path):
         raw = open_recording(path, sidecars, streams)
         check_opened(raw)
+        if is_fif(path) and path.suffix.lower() == ".gz":
+            with through_mne():  # each later read would unpack the file from its start
+                raw.load_data()
     if montage is not None:
         set_montage(raw, montage)
     return raw
