@@ -70,7 +70,7 @@ def _stimuli(inst: Instance) -> Iterator[tuple[str, Span]]:
 
 
 def find_triggers(raw: mne.io.BaseRaw) -> Indices:
-    """Return the events on the stimulus channels, as `mne.find_events` does."""
+    """Return the events that `mne.find_events` finds on the good stimulus channels."""
     found = [np.zeros((0, 3), int)]
     if not (stims := mne.pick_types(raw.info, stim=True)).size:  # none, or only bad ones
         return found[0]

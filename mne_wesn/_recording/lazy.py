@@ -43,12 +43,13 @@ class _Source:
             return self._compute(span)[rows]
         parts = []
         for start in range(span.start - span.start % self._size, span.stop, self._size):
-            if self._chunks is None or start not in (self._held.start, self._held.stop):
-                chunks = self._whole._replace(start=start).cut(self._size)
-                self._chunks = read_ahead((x, self._compute(x)) for x in chunks)
-                self._held = Span(0, start, start)
-            if start == self._held.stop:
-                self._held, self._kept = next(self._chunks)
+            if not self._held.start <= start < self._held.stop:
+                chunks, self._chunks = self._chunks, None  # none are left after an error
+                if chunks is None or start != self._held.stop:
+                    spans = self._whole._replace(start=start).cut(self._size)
+                    chunks = read_ahead((x, self._compute(x)) for x in spans)
+                self._held, self._kept = next(chunks)
+                self._chunks = chunks
             parts.append(self._kept[rows, span.intersect(self._held).inside(self._held)])
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
@@ -120,8 +121,8 @@ class SavingRaw(LazyRaw):
 
     @property
     def times(self) -> Array:
-        """As many NaN, in no memory. MNE would make all times only to count them."""
-        return np.broadcast_to(np.nan, self.n_times)
+        """As many zeros, in no memory. To save, MNE needs their number and the first."""
+        return np.broadcast_to(0.0, self.n_times)
 
 
 def subtract_lazily(

@@ -2,6 +2,7 @@
 
 Without `overlapping`, all that is handed over here runs in the caller's thread when its
 result is needed. So no result depends on it, and an error is raised at the same place.
+Only what MNE logs may differ, since `quiet` does nothing in a helper thread.
 """
 
 import threading

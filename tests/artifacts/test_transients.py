@@ -389,3 +389,24 @@ def test_alpha_stays_when_the_eyes_close_for_a_while(data_dir, live):
         cleaned = clean(raw)[0].get_data()
     before, after = (band(x, 160, 8, 13)[:, -14 * 160 :].var() for x in (data, cleaned))
     assert after > 0.95 * before
+
+
+def test_muscle_at_the_edges_of_epochs_is_no_transient():
+    truth = wesn.simulation.make_eeg(duration=60, sfreq=200, montage="biosemi16", rng=14)
+    raw = wesn.simulation.add_muscle(truth, rng=24).raw
+    epochs, truth = (mne.make_fixed_length_epochs(x, preload=True) for x in (raw, truth))
+    alone, both = (
+        np.std(wesn.remove_artifacts(epochs, kinds=kinds).get_data() - truth.get_data())
+        for kinds in ("muscle", ("transient", "muscle"))
+    )
+    assert both < 2 * alone
+
+
+@pytest.mark.parametrize("onset", [0.01, 0.95])
+def test_a_pop_at_the_edge_of_an_epoch_goes(onset):
+    epochs = mne.make_fixed_length_epochs(eeg(), preload=True)
+    auto, data = wesn.AutoRemover(kinds="transient").fit(epochs), epochs[:2].get_data()
+    since = epochs.times - onset
+    pop = 5e-4 * (since >= 0) * np.exp(-np.abs(since) / 0.02)
+    spoilt = mne.EpochsArray(data + np.outer(np.arange(19) == 5, pop), epochs.info)
+    assert np.std((auto.apply(spoilt).get_data() - data)[:, 5]) < 0.2 * pop.std()

@@ -166,3 +166,17 @@ def test_the_default_loads_no_slow_library(source, tmp_path):
     done = subprocess.run(words, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert "AutoRemover removed" in done.stdout
+
+
+def test_a_skip_is_saved_without_a_warning(tmp_path, capsys):
+    raw = wesn.simulation.make_eeg(duration=20, sfreq=64, rng=0).pick(["Fp1", "Cz"])
+    raw.set_annotations(mne.Annotations(5, 2, "BAD_ACQ_SKIP")).save(tmp_path / "a_raw.fif")
+    assert main(["clean", f"{tmp_path}/a_raw.fif", "-o", f"{tmp_path}/b_raw.fif"]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_a_packed_fif_is_unpacked_once(tmp_path):
+    raw = wesn.simulation.make_eeg(duration=2, rng=0)
+    for name, loaded in (("a_raw.fif.gz", True), ("a_raw.fif", False)):
+        raw.save(tmp_path / name)
+        assert wesn.read_raw(tmp_path / name).preload == loaded

@@ -14,12 +14,14 @@ from ..._signal.filtering import CACHED_VALUES, dilate, smooth, stretches
 from ..._typing import Array, Indices, Mask
 from .background import DEAD_SECONDS, Background, frame_powers
 from .bands import Band, Framed, make_bands, split
-from .detection import MARGIN, find_disturbed, is_delta, is_searched
+from .detection import DELTA_TOP, MARGIN, find_disturbed, is_delta, is_searched
 from .estimation import Filters, loss_weights, make_filters
 from .rhythm import breadth, compared_bands, holds_alpha
 
 # Seconds over which alpha is compared with the bands beside it.
 _RHYTHM_SECONDS = 0.5
+# The most seconds of frames to estimate at once, since each holds all that it depends on.
+_BATCH_SECONDS = 16.0
 
 # For bands in which alpha is to be spared, the `breadth` as (frames, channels).
 Breadths: TypeAlias = dict[Band, Array]
@@ -56,9 +58,10 @@ def separate(
     for index, band in enumerate(bands):
         excerpts, centres = node.excerpts(band), node.centres(band)
         masks = disturbed[:, centres.clip(0, n_times - 1)].T & background.alive
-        changes = np.flatnonzero(np.diff(masks, axis=0, prepend=False, append=False).any(1))
+        cuts = np.diff(masks, axis=0, prepend=False, append=False).any(1)
+        cuts[:: round(_BATCH_SECONDS * node.sfreq / band.hop)] = True
         losses = np.zeros(masks.shape)
-        for first, last in pairwise(changes):
+        for first, last in pairwise(np.flatnonzero(cuts)):
             if not (channels := masks[first]).any():
                 continue
             own = excerpts[first:last]
@@ -102,6 +105,10 @@ def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int
         index, centres = node.bands.index(band), node.centres(band)
         delta = np.sum([np.interp(centres, *powers) for powers in deltas], axis=0)
         for frame, channels in find_disturbed(background, index, band, own, delta):
+            # Half of a frame at an end is the mirror image of the rest, which would make
+            # muscle there pass for a transient. A fast band's next frame covers it too.
+            if band.low >= DELTA_TOP and not 0 < centres[frame] < node.data.shape[1] - 1:
+                continue
             if index > 1 or not _cancels(node, frame, channels, own[frame]):
                 yield band, frame, channels
 

@@ -22,14 +22,14 @@ from .bands import Band
 # Hz. Transients are sought between these, since muscle and mains lie above.
 SEARCHED = (0.2, 16.0)
 # Ceilings of a waking brain: below 4 Hz, and above, where its rhythms come in bursts.
-_WAVES, _RHYTHMS, _DELTA_TOP = 15.0, 60.0, 4.0
+_WAVES, _RHYTHMS, DELTA_TOP = 15.0, 60.0, 4.0
 # The ceiling for what the brain does not do at all. A slow frame of one channel has so few
 # independent samples that chance takes it to the second, which falls with more channels.
 _FOREIGN, _CHANCE = 5.0, 20.0
 # The usual size of what the other electrodes cannot predict of one.
 _ALONE = 2.0
 # A wave is slower than the brain's if the first searched band has this many times the
-# power of the next two, which end at `_DELTA_TOP`.
+# power of the next two, which end at `DELTA_TOP`.
 _SLOWER = 1.25
 # The highest `Background.slowness` of a waking brain. Ceilings grow as the square beyond.
 _AWAKE = 6.0
@@ -47,7 +47,7 @@ def is_searched(band: Band) -> bool:
 
 def is_delta(band: Band) -> bool:
     """Tell whether a band is one of those that hold the brain's slow waves."""
-    return SEARCHED[0] < band.low < _DELTA_TOP
+    return SEARCHED[0] < band.low < DELTA_TOP
 
 
 def find_disturbed(
@@ -76,7 +76,7 @@ def find_disturbed(
     if not tested.size:
         return
     sleep = max(1.0, background.slowness / _AWAKE) ** 2
-    ceiling = max(_WAVES * sleep, _RHYTHMS * (band.low >= _DELTA_TOP))
+    ceiling = max(_WAVES * sleep, _RHYTHMS * (band.low >= DELTA_TOP))
     # On a dense cap the usual size is large, and would hide what one electrode does.
     white, norms = white[tested], np.sum(whitener**2, axis=0)
     errors = _errors(white, whitener, norms) * (len(whitener) > 1)
