@@ -56,6 +56,6 @@ erp.margins(y=0.15)
 erp.set_title(f"{N_TRIALS} simulated trials: mean ± 2 standard errors", fontsize="medium")
 design.montage.plot(axes=head, show=False)
 head.set_title(
-    f"Two nodes that tell left from right: AUC {design.score:.2f}", fontsize="medium"
+    f"Two nodes, simulated left or right: AUC {design.score:.2f}", fontsize="medium"
 )
 fig.savefig(Path(__file__).with_name("readme.png"), dpi=110)

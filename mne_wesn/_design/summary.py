@@ -103,7 +103,7 @@ def radio(evidence: Evidence) -> str:
         f"Radio: {evidence.bits_per_second:.0f} bit/s, {ratio} than these nodes' EEG, "
         f"compressed. That delivers the decoder's output, and no EEG. "
         f"Modelled battery life: {evidence.battery_hours:.0f} h, against "
-        f"{evidence.streaming_battery_hours:.0f} h."
+        f"{evidence.streaming_battery_hours:.0f} h if they sent their EEG."
     )
 
 
@@ -115,5 +115,5 @@ def describe(wearable: Wearable, evidence: Evidence) -> str:
     beside = ", ".join(f"{name.lower()} {score:.3f}" for name, score in baselines(evidence))
     lines = [headline(wearable, evidence), certainty(evidence), *table]
     return "\n".join(
-        [*lines, f"Beside it: {beside}.", method(wearable, evidence), radio(evidence)]
+        [*lines, f"For comparison: {beside}.", method(wearable, evidence), radio(evidence)]
     )

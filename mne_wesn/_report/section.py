@@ -139,7 +139,7 @@ def _verdict_item(verdict: Verdict, warnings: Sequence[str]) -> Item:
     notes = ["Nothing was removed."] * (verdict.state == UNCHANGED) + verdict.reasons
     style, text = "success", "<b>Cleaned</b>, and every measure is within its limit."
     if notes:
-        style, text = "warning", f"<b>Check this cleaning.</b>{_listed(notes)}"
+        style, text = "warning", f"<b>Flagged: check this cleaning.</b>{_listed(notes)}"
     details = {field: SCALES[field].meaning for field in _SHOWN}
     for field in _GAINS if gain else ():
         _, low, high = map(SCALES[field].format, getattr(gain, field))

@@ -238,7 +238,7 @@ def alone():
 
 
 def radio():
-    labels = "The network", "Compressed EEG", "The same at 64 Hz"
+    labels = "The network", "Compressed EEG", "Compressed at 64 Hz"
     rows = []
     for folder in N_NODES:
         scores = np.swapaxes(each(score_radio, [folder]), 0, 1)
@@ -246,7 +246,14 @@ def radio():
             rate, _, power, hours = np.median(values, axis=0)
             cost = [f"{x:.0f}" for x in (power, hours)]
             rows.append([folder, label, f"{rate:.2f}", median_range(values[:, 1]), *cost])
-    header = ["Set", "Sent", "kbit/s", "Radio saving", "Busiest radio, µW", "Battery, h"]
+    header = [
+        "Set",
+        "Sent",
+        "kbit/s",
+        "The network's saving",
+        "Busiest radio, µW",
+        "Battery, h",
+    ]
     table("The network against centralising", header, rows)
 
 
