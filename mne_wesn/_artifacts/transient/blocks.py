@@ -58,7 +58,7 @@ def separate(
     for index, band in enumerate(bands):
         excerpts, centres = node.excerpts(band), node.centres(band)
         masks = disturbed[:, centres.clip(0, n_times - 1)].T & background.alive
-        cuts = np.diff(masks, axis=0, prepend=False, append=False).any(1)
+        cuts = np.asarray(np.diff(masks, axis=0, prepend=False, append=False).any(1))
         cuts[:: round(_BATCH_SECONDS * node.sfreq / band.hop)] = True
         losses = np.zeros(masks.shape)
         for first, last in pairwise(np.flatnonzero(cuts)):
