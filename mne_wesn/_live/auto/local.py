@@ -59,11 +59,12 @@ class Frames:
         self.n_past = max(map(len, self._matrices))
 
     def _frame_matrix(self, band: Band) -> Array:
-        size = band.reach + band.hop + self._n_hop + 1
-        times = np.arange(-band.hop, band.hop) - self._n_hop // 2  # from the end
-        rows = np.zeros((size, band.basis.shape[1]))
-        np.add.at(rows, np.where(times < 0, times, -1 - times), band.basis)
-        return next(split(rows.T, [band])).T.copy()  # a zero-phase filter is symmetric
+        """Return a band's `analysis`, with what lies in the future mirrored back."""
+        half = band.hop + band.reach
+        times = np.arange(-half, half) - self._n_hop // 2  # from the end
+        matrix = np.zeros((half + self._n_hop + 1, band.basis.shape[1]))
+        np.add.at(matrix, np.where(times < 0, times, -1 - times), band.analysis)
+        return matrix
 
     def latest(self, past: Array) -> list[Array]:
         """Return each band's frame around the middle of the last hop."""
