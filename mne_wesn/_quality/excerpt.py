@@ -148,7 +148,7 @@ class Excerpt:
                 np.zeros((1, self._whole.size)), mne.create_info(1, self.sfreq)
             )
         joins = mne.Annotations(self._edges[1:-1] / self.sfreq, 0.0, "edge")
-        return LazyRaw(timing, compute, info, joins, cache=False)
+        return LazyRaw(timing, compute, info, joins)
 
     @cached_property
     def altered_share(self) -> float:

@@ -68,7 +68,7 @@ def interpolate_lazily(raw: mne.io.BaseRaw, faults: Faults) -> Repair:
             data[rows] = weights @ data[columns]
         return data
 
-    return Repair(LazyRaw(raw, compute, info, cache=False), done)
+    return Repair(LazyRaw(raw, compute, info), done)
 
 
 def _usable_positions(

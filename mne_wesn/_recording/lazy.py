@@ -67,10 +67,9 @@ class LazyRaw(mne.io.BaseRaw):
         Other channels.
     annotations : Annotations | None
         Other annotations, which count time as the model's do.
-    cache : bool
-        Whether to compute a whole chunk at a time, keep it, and start on the next. This
-        is for one who reads in order and in small steps, as MNE does when it saves.
     """
+
+    _by_chunks = False  # whether to compute whole chunks, or just what is asked for
 
     def __init__(
         self,
@@ -78,13 +77,11 @@ class LazyRaw(mne.io.BaseRaw):
         compute: Callable[[Span], Array],
         info: mne.Info | None = None,
         annotations: mne.Annotations | None = None,
-        *,
-        cache: bool = True,
     ) -> None:
         info = (model.info if info is None else info).copy()
         whole = Span(0, 0, int(model.n_times))
         extras = {
-            "source": _Source(compute, whole, chunk_size(model) * cache),
+            "source": _Source(compute, whole, chunk_size(model) * self._by_chunks),
             "first": model.first_samp,
             "cals": np.array([[ch["cal"] * ch["range"]] for ch in info["chs"]]),
         }
@@ -117,7 +114,13 @@ class LazyRaw(mne.io.BaseRaw):
 
 
 class SavingRaw(LazyRaw):
-    """A `LazyRaw` that is only to be saved."""
+    """A `LazyRaw` that is only to be saved.
+
+    MNE then reads in order and in small steps. So this computes a whole chunk at a time,
+    keeps it, and starts on the next.
+    """
+
+    _by_chunks = True
 
     @property
     def times(self) -> Array:
@@ -140,7 +143,7 @@ def subtract_lazily(
             data[picks, part.inside(span)] -= artifact
         return data
 
-    return LazyRaw(raw, compute, cache=False)
+    return LazyRaw(raw, compute)
 
 
 def remix_lazily(
@@ -161,6 +164,4 @@ def remix_lazily(
     annotations.delete(orphans)
     # Sparse, so that a NaN stays in the channels made from it.
     matrix = scipy.sparse.csr_array(weights)
-    return LazyRaw(
-        raw, lambda span: matrix @ read(raw, span), mixed.info, annotations, cache=False
-    )
+    return LazyRaw(raw, lambda span: matrix @ read(raw, span), mixed.info, annotations)

@@ -76,7 +76,7 @@ def test_a_wide_bridge_is_left(mixture):
 
 def test_only_what_is_asked_for_is_read(cap):
     spans = []
-    lazy = LazyRaw(cap, lambda span: spans.append(span) or read(cap, span), cache=False)
+    lazy = LazyRaw(cap, lambda span: spans.append(span) or read(cap, span))
     out, _ = interpolate_lazily(lazy, Faults({"P3": "dead"}, []))
     assert out.get_data("P3", 100, 200).std() > 1e-6
     assert sum(span.size for span in spans) == 100

@@ -83,7 +83,7 @@ def test_a_long_cleaning_is_read_once_and_in_part(cap, auto, monkeypatch):
 
     monkeypatch.setattr(excerpt, "SAMPLE_VALUES", 19 * 128 * 50)
     monkeypatch.setattr(recording, "CHUNK_VALUES", 19 * 128 * 60)
-    after = LazyRaw(before, compute, cache=False)
+    after = LazyRaw(before, compute)
     assert measured(auto, before, after, auto.get_annotations(cap)).residue == 1
     assert sum(sizes) == 128 * 50
 
