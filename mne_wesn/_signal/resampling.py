@@ -40,13 +40,27 @@ def downsample(data: Array, factor: int, first: int = 0) -> Array:
     """
     if factor == 1:
         return data - data[:, :1]
-    lead, kernels = RESAMPLING_REACH * factor, _shifted_kernels(factor, _BATCH)
-    padded = mirror(data, lead - first, lead + _BATCH * factor)
+    lead = RESAMPLING_REACH * factor
+    padded = mirror(data, lead - first, lead + factor)
     padded -= data[:, :1]
-    windows = sliding_window_view(padded, len(kernels), 1)[:, :: _BATCH * factor]
-    low = np.empty((*windows.shape[:2], _BATCH))
-    np.matmul(windows.swapaxes(0, 1), kernels, out=low.swapaxes(0, 1))
-    return low.reshape(len(data), -1)[:, : len(range(first, data.shape[1], factor))]
+    return downsample_within(padded, factor)[:, : len(range(first, data.shape[1], factor))]
+
+
+def downsample_within(data: Array, factor: int) -> Array:
+    """Downsample as far as the low-pass lies within the rows, and keep their offsets.
+
+    The first result is that at sample ``RESAMPLING_REACH * factor``.
+    """
+    kernels = _shifted_kernels(factor, _BATCH)
+    count = (data.shape[1] - 1) // factor + 1 - 2 * RESAMPLING_REACH
+    low, rest = np.empty((len(data), count)), count % _BATCH
+    if whole := count - rest:
+        windows = sliding_window_view(data, len(kernels), 1)[:, :: _BATCH * factor]
+        batches = low[:, :whole].reshape(len(data), -1, _BATCH)
+        np.matmul(windows.swapaxes(0, 1), kernels, out=batches.swapaxes(0, 1))
+    tail = data[:, whole * factor :][:, : len(kernels)]
+    low[:, whole:] = tail @ kernels[: tail.shape[1], :rest]
+    return low
 
 
 def upsample(low: Array, factor: int, first: int, n_times: int) -> Array:

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
 from mne_wesn._artifacts.registry import all_labels
-from mne_wesn._artifacts.transient.background import largest_power, may_exceed
+from mne_wesn._artifacts.transient.background import Background, largest_power, may_exceed
 from mne_wesn._artifacts.transient.bands import Framed, make_bands, split
+from mne_wesn._artifacts.transient.blocks import separate
 from mne_wesn._artifacts.transient.detection import _few_electrodes
 from mne_wesn._cli.main import main
 from mne_wesn._formats.event_table import read_event_table, write_event_table
@@ -79,17 +80,33 @@ def test_the_bands_add_up_and_their_frames_hold_their_power(sfreq):
             assert power == pytest.approx(np.mean(signal**2), rel=0.05)
 
 
-@pytest.mark.parametrize(("n_times", "offset"), [(3000, 0), (3000, 77), (40, 5)])
-def test_frames_are_those_of_the_filtered_block(n_times, offset):
-    data, lead = np.random.default_rng(0).normal(size=(2, n_times)), 2000
-    framed = Framed(data, 100.0, offset)
-    signals = split(np.pad(data, [(0, 0), (lead, lead)], "symmetric"), framed.bands)
+@pytest.mark.parametrize("sfreq", [100.0, 1000.0])
+@pytest.mark.parametrize(("seconds", "offset"), [(30, 0), (30, 77), (0.4, 5)])
+def test_frames_are_those_of_the_filtered_block(sfreq, seconds, offset):
+    data = np.random.default_rng(0).normal(size=(2, round(seconds * sfreq))) + 3
+    framed, lead = Framed(data, sfreq, offset), round(20 * sfreq)
+    signals = split(np.pad(data, [(0, 0), (lead, lead)], "symmetric"), make_bands(sfreq))
+    assert framed.bands[0].sfreq < 30
     for own, signal in zip(framed.bands, signals, strict=True):
-        centres = framed.centres(own)
-        assert not np.any((centres + offset) % own.hop)
-        cut = np.array([signal[:, x - own.hop : x + own.hop] for x in lead + centres])
-        assert_allclose(framed.frames(own), cut @ own.basis, atol=1e-12)
-        assert_allclose(own.tapered(framed.excerpts(own)), cut * own.window, atol=1e-12)
+        centres, half = framed.centres(own), own.stride
+        assert not np.any((centres + offset) % half)
+        cut = np.array(
+            [signal[:, x - half : x + half : own.factor] for x in lead + centres]
+        )
+        atol = 1e-12 if own.factor == 1 else 2e-3 * np.abs(signal).max() + 1e-6
+        assert_allclose(framed.frames(own), cut @ own.basis, atol=atol)
+        assert_allclose(own.tapered(framed.excerpts(own)), cut * own.window, atol=atol)
+
+
+@pytest.mark.parametrize("sfreq", [100.0, 173.61, 1000.0])
+def test_the_bands_of_an_artifact_add_up_across_their_rates(sfreq):
+    rng, n_times = np.random.default_rng(0), round(60 * sfreq)
+    calm = Framed(rng.normal(size=(1, n_times)), sfreq, 0)
+    background = Background.fit([calm.frames(x) for x in calm.bands], calm.bands, 60.0)
+    wild = 1e6 * band(rng.normal(size=(1, n_times)).cumsum(1), sfreq, 0.1, 45)
+    node = Framed(wild, sfreq, 11)
+    artifact, _ = separate(background, node, np.ones(wild.shape, bool), {}, 2.0)
+    assert decibels(wild, wild - artifact) > 55
 
 
 @pytest.mark.parametrize("shape", [(1, 9), (20, 6), (6, 20)])

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..._signal.filtering import smooth
+from ..._signal.resampling import RESAMPLING_REACH, downsample_within
 from ..._typing import Array, Indices
 
 # Hz. The lowest band has what is left of offsets and drift, and the highest any mains.
@@ -22,23 +23,43 @@ _REACH = 1.5
 _TOP = 70.0
 # Seconds of the running median that is the baseline, and of the means that it is taken of.
 BASELINE, _BIN = 12.0, 0.25
+# A band's rate falls in steps of this factor, to no less than so many times its upper edge
+# or so many Hz. Its filter then passes nothing that downsampling has changed.
+STEP, _OVERSAMPLING = 4, 7.5
 # The seconds on each side of a sample that its bands depend on.
 CONTEXT = BASELINE / 2 + 10 * _BIN + _REACH / EDGES[0]
 
 
 @dataclass(frozen=True)
 class Band:
-    """A range of frequencies, and its frames, each of which overlaps half of the next."""
+    """A range of frequencies, and its frames, each of which overlaps half of the next.
+
+    It counts samples at ``sfreq``, which is the recording's rate over ``factor``.
+    """
 
     low: float
     high: float
     sfreq: float
+    factor: int = 1
+
+    def downsampled(self) -> "Band":
+        """Return it at the lowest rate that holds it."""
+        if self.sfreq / STEP < _OVERSAMPLING * max(self.high, 1):
+            return self
+        return Band(
+            self.low, self.high, self.sfreq / STEP, self.factor * STEP
+        ).downsampled()
 
     @cached_property
     def hop(self) -> int:
         """The samples from one frame to the next."""
         seconds = max(_CYCLES / max(self.low, _CYCLES / LONGEST), _SHORTEST)
         return round(seconds * self.sfreq / 2)
+
+    @property
+    def stride(self) -> int:
+        """The `hop` in samples of the recording."""
+        return self.hop * self.factor
 
     @property
     def reach(self) -> int:
@@ -102,24 +123,36 @@ class Framed:
     Attributes
     ----------
     bands : tuple of Band
-        Those that the rate holds.
+        Those that the rate holds, each `Band.downsampled`.
     """
 
     def __init__(self, data: Array, sfreq: float, offset: int) -> None:
-        self.sfreq, self.bands, self._offset = sfreq, make_bands(sfreq), offset
-        self._lead = lead = max(2 * band.hop + band.reach for band in self.bands)
-        self._padded = np.pad(data, [(0, 0), (lead, lead)], "symmetric")
-        self.data = self._padded[:, lead:-lead]
+        self.sfreq, self.bands, self._offset = sfreq, downsampled_bands(sfreq), offset
+        slowest = self.bands[0].factor
+        lead = max((2 * x.hop + x.reach + 1) * x.factor for x in self.bands)
+        lead += 2 * RESAMPLING_REACH * slowest
+        lead += (offset - lead) % slowest  # the same samples, wherever a block starts
+        padded = np.pad(data, [(0, 0), (lead, lead)], "symmetric")
+        self.data, factor = padded[:, lead:-lead], 1
+        # By factor: the samples, and the sample of the block at which they start.
+        self._rates = {factor: (padded, -lead)}
+        while factor < slowest:
+            faster, start = self._rates[factor]
+            skipped = -((start + offset) // factor) % STEP
+            start += (skipped + RESAMPLING_REACH * STEP) * factor
+            factor *= STEP
+            self._rates[factor] = downsample_within(faster[:, skipped:], STEP), start
 
     def centres(self, band: Band) -> Indices:
-        """Return the samples at the middles of a band's frames."""
-        first = -(self._offset % band.hop)
-        return np.arange(first, self.data.shape[1] + band.hop, band.hop)
+        """Return the samples of the block at the middles of a band's frames."""
+        first = -(self._offset % band.stride)
+        return np.arange(first, self.data.shape[1] + band.stride, band.stride)
 
     def excerpts(self, band: Band) -> Array:
         """Return a view of all that each frame depends on: (frames, channels, samples)."""
-        centres, half = self._lead + self.centres(band), band.hop + band.reach
-        reached = self._padded[:, centres[0] - half : centres[-1] + half]
+        (samples, start), half = self._rates[band.factor], band.hop + band.reach
+        centres = (self.centres(band) - start) // band.factor
+        reached = samples[:, centres[0] - half : centres[-1] + half]
         return sliding_window_view(reached, 2 * half, 1)[:, :: band.hop].swapaxes(0, 1)
 
     def frames(self, band: Band, which: slice = slice(None)) -> Array:
@@ -134,14 +167,22 @@ def make_bands(sfreq: float) -> tuple[Band, ...]:
     return tuple(Band(low, high, sfreq) for low, high in pairwise(edges))
 
 
+@lru_cache
+def downsampled_bands(sfreq: float) -> tuple[Band, ...]:
+    """Return those of `make_bands`, each at its lowest rate."""
+    return tuple(band.downsampled() for band in make_bands(sfreq))
+
+
 @lru_cache(4 * len(EDGES))
 def _lowpass_gain(size: int, sfreq: float, edge: float) -> Array:
     """Return the gain of a windowed sinc at the frequencies of a cosine transform."""
     if not 0 < edge < sfreq / 2:
         return np.full(size, float(edge > 0))
     reach = round(_REACH * sfreq / edge)
-    half = np.sinc(2 * edge / sfreq * np.arange(reach + 1))
-    half *= np.blackman(2 * reach + 1)[reach:]
+    cycles = np.minimum(edge / sfreq * np.arange(reach + 1), _REACH)
+    # Blackman's window, but not fitted to whole samples, so that it is one at every rate.
+    angles = np.pi * cycles / _REACH
+    half = np.sinc(2 * cycles) * (0.42 + 0.5 * np.cos(angles) + 0.08 * np.cos(2 * angles))
     gain = 2 * fft.rfft(half, 2 * size).real[:size] - half[0]
     return gain / gain[0]
 
@@ -160,12 +201,20 @@ def without_drift(data: Array, sfreq: float, offset: int) -> Array:
 
     A high-pass would leave the slow part of a pop behind, spread to both sides of it.
     """
-    size, times = round(_BIN * sfreq), np.arange(data.shape[1])
-    starts = np.arange(-(offset % size), len(times), size).clip(0)
-    counts = np.diff(starts, append=len(times))
+    size, n_times = round(_BIN * sfreq), data.shape[1]
+    lead = offset % size
+    starts = np.arange(-lead, n_times, size).clip(0)
     data = data - data[:, :1]  # so that a flat channel stays exactly flat
-    means = np.add.reduceat(data, starts, 1) / counts
-    for row, own in zip(data, means, strict=True):
-        level = ndimage.median_filter(own, round(BASELINE / _BIN) | 1, mode="nearest")
-        row -= np.interp(times, starts + (counts - 1) / 2, smooth(level, 9))
+    means = np.add.reduceat(data, starts, 1) / np.diff(starts, append=n_times)
+    width = round(BASELINE / _BIN) | 1
+    levels = smooth(
+        np.array([ndimage.median_filter(x, width, mode="nearest") for x in means]), 9
+    )
+    # Each bin lies on straight lines from its own level to those on each side.
+    near = sliding_window_view(np.pad(levels, [(0, 0), (1, 1)], "edge"), 3, 1).copy()
+    weights = np.maximum(
+        1 - np.abs(np.arange(0.5, size) / size - [[-0.5], [0.5], [1.5]]), 0
+    )
+    for row, own in zip(data, near, strict=True):
+        row -= (own @ weights).ravel()[lead : lead + n_times]
     return data

@@ -11,9 +11,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._signal.filtering import CACHED_VALUES, dilate, smooth, stretches
+from ..._signal.resampling import RESAMPLING_REACH, upsample
 from ..._typing import Array, Indices, Mask
 from .background import DEAD_SECONDS, Background, frame_powers
-from .bands import Band, Framed, make_bands, split
+from .bands import STEP, Band, Framed, downsampled_bands
 from .detection import DELTA_TOP, MARGIN, find_disturbed, is_delta, is_searched
 from .estimation import Filters, loss_weights, make_filters
 from .rhythm import breadth, compared_bands, holds_alpha
@@ -29,8 +30,9 @@ Breadths: TypeAlias = dict[Band, Array]
 
 def detect(background: Background, node: Framed) -> tuple[Mask, Breadths]:
     """Return where each channel is disturbed, and its `breadth` there."""
-    found = list(_exceeding(background, node))
-    broad = _breadths(background, node, _around(found, node))
+    frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
+    found = list(_exceeding(background, node, frames))
+    broad = _breadths(background, node, frames) if found else {}
     for band, frame, channels in found:
         if band in broad:
             channels &= broad[band][frame] == 1
@@ -51,15 +53,22 @@ def separate(
 ) -> tuple[Array, Mask]:
     """Return the artifact on the disturbed channels, and where EEG is lost."""
     bands, (n_channels, n_times) = node.bands, disturbed.shape
-    weights, lead = loss_weights(background, bands), 2 * bands[0].hop
-    artifact = np.zeros((n_channels, n_times + 2 * lead))
-    hop, grid = bands[-1].hop, node.centres(bands[-1])  # losses are summed on the finest
+    weights, factor = loss_weights(background, bands), bands[0].factor
+    # The artifact is summed from the lowest band up, at a rate that rises with them.
+    start, stop = node.centres(bands[0])[[0, -1]] + [
+        -2 * bands[0].stride,
+        2 * bands[0].stride,
+    ]
+    artifact = np.zeros((n_channels, (stop - start) // factor))
+    hop, grid = bands[-1].stride, node.centres(bands[-1])  # losses are summed on the finest
     lost = np.zeros((*weights.shape[1:], len(grid)))
     for index, band in enumerate(bands):
+        while factor > band.factor:
+            artifact, factor = _upsampled(artifact), factor // STEP
         excerpts, centres = node.excerpts(band), node.centres(band)
         masks = disturbed[:, centres.clip(0, n_times - 1)].T & background.alive
         cuts = np.asarray(np.diff(masks, axis=0, prepend=False, append=False).any(1))
-        cuts[:: round(_BATCH_SECONDS * node.sfreq / band.hop)] = True
+        cuts[:: round(_BATCH_SECONDS * band.sfreq / band.hop)] = True
         losses = np.zeros(masks.shape)
         for first, last in pairwise(np.flatnonzero(cuts)):
             if not (channels := masks[first]).any():
@@ -71,13 +80,26 @@ def separate(
             if band in broad:
                 shares = broad[band][first:last, channels, None]
                 found = found._replace(patterns=found.patterns * shares)
-            taken, start = _overlap_add(band, found, own), lead + centres[first] - band.hop
-            artifact[channels, start : start + taken.shape[1]] += taken
+            taken = _overlap_add(band, found, own)
+            place = (centres[first] - start) // factor - band.hop
+            artifact[channels, place : place + taken.shape[1]] += taken
             losses[first:last, channels] = found.losses
-        nearest = (grid - centres[0] + band.hop // 2) // band.hop
+        nearest = (grid - centres[0] + band.stride // 2) // band.stride
         lost += weights[index, ..., None] * losses[nearest.clip(max=len(masks) - 1)].T
     on_grid = (np.arange(n_times) - grid[0] + hop // 2) // hop
-    return artifact[:, lead:-lead], np.any(lost > 1, axis=(0, 1))[on_grid]
+    return artifact[:, -start : n_times - start], np.any(lost > 1, axis=(0, 1))[on_grid]
+
+
+def _upsampled(artifact: Array) -> Array:
+    """Raise the rate by `STEP`, and let no event spread."""
+    faster = np.zeros((len(artifact), STEP * artifact.shape[1]))
+    for rows, times in _regions(artifact != 0, RESAMPLING_REACH):
+        part = artifact[rows, times]
+        full = upsample(part, STEP, 0, STEP * part.shape[1])
+        faster[rows, STEP * times.start : STEP * times.stop] = full * (part != 0).repeat(
+            STEP, 1
+        )
+    return faster
 
 
 def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
@@ -94,9 +116,10 @@ def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
     return hops.reshape(len(hops), -1)
 
 
-def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int, Mask]]:
+def _exceeding(
+    background: Background, node: Framed, frames: dict[Band, Array]
+) -> Iterator[tuple[Band, int, Mask]]:
     """Yield the band, index and disturbed channels of each frame over its ceiling."""
-    frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
     deltas = [
         (node.centres(band), frame_powers(frames[band]).sum(1))
         for band in filter(is_delta, frames)
@@ -126,7 +149,9 @@ def _cancels(node: Framed, frame: int, channels: Mask, slow: Array) -> bool:
 @lru_cache
 def _lowest_analysis(sfreq: float) -> Array:
     """Return the matrix that gives the lowest band in the frames of the next."""
-    lowest, band = make_bands(sfreq)[:2]  # which have the same hop and the same reach
+    lowest, band = downsampled_bands(sfreq)[
+        :2
+    ]  # which have the same hop and the same reach
     return lowest.analyse_in(band.basis)
 
 
@@ -135,7 +160,7 @@ def _around(found: list[tuple[Band, int, Mask]], node: Framed) -> Mask:
     marked = np.zeros(node.data.shape, bool)
     centres = {band: node.centres(band) for band in node.bands}
     for band, frame, channels in found:
-        centre, reach = centres[band][frame], band.hop // 2 + round(MARGIN * node.sfreq)
+        centre, reach = centres[band][frame], band.stride // 2 + round(MARGIN * node.sfreq)
         marked[channels, max(centre - reach, 0) : centre + reach + 1] = True
     return marked
 
@@ -149,20 +174,21 @@ def _regions(marked: Mask, reach: int) -> Iterator[tuple[Indices, slice]]:
             yield rows[first : first + count], slice(start, stop)
 
 
-def _breadths(background: Background, node: Framed, wanted: Mask) -> Breadths:
-    """Return the `breadth` of the frames whose middles are wanted."""
-    indices, size = compared_bands(node.bands), round(_RHYTHM_SECONDS * node.sfreq)
-    compared = [node.bands[index] for index in indices]
-    centres = {
-        band: node.centres(band).clip(0, wanted.shape[1] - 1)
-        for band in filter(holds_alpha, node.bands)
-    }
-    broad: Breadths = {x: np.zeros((len(centres[x]), len(wanted))) for x in centres}
-    for rows, times in _regions(wanted, size + 1 + max(band.reach for band in compared)):
-        signals = split(node.data[rows, times], compared)
-        powers = np.maximum([smooth(signal**2, size) for signal in signals], 0)
-        for band, own in centres.items():
-            frames = slice(*own.searchsorted([times.start, times.stop]))
-            at_frames = powers[..., own[frames] - times.start]
-            broad[band][frames, rows] = breadth(background, indices, at_frames, rows).T
-    return broad
+def _breadths(background: Background, node: Framed, frames: dict[Band, Array]) -> Breadths:
+    """Return the `breadth` of every frame, given those that were searched."""
+    indices = compared_bands(node.bands)
+    centres = {band: node.centres(band) for band in filter(holds_alpha, node.bands)}
+    powers: dict[Band, list[Array]] = {band: [] for band in centres}
+    for band in (node.bands[index] for index in indices):
+        power = frame_powers(frames[band] if band in frames else node.frames(band)).T
+        power = np.maximum(smooth(power, int(_RHYTHM_SECONDS * band.sfreq / band.hop)), 0)
+        for other, times in centres.items():
+            powers[other].append(_at(times, node.centres(band), power))
+    return {x: breadth(background, indices, np.array(own)).T for x, own in powers.items()}
+
+
+def _at(times: Indices, known: Indices, values: Array) -> Array:
+    """Interpolate rows linearly, from some times to others."""
+    before, share = np.divmod(np.interp(times, known, np.arange(len(known))), 1)
+    below, above = (values.take(before.astype(int) + i, 1, mode="clip") for i in (0, 1))
+    return below + share * (above - below)

@@ -12,7 +12,7 @@ from ..._typing import Array, Indices, Mask
 from ..events import Event, Removal
 from ..kind import Fitting, Kind
 from .background import Background
-from .bands import CONTEXT, LONGEST, Framed, make_bands, without_drift
+from .bands import CONTEXT, LONGEST, Framed, downsampled_bands, without_drift
 from .blocks import Breadths, detect, separate, spare_dead
 from .detection import MARGIN
 from .estimation import KEPT, LIMIT, LOST
@@ -43,7 +43,7 @@ class Transient(Kind):
     def fit(cls, fitting: Fitting) -> Self | None:
         """Learn the EEG of each node, from what the earlier kinds leave."""
         frames, seconds = _sample_frames(fitting)
-        bands, owner = make_bands(fitting.reader.sfreq), fitting.solver.owner.copy()
+        bands, owner = downsampled_bands(fitting.reader.sfreq), fitting.solver.owner.copy()
         owner[len(owner) - fitting.n_eog :] = -1
         nodes, backgrounds = np.full(len(owner), -1), list[Background]()
         for node in np.unique(owner[owner >= 0]):
@@ -131,14 +131,14 @@ def _without_drift(block: Block) -> Array:
 def _sample_frames(fitting: Fitting) -> tuple[list[Array], float]:
     """Return frames of each band from all over the recording, and the seconds they span."""
     reader, seconds = fitting.reader, 0.0
-    bands, total = make_bands(reader.sfreq), min(reader.seconds, _FIT_SECONDS)
+    bands, total = downsampled_bands(reader.sfreq), min(reader.seconds, _FIT_SECONDS)
     frames: list[list[Array]] = [[] for _ in bands]
     for block in fitting.remainder(_FIT_SECONDS):
         seconds += block.span.size / block.sfreq
         framed, core = Framed(_without_drift(block), block.sfreq, block.offset), block.core
         for band, own in zip(bands, frames, strict=True):
             first, last = framed.centres(band).searchsorted([core.start, core.stop])
-            n_frames = total * reader.sfreq / band.hop
+            n_frames = total * band.sfreq / band.hop
             n_values = n_frames * len(block.data) * band.basis.shape[1]
             step = int(n_values // _MAX_VALUES) + 1
             own.append(framed.frames(band, slice(first, last, step)))
