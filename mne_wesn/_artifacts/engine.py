@@ -14,6 +14,7 @@ from .._checks import quote_names
 from .._log import logger
 from .._recording.reader import MIN_STRETCH, FilteredReader
 from .._recording.recording import Block, Recording
+from .._signal.covariance import stacked_covariance
 from .._typing import Array, Mask
 from .editing import choose
 from .events import Event, Removal
@@ -24,6 +25,8 @@ from .registry import KINDS, kind_class
 MIN_SECONDS, MIN_SECONDS_PER_CHANNEL = 10.0, 0.1
 # Seconds of each block of a sample, and of its context, which a statistic needs little of.
 _SAMPLE_SECONDS, _SAMPLE_CONTEXT = 60.0, 6.0
+# Seconds that give the covariance, by which the others stand in for a bad channel.
+_COVARIANCE_SECONDS = 300.0
 
 
 @dataclass(eq=False)
@@ -65,6 +68,9 @@ class FittedKinds:
                 logger.info(f"Found {kind.n_components} {name} component(s).")
         if len(names) == 1 and fitting.covariance is not None:
             fitting.reader.assume_covariance(fitting.covariance)
+        elif fitting.reader.seconds > _COVARIANCE_SECONDS:
+            sample = fitting.reader.sample(seconds=_COVARIANCE_SECONDS)
+            fitting.reader.assume_covariance(stacked_covariance(x for _, x in sample))
         return cls(filters, patterns, owners, fits)
 
     def components_of(self, name: str) -> Mask:

@@ -9,7 +9,7 @@ tells how much of a burst to expect above 30 Hz.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from .._signal.filtering import (
     by_rows,
     dilate,
     notch_gain,
-    settling_time,
     smooth,
     stretches,
     zero_phase,
@@ -44,6 +43,8 @@ _BURST, _SOURCE = 8.0, 5.0
 _MIN_GATE = 1e-9
 # The share of the time that is taken to be free of bursts.
 _REST = 0.15
+# Seconds over which power is smoothed, and between the values of it that a fit looks at.
+_SMOOTHING, _BIN = 0.1, 0.02
 # Channels times samples that the fit holds at once.
 _MAX_VALUES = 10**7
 # Resting power above 30 Hz over that from 15 to 30 Hz: with the whole band, and with so
@@ -112,7 +113,7 @@ class Muscle(Kind):
         step = max(1, CACHED_VALUES // block.n_times)
         for rows in (slice(row, row + step) for row in range(0, len(sources), step)):
             resting, shape = self.spectra[:, :, rows, None]
-            power = _band_powers(sources[rows], sfreq)
+            power = _power(_bands_without_mains(sources[rows], sfreq), sfreq)
             bands = _split_bands(sources[rows], sfreq, self.mains)
             expected = shape * np.maximum(power[-1] - resting[-1], 0)
             # Power well beyond what the burst explains is EEG too, and lowers the gain.
@@ -124,14 +125,36 @@ class Muscle(Kind):
         return muscle, np.where(gate > _MIN_GATE, gate, 0)
 
 
+class _Segment(NamedTuple):
+    """A continuous stretch without mains, which lasts a whole number of bins."""
+
+    above_15: Array
+    above_30: Array  # in single precision, since it only tells bursts from rest
+
+    @classmethod
+    def from_block(cls, block: Block) -> Self:
+        """Filter the core of a block."""
+
+        def gains(size: int) -> Array:
+            first = bandpass_gain(size, block.sfreq, _EDGES[1], None)
+            return np.array([first, first * _band_gains(size, block.sfreq)[-1]])
+
+        both = _without_mains(block.data[:, None], block.sfreq, gains)[..., block.core]
+        both = both[..., : block.span.size - block.span.size % _bin_size(block.sfreq)]
+        return cls(both[:, 0].copy(), both[:, 1].astype(np.float32))
+
+    def pick(self, rows: Indices | slice) -> Self:
+        """Return some of its channels."""
+        return type(self)(self.above_15[rows], self.above_30[rows])
+
+
 def _find_components(
     fitting: Fitting, seconds: float
 ) -> tuple[Array, Array, Indices] | None:
     """Return the filters, patterns and nodes of the muscles, from so many seconds."""
     reader, sfreq = fitting.reader, fitting.reader.sfreq
-    above_15 = partial(bandpass_gain, sfreq=sfreq, low=_EDGES[1], high=None)
-    blocks = (reader.recording.read(*where) for where in reader.sample_spans(seconds))
-    segments = [_without_mains(x.data, sfreq, above_15)[:, x.core] for x in blocks]
+    spans = [x for x in reader.sample_spans(seconds) if x[0].size >= _bin_size(sfreq)]
+    segments = [_Segment.from_block(reader.recording.read(*where)) for where in spans]
     if (seen := _band_seen(segments, sfreq)) < _NO_BAND:
         if seen:
             fitting.warn(
@@ -143,7 +166,7 @@ def _find_components(
     filters, patterns, nodes = identity[:0], identity[:, :0], []
     for node in np.unique(owner):
         own = as_slice(np.flatnonzero(owner == node))
-        if found := find_burst_sources([part[own] for part in segments], sfreq):
+        if found := find_burst_sources([part.pick(own) for part in segments], sfreq):
             filters = np.vstack([filters, found[0] @ identity[own]])
             patterns = np.hstack([patterns, identity[:, own] @ found[1]])
             nodes += [node] * len(found[0])
@@ -173,43 +196,50 @@ def _without_mains(data: Array, sfreq: float, then: Callable[[int], Array]) -> A
     return remove_mains(data, sfreq, [x for x in MAINS if x < sfreq / 2], 3.0, then)
 
 
-def _split_bands(sources: Array, sfreq: float, lines: Sequence[float] = ()) -> Array:
-    """Return the bands along a new first axis, with narrow notches at some lines."""
+def _split_bands(
+    sources: Array, sfreq: float, lines: Sequence[float] = (), first: int = 0
+) -> Array:
+    """Return the bands from the ``first`` on, with narrow notches at some lines."""
 
     def gains(size: int) -> Array:
-        return _band_gains(size, sfreq) * notch_gain(size, sfreq, tuple(lines), _NARROW)
+        return _band_gains(size, sfreq)[first:] * notch_gain(
+            size, sfreq, tuple(lines), _NARROW
+        )
 
     reach = min(sources.shape[1] - 1, round(2 * sfreq / _NARROW))
     return zero_phase(sources[:, None], gains, reach, reach).swapaxes(0, 1)
 
 
-def _band_powers(sources: Array, sfreq: float) -> Array:
-    """Return the running power in each band, apart from any mains."""
+def _bands_without_mains(sources: Array, sfreq: float) -> Array:
+    """Return the bands along a new first axis, with wide notches at any mains."""
     bands = _without_mains(sources[:, None], sfreq, partial(_band_gains, sfreq=sfreq))
-    return _power(bands, sfreq).swapaxes(0, 1)
+    return bands.swapaxes(0, 1)
 
 
 def _power(data: Array, sfreq: float) -> Array:
-    return by_rows(lambda rows: np.maximum(smooth(rows**2, round(0.1 * sfreq)), 0), data)
+    size = round(_SMOOTHING * sfreq)
+    return by_rows(lambda rows: np.maximum(smooth(rows**2, size), 0), data)
 
 
-def _joined(parts: Iterable[Array], n_times: int) -> Array:
-    """Concatenate along time, without holding all parts as well as the result."""
-    joined, done = np.empty(0), 0
+def _bin_size(sfreq: float) -> int:
+    return round(_BIN * sfreq)
+
+
+def _binned_power(parts: Iterable[Array], sfreq: float) -> Array:
+    """Return the `_power` in each whole bin of some parts, one after the other."""
+    size, powers = _bin_size(sfreq), []
     for part in parts:
-        joined = joined if done else np.empty((*part.shape[:-1], n_times))
-        joined[..., done : (done := done + part.shape[-1])] = part
-    return joined
+        if count := part.shape[-1] // size:
+            squares = np.square(part[..., : count * size]).reshape(-1, size)
+            means = (squares @ np.full(size, 1 / size, part.dtype)).astype(float)
+            means = means.reshape(*part.shape[:-1], count)
+            powers.append(np.maximum(smooth(means, round(_SMOOTHING * sfreq / size)), 0))
+    return np.concatenate(powers, axis=-1)
 
 
-def _loudness(segments: Iterable[Array], n_times: int, sfreq: float) -> Array:
-    """Return the power above 30 Hz over its resting level, on the loudest row."""
-
-    def above_30(part: Array) -> Array:
-        reach = min(part.shape[1] - 1, round(settling_time(_EDGES[-1]) * sfreq))
-        return zero_phase(part, lambda size: _band_gains(size, sfreq)[-1], reach, reach)
-
-    power = _joined((_power(above_30(part), sfreq) for part in segments), n_times)
+def _loudness(above_30: Iterable[Array], sfreq: float) -> Array:
+    """Return the power in each bin over its resting level, on the loudest row."""
+    power = _binned_power(above_30, sfreq)
     power /= _resting(power)[:, None]
     return power.max(0)
 
@@ -223,10 +253,12 @@ def _resting(power: Array) -> Array:
     return levels / 0.6 + 1e-12 * total.mean() / len(power)
 
 
-def _band_seen(segments: Sequence[Array], sfreq: float) -> float:
+def _band_seen(segments: Sequence[_Segment], sfreq: float) -> float:
     """Return the resting power above 30 Hz over that below, on the median live channel."""
-    part = max(segments, key=lambda part: part.shape[1])
-    middle, high = np.median(_power(_split_bands(part, sfreq)[1:], sfreq), axis=-1)
+    part = max((part.above_15 for part in segments), key=np.size)
+    middle, high = np.median(
+        _binned_power([_split_bands(part, sfreq, first=1)], sfreq), axis=-1
+    )
     return float(np.median(high[middle > 0] / middle[middle > 0])) if middle.any() else 0.0
 
 
@@ -236,14 +268,14 @@ def _passed(middle: Array, high: Array) -> Array:
 
 
 def find_burst_sources(
-    segments: Sequence[Array], sfreq: float
+    segments: Sequence[_Segment], sfreq: float
 ) -> tuple[Array, Array] | None:
     """Find the directions that burst above 30 Hz; None if there are none.
 
     Parameters
     ----------
-    segments : sequence of ndarray, shape (n_channels, n_times)
-        Continuous stretches of EEG, above 15 Hz and without mains.
+    segments : sequence of _Segment
+        The EEG.
     sfreq : float
         The sampling rate.
 
@@ -254,35 +286,36 @@ def find_burst_sources(
     patterns : ndarray, shape (n_channels, n_sources)
         What each adds to the channels.
     """
-    if not any(part.any() for part in segments):
+    wide, narrow = zip(*segments, strict=True)
+    if not any(part.any() for part in wide):
         return None
-    ends = np.cumsum([part.shape[1] for part in segments])
+    size = _bin_size(sfreq)
+    ends, shortest = np.cumsum([part.shape[1] for part in wide]), 0.25 * sfreq / size
 
-    def covariance(mask: Mask) -> Array:
-        parts = zip(segments, np.split(mask, ends[:-1]), strict=True)
+    def covariance(bins: Mask) -> Array:
+        parts = zip(wide, np.split(bins.repeat(size), ends[:-1]), strict=True)
         return stacked_covariance(part.compress(own, axis=1) for part, own in parts)
 
-    sources: Iterable[Array] = segments
+    sources: Iterable[Array] = narrow
     threshold = 3.0  # in single channels, bursts stand out less
     for _ in range(3):
-        loudness = _loudness(sources, ends[-1], sfreq)
+        loudness = _loudness(sources, sfreq)
         alive = loudness > 0.05  # a stretch without signal is not rest
         floor = quantile(loudness[alive], _REST)
         bursts = loudness > max(threshold, 1.5 * floor)
-        if bursts.sum() < 0.25 * sfreq:
+        if bursts.sum() < shortest:
             return None
         quiet = alive & (loudness <= max(floor, threshold / 2))
         ratios, vectors = generalized_eigh(active := covariance(bursts), covariance(quiet))
         filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
-        sources, threshold = map(filters.dot, segments), _BURST
+        sources, threshold = map(filters.astype(np.float32).dot, narrow), _BURST
 
-    bands = (_power(_split_bands(part, sfreq)[1:], sfreq) for part in sources)
-    power = _joined(bands, ends[-1])
+    power = _binned_power((_split_bands(filters @ x, sfreq, first=1) for x in wide), sfreq)
     busy, resting = (power @ (mask / mask.sum()) for mask in (bursts, quiet))
     excess, high = busy - resting, power[1]
     # A brain rhythm has little above 30 Hz.
     broad = excess[1] > 0.25 * _passed(*resting) * excess[0]
-    sustained = np.sum(high > _BURST * _resting(high)[:, None], axis=1) > 0.25 * sfreq
+    sustained = np.sum(high > _BURST * _resting(high)[:, None], axis=1) > shortest
     filters = filters[broad & sustained]
     return (filters, regression(active, filters)) if len(filters) else None
 
@@ -295,8 +328,7 @@ def measure_spectra(segments: Sequence[Array], sfreq: float) -> Array:
     spectra : ndarray, shape (2, n_bands, n_sources)
         The resting power, and the power of bursts relative to that above 30 Hz.
     """
-    n_times = sum(part.shape[1] for part in segments)
-    power = _joined((_band_powers(part, sfreq) for part in segments), n_times)
+    power = _binned_power((_bands_without_mains(x, sfreq) for x in segments), sfreq)
     level = _resting(power[-1])[:, None]
     resting, busy = (
         np.einsum("bst,st->bs", power, mask) / np.maximum(mask.sum(1), 1)

@@ -69,7 +69,7 @@ class Band:
     @cached_property
     def window(self) -> Array:
         """The weights of a frame's samples, which add up to one across frames."""
-        return np.sin(np.pi * np.arange(0.5, 2 * self.hop) / (2 * self.hop)) ** 2
+        return np.sin(self._angles) ** 2
 
     @cached_property
     def basis(self) -> Array:
@@ -78,7 +78,7 @@ class Band:
         per_hz = 2 * size / self.sfreq
         first = max(int(0.75 * self.low * per_hz) - 2, 0)
         orders = np.arange(first, min(int(1.25 * min(self.high, _TOP) * per_hz) + 3, size))
-        cosines = np.cos(np.pi / size * np.outer(np.arange(0.5, size), orders))
+        cosines = np.cos(np.outer(self._angles, orders))
         scale = np.sqrt(np.where(orders, 2, 1) / size / self.hop)
         return np.sqrt(self.window)[:, None] * cosines * scale
 
@@ -102,6 +102,11 @@ class Band:
         """Return that of its filter at the frequencies of a cosine transform."""
         low, high = (_lowpass_gain(size, self.sfreq, x) for x in (self.low, self.high))
         return high - low
+
+    @property
+    def _angles(self) -> Array:
+        """Where its samples lie in a frame, from 0 to pi, as at the recording's rate."""
+        return np.pi * (np.arange(2 * self.hop) + 0.5 / self.factor) / (2 * self.hop)
 
     @cached_property
     def _excerpt_gain(self) -> Array:
