@@ -1,5 +1,6 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
+import sys
 from bisect import bisect_right
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from .._signal.mains import MAINS_CONTEXT, remove_mains
 from .._signal.resampling import RESAMPLING_REACH, downsample
 from .._typing import Array, Indices
 from .channels import Instance
-from .spans import Piece, Span, find_pieces
+from .spans import Piece, Span, find_pieces, group_bad, hull
 
 # Values (channels times samples) to hold at once. No result depends on it.
 CHUNK_VALUES = 2**21
@@ -54,13 +55,21 @@ class Block(NamedTuple):
     span: Span
     data: Array
     core: slice
-    offset: int  # of the first sample from the start of its piece, however that is cut
+    # Of the first sample from the start of its piece, however that is cut; within a ``BAD``
+    # span, from the start of its run.
+    offset: int
     n_times: int
     sfreq: float
     # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
     factor: int = 1
-    good: bool = True  # false within a ``BAD`` span
+    # Unless it is good, the ``BAD`` parts of ``span``, which alone it is meant for.
+    bad: tuple[Span, ...] = ()
     glitches: Array | None = None  # what was taken out of ``data`` as such, if asked for
+
+    @property
+    def parts(self) -> tuple[Span, ...]:
+        """The samples that it is meant for."""
+        return self.bad or (self.span,)
 
     @property
     def first_sample(self) -> int:
@@ -250,9 +259,14 @@ class Recording:
         return Block(span, data, span.inside(outer), offset, outer.size, self.sfreq, factor)
 
     def blocks(
-        self, context: int, only: Span | None = None, factor: int | None = None
+        self,
+        context: int,
+        only: Span | None = None,
+        factor: int | None = None,
+        *,
+        shared: bool = True,
     ) -> Iterator[Block]:
-        """Yield blocks whose cores cover every finite sample once, in order.
+        """Yield blocks whose `Block.parts` cover every finite sample once, by their starts.
 
         The context of a good sample holds good samples only, so nothing in a ``BAD``
         span affects what lies outside. A ``BAD`` sample has context on both sides.
@@ -265,17 +279,21 @@ class Recording:
             Cover just these samples.
         factor : int | None
             Downsample by this, which lets the blocks be longer.
+        shared : bool
+            Whether ``BAD`` spans whose contexts overlap may share a block.
         """
         whole = not isinstance(self.inst, mne.io.BaseRaw)
-        for piece in self.pieces if only is None else self._touching(only):
-            wanted = piece.span if only is None else piece.span.intersect(only)
-            if wanted.size <= 0 or (only is not None and only.epoch != wanted.epoch):
-                continue
-            size = wanted.size if whole else self.chunk_size(context)
+        pieces = self._within(only)
+        size = sys.maxsize if whole else self.chunk_size(context)
+        groups = group_bad(pieces, size, 2 * context * shared)
+        made: list[Block] = []  # where NaN parts a group, a block may wait for its turn
+        for piece, wanted in pieces:
             if not piece.good:
                 for span in wanted.cut(size):
-                    for block in self._finite_blocks(span, piece, context):
-                        yield block.downsampled(factor or 1)._replace(good=False)
+                    if span in groups:
+                        made += self._finite_blocks(groups[span], piece.run, context)
+                    while made and made[0].span.start < span.stop:
+                        yield made.pop(0).downsampled(factor or 1)
             elif factor is None:
                 yield from (
                     self.read(span, piece.span, context) for span in wanted.cut(size)
@@ -284,13 +302,18 @@ class Recording:
                 for span in wanted.cut(size if whole else self.chunk_size(context, factor)):
                     yield self.read_downsampled(span, piece.span, factor, context)
 
-    def _touching(self, span: Span) -> list[Piece]:
-        """Return the pieces that may hold some of a span."""
+    def _within(self, span: Span | None) -> list[tuple[Piece, Span]]:
+        """Return the pieces that hold some of a span, each with that part; or else all."""
+        if span is None:
+            return [(piece, piece.span) for piece in self.pieces]
         first, last = (
             bisect_right(self.pieces, (span.epoch, end), key=lambda piece: piece.span[:2])
             for end in (span.start, span.stop)
         )
-        return self.pieces[max(first - 1, 0) : last]
+        near = (
+            x for x in self.pieces[max(first - 1, 0) : last] if x.span.epoch == span.epoch
+        )
+        return [(x, part) for x in near if (part := x.span.intersect(span)).size > 0]
 
     def _cut(self, gaps: Sequence[Span]) -> list[Piece]:
         return find_pieces(self.inst, self._needed, gaps, keep_ocular=self._for_cleaning)
@@ -350,15 +373,20 @@ class Recording:
                     found.append(gap)
         return [] if found == [whole] else found
 
-    def _finite_blocks(self, span: Span, piece: Piece, context: int) -> Iterator[Block]:
-        outer = span.widen(context + self._margin, piece.run)
+    def _finite_blocks(
+        self, spans: Sequence[Span], run: Span, context: int
+    ) -> Iterator[Block]:
+        """Yield blocks for some ``BAD`` spans, one for each stretch without NaN."""
+        outer = hull(spans).widen(context + self._margin, run)
         data = self.get(outer)
         for start, stop in stretches(np.isfinite(data.sum(0))):
-            finite = Span(span.epoch, outer.start + start, outer.start + stop)
-            core = span.intersect(finite)
-            if core.size > 0:
-                offset = finite.start - piece.span.start
-                yield self._make_block(data[:, start:stop], core, finite, offset)
+            finite = Span(run.epoch, outer.start + start, outer.start + stop)
+            if parts := tuple(
+                x for span in spans if (x := span.intersect(finite)).size > 0
+            ):
+                offset = finite.start - run.start
+                block = self._make_block(data[:, start:stop], hull(parts), finite, offset)
+                yield block._replace(bad=parts)
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

@@ -65,6 +65,42 @@ def merge(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
+def hull(spans: Sequence[Span]) -> Span:
+    """Return the span from the first of some ordered ones to the last."""
+    return spans[0]._replace(stop=spans[-1].stop)
+
+
+def group_bad(
+    pieces: Iterable[tuple[Piece, Span]], size: int, gap: int
+) -> dict[Span, list[Span]]:
+    """Group the ``BAD`` spans of each run that lie less than ``gap`` samples apart.
+
+    Parameters
+    ----------
+    pieces : iterable of tuple
+        Ordered pieces, each with the part of it that counts.
+    size : int
+        The most samples that a group spreads over. A longer span is `Span.cut`.
+    gap : int
+        With zero, each span is a group.
+
+    Returns
+    -------
+    groups : dict
+        The spans of each group, under the first of them.
+    """
+    groups: dict[Span, list[Span]] = {}
+    group, run = list[Span](), None
+    for piece, part in pieces:
+        for span in () if piece.good else part.cut(size):
+            near = piece.run == run and span.start - group[-1].stop < gap
+            if not near or span.stop - group[0].start > size:
+                groups[span] = group = []
+            group.append(span)
+            run = piece.run
+    return groups
+
+
 def leave_out(spans: Iterable[Span], holes: Sequence[Span]) -> list[Span]:
     """Return what is left of spans without some disjoint, ordered holes."""
     left = []

@@ -253,6 +253,9 @@ class AutoRemover(NetworkedRemover):
     def _is_active(self) -> bool:
         return bool(self._engine().kinds)
 
+    def _shares_blocks(self) -> bool:
+        return self._wanted is None  # those are matched to what is found by their ends
+
     def _context(self) -> float:
         return self._engine().context
 

@@ -52,7 +52,7 @@ Seen: TypeAlias = list[tuple[Span, list[Listed]]]
 class Searched(NamedTuple):
     """What was found in a block, in samples of the recording."""
 
-    span: Span  # the block's core
+    span: Span  # one of the block's parts
     events: list[Listed]  # those that reach into it, uncut
     removals: list[Removal]  # their parts within it, on the channels to clean
 
@@ -130,6 +130,10 @@ class Remover(Estimator, ABC):
     def _decimation(self) -> int | None:
         """Return the factor by which `_removals` takes its blocks downsampled, if any."""
         return None
+
+    def _shares_blocks(self) -> bool:
+        """Tell whether `_removals` finds the same in a span, however wide the core is."""
+        return True
 
     def _is_active(self) -> bool:
         """Tell whether there is anything that it could remove."""
@@ -307,9 +311,11 @@ class Remover(Estimator, ABC):
         last = recording.pieces[-1].span
         sources = np.full((last.epoch + 1, len(self.filters_), last.stop), np.nan)
         for block in recording.blocks(recording.samples(settling_time(FIT_BAND[0]))):
-            found, span = self._model.sources(channels.complete(block.data)), block.span
+            found = self._model.sources(channels.complete(block.data))
             found = bandpass(found, self.sfreq_, *FIT_BAND)[:, block.core]
-            sources[span.epoch, :, span.start : span.stop] = found
+            for span in block.parts:
+                own = found[:, span.inside(block.span)]
+                sources[span.epoch, :, span.start : span.stop] = own
         sources = sources if isinstance(inst, mne.BaseEpochs) else sources[0]
         origins = dict.fromkeys(self._component_names(), channels.names)
         return replace_channels(recording.inst, sources, origins, ch_type="misc")
@@ -460,7 +466,9 @@ class Remover(Estimator, ABC):
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Block]:
         context = recording.samples(self._context())
-        for block in recording.blocks(context, only, self._decimation()):
+        for block in recording.blocks(
+            context, only, self._decimation(), shared=self._shares_blocks()
+        ):
             data = self._channels.replace_failed_eog(
                 channels.complete(block.data), block.factor
             )
@@ -472,17 +480,26 @@ class Remover(Estimator, ABC):
     ) -> Iterator[Searched]:
         """Search a recording, or only a span of it, block by block."""
         blocks = self._blocks(recording, channels, only)
+        waiting: list[Searched] = []  # for the good spans between a block's parts
         # Blocks at the full rate are large, and reading them is little of the work.
         for block in read_ahead(blocks) if self._decimation() else blocks:
-            searched = Searched(block.span, [], [])
-            for removal in self._removals_on_recording(block, channels):
-                whole = removal.shifted(block.first_sample)
-                part = whole.cut(block.span.start, block.span.stop)
-                span = Span(block.span.epoch, whole.start, whole.stop)
-                names = self._disturbed(part, channels.names)
-                searched.events.append(Listed(span, part.label, names))
-                searched.removals.append(part)
-            yield searched
+            waiting = sorted(waiting + self._search_block(block, channels))
+            while waiting and waiting[0].span <= block.parts[0]:
+                yield waiting.pop(0)
+        yield from waiting
+
+    def _search_block(self, block: Block, channels: ChannelMap) -> list[Searched]:
+        results = [Searched(span, [], []) for span in block.parts]
+        for removal in self._removals_on_recording(block, channels):
+            whole = removal.shifted(block.first_sample)
+            span = Span(block.span.epoch, whole.start, whole.stop)
+            for own, events, removals in results:
+                if own.start < span.stop and own.stop > span.start:
+                    removals.append(part := whole.cut(own.start, own.stop))
+                    events.append(
+                        Listed(span, part.label, self._disturbed(part, channels.names))
+                    )
+        return results
 
     def _find_removals(
         self,

@@ -100,7 +100,7 @@ def slip_warning(blinks: BlinksLeft, block: Block, decimation: int) -> str | Non
         for first, last in runs
         if block.span.start <= first < block.span.stop
     ]
-    if not (times and block.good):
+    if not times or block.bad:
         return None
     epoch = f" of epoch {block.span.epoch}" if block.span.epoch else ""
     return (
