@@ -3,9 +3,10 @@
 Nothing else calls the kinds in turn, and nothing here knows one by its name.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Annotated, Self
 
 import numpy as np
@@ -129,7 +130,7 @@ class Engine:
 
         The contexts add up, since each kind reads what the earlier ones have left.
         """
-        return sum((kind.context for kind in self.kinds.values()), 0.0)
+        return self._context_of(self.kinds)
 
     @property
     def reads_glitches(self) -> bool:
@@ -138,9 +139,8 @@ class Engine:
 
     @property
     def downsampling(self) -> int | None:
-        """The factor by which blocks may come downsampled, if any."""
-        factors = [kind.downsampling for kind in self.kinds.values()]
-        return factors[0] if len(factors) == 1 else None
+        """The factor by which blocks may come downsampled, if any: the first kind's."""
+        return next((kind.downsampling for kind in self.kinds.values()), None)
 
     @property
     def n_shared_sources(self) -> int | None:
@@ -148,26 +148,59 @@ class Engine:
         counts = [kind.n_shared_sources for kind in self.kinds.values()]
         return None if None in counts else sum(filter(None, counts))
 
-    def removals(self, block: Block) -> Iterator[tuple[str, Removal]]:
-        """Yield all that is to be subtracted from a block, with the name of its kind.
+    def search(
+        self, block: Block, reread: Callable[[Block, float], Iterable[Block]]
+    ) -> Iterator[tuple[Block, Iterable[tuple[str, Removal]]]]:
+        """Yield parts of a block with all that is to be subtracted, and its kinds' names.
 
         Each kind works on what the earlier ones leave, so that nothing is subtracted
         twice. That holds for all that they find, wanted or not, so that leaving out one
         event changes no other.
+
+        Parameters
+        ----------
+        block : Block
+            At the rate of `downsampling`.
+        reread : callable
+            Yields the parts of such a block at the full rate, with so many seconds of
+            context. They are overwritten.
         """
-        left, kinds = block, [*self.kinds.values()]
-        for index, (name, kind) in enumerate(self.kinds.items()):
-            read, found = _find(kind, left)
-            chosen = found
-            if self._wanted is not None:
-                wanted = _within(self._wanted, kind.labels, read)
-                chosen, added = choose(found, wanted, read.core, read.sfreq)
-                if added:
-                    chosen += _checked(kind.impose(read, added), kind, read)
+        first, *later = names = list(self.kinds)
+        if not (self.downsampling and later):
+            yield block, self._in_turn(names, block)
+            return
+        _, found, chosen = self._find_and_choose(self.kinds[first], block)
+        for part in reread(block, self._context_of(later)):
+            lead = block.first_sample - part.first_sample
+            _subtract(part.data, found, lead)
+            own = [(first, removal.shifted(lead)) for removal in chosen]
+            yield part, chain(own, self._in_turn(later, part))
+
+    def _context_of(self, names: Iterable[str]) -> float:
+        return sum((self.kinds[name].context for name in names), 0.0)
+
+    def _in_turn(self, names: Sequence[str], block: Block) -> Iterator[tuple[str, Removal]]:
+        left = block
+        for index, name in enumerate(names):
+            read, found, chosen = self._find_and_choose(self.kinds[name], left)
             lead = read.first_sample - block.first_sample
             yield from ((name, removal.shifted(lead)) for removal in chosen)
-            if later := kinds[index + 1 :]:
-                left = _remainder(left, read, found, sum(x.context for x in later))
+            if later := names[index + 1 :]:
+                left = _remainder(left, read, found, self._context_of(later))
+            del read, found, chosen  # which are large, and of no use to the next kind
+
+    def _find_and_choose(
+        self, kind: Kind, block: Block
+    ) -> tuple[Block, list[Removal], list[Removal]]:
+        """Return what `_find` does, and the events that are to be subtracted."""
+        read, found = _find(kind, block)
+        if self._wanted is None:
+            return read, found, found
+        wanted = _within(self._wanted, kind.labels, read)
+        chosen, added = choose(found, wanted, read.core, read.sfreq)
+        if added:
+            chosen += _checked(kind.impose(read, added), kind, read)
+        return read, found, chosen
 
     def remainder(self, recording: Recording, seconds: float) -> Iterator[Block]:
         """Yield what the kinds leave of a sample of a recording, with its glitches."""
@@ -198,12 +231,16 @@ def _remainder(
     left = read.cropped(context)
     if found:
         left = left._replace(data=left.data.copy())
-    for removal in found:
-        removal = removal.shifted(read.first_sample - left.first_sample)
-        if removal.start < left.n_times and removal.stop > 0:
-            part = removal.cut(0, left.n_times)
-            left.data[:, part.start : part.stop] -= part.pattern @ part.waveform
+    _subtract(left.data, found, read.first_sample - left.first_sample)
     return left if read is block else left.without_glitches()
+
+
+def _subtract(data: Array, removals: Iterable[Removal], lead: int) -> None:
+    """Subtract in place as much of some events as lies in the data, ``lead`` samples on."""
+    for removal in removals:
+        if removal.start + lead < data.shape[1] and removal.stop + lead > 0:
+            part = removal.shifted(lead).cut(0, data.shape[1])
+            data[:, part.start : part.stop] -= part.pattern @ part.waveform
 
 
 def _within(events: Sequence[Event], labels: Sequence[str], block: Block) -> list[Event]:

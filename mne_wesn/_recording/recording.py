@@ -1,6 +1,5 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
-import sys
 from bisect import bisect_right
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -231,24 +230,27 @@ class Recording:
                 )
         return data
 
-    def read(self, span: Span, within: Span, context: int = 0) -> Block:
-        """Read a good span with its context, free of glitches and jumps."""
+    def read(self, span: Span, within: Span, context: int = 0, offset: int = 0) -> Block:
+        """Read a finite span with its context, free of glitches and jumps.
+
+        ``offset`` is that of the first sample ``within`` which the context lies.
+        """
         outer = span.widen(context + self._margin, within)
         data = self.get(outer)
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
-        return self._make_block(data, span, outer, outer.start - within.start)
+        return self._make_block(data, span, outer, offset + outer.start - within.start)
 
     def read_downsampled(
-        self, span: Span, within: Span, factor: int, context: int = 0
+        self, span: Span, within: Span, factor: int, context: int = 0, offset: int = 0
     ) -> Block:
         """Do what `read` does at a lower rate, holding little at the full one."""
         outer, margin = span.widen(context, within), (RESAMPLING_REACH + 1) * factor
-        offset, done = outer.start - within.start, 0
+        lead, done = offset + outer.start - within.start, 0
         n_rows = len(self.names if self.derivation is None else self.derivation)
-        data = np.empty((n_rows, len(range(-offset % factor, outer.size, factor))))
+        data = np.empty((n_rows, len(range(-lead % factor, outer.size, factor))))
         for part in outer.cut(max(self.chunk_size() // 8, 16 * margin)):
-            block = self.read(part, within, margin).downsampled(factor)
+            block = self.read(part, within, margin, offset).downsampled(factor)
             first, core = -block.offset % factor, block.core
             start, stop = (-((first - i) // factor) for i in (core.start, core.stop))
             level = data[:, done - 1, None] - block.data[:, start - 1, None] if done else 0
@@ -256,7 +258,7 @@ class Recording:
                 block.data[:, start:stop], level, out=data[:, done : done + stop - start]
             )
             done += stop - start
-        return Block(span, data, span.inside(outer), offset, outer.size, self.sfreq, factor)
+        return Block(span, data, span.inside(outer), lead, outer.size, self.sfreq, factor)
 
     def blocks(
         self,
@@ -282,25 +284,39 @@ class Recording:
         shared : bool
             Whether ``BAD`` spans whose contexts overlap may share a block.
         """
-        whole = not isinstance(self.inst, mne.io.BaseRaw)
-        pieces = self._within(only)
-        size = sys.maxsize if whole else self.chunk_size(context)
+
+        def read(span: Span, within: Span, offset: int = 0) -> Block:
+            if factor is None:
+                return self.read(span, within, context, offset)
+            return self.read_downsampled(span, within, factor, context, offset)
+
+        pieces, size = self._within(only), self._core_size(context)
         groups = group_bad(pieces, size, 2 * context * shared)
-        made: list[Block] = []  # where NaN parts a group, a block may wait for its turn
+        due: list[tuple[tuple[Span, ...], Span]] = []  # NaN may part a group
         for piece, wanted in pieces:
-            if not piece.good:
-                for span in wanted.cut(size):
-                    if span in groups:
-                        made += self._finite_blocks(groups[span], piece.run, context)
-                    while made and made[0].span.start < span.stop:
-                        yield made.pop(0).downsampled(factor or 1)
-            elif factor is None:
-                yield from (
-                    self.read(span, piece.span, context) for span in wanted.cut(size)
-                )
-            else:
-                for span in wanted.cut(size if whole else self.chunk_size(context, factor)):
-                    yield self.read_downsampled(span, piece.span, factor, context)
+            if piece.good:
+                spans = wanted.cut(self._core_size(context, factor))
+                yield from (read(span, piece.span) for span in spans)
+                continue
+            for span in wanted.cut(size):
+                if span in groups:
+                    due += self._finite_parts(groups[span], piece.run, context)
+                while due and due[0][0][0].start < span.stop:
+                    parts, finite = due.pop(0)
+                    offset = finite.start - piece.run.start
+                    yield read(hull(parts), finite, offset)._replace(bad=parts)
+
+    def at_full_rate(self, block: Block, context: int) -> Iterator[Block]:
+        """Yield one of `blocks` anew, in parts that have no more context than is given."""
+        first = block.first_sample
+        within = Span(block.span.epoch, first, first + block.n_times)
+        # The parts of BAD spans have their places among other blocks, and so stay together.
+        for span in [block.span] if block.bad else block.span.cut(self._core_size(context)):
+            yield self.read(span, within, context, block.offset)._replace(bad=block.bad)
+
+    def _core_size(self, context: int, factor: int | None = None) -> int:
+        continuous = isinstance(self.inst, mne.io.BaseRaw)
+        return self.chunk_size(context, factor) if continuous else len(self.inst.times)
 
     def _within(self, span: Span | None) -> list[tuple[Piece, Span]]:
         """Return the pieces that hold some of a span, each with that part; or else all."""
@@ -373,20 +389,18 @@ class Recording:
                     found.append(gap)
         return [] if found == [whole] else found
 
-    def _finite_blocks(
+    def _finite_parts(
         self, spans: Sequence[Span], run: Span, context: int
-    ) -> Iterator[Block]:
-        """Yield blocks for some ``BAD`` spans, one for each stretch without NaN."""
+    ) -> Iterator[tuple[tuple[Span, ...], Span]]:
+        """Yield what each stretch without NaN holds of some spans, and that stretch."""
         outer = hull(spans).widen(context + self._margin, run)
-        data = self.get(outer)
-        for start, stop in stretches(np.isfinite(data.sum(0))):
+        sums = [self.get(part).sum(0) for part in outer.cut(self.chunk_size())]
+        for start, stop in stretches(np.isfinite(np.concatenate(sums))):
             finite = Span(run.epoch, outer.start + start, outer.start + stop)
             if parts := tuple(
                 x for span in spans if (x := span.intersect(finite)).size > 0
             ):
-                offset = finite.start - run.start
-                block = self._make_block(data[:, start:stop], hull(parts), finite, offset)
-                yield block._replace(bad=parts)
+                yield parts, finite
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy as shallow_copy
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Self
 
@@ -22,6 +23,7 @@ from .._log import logger, warn
 from .._network.montage import NodeMontage
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_picks
+from .._recording.overlap import read_ahead
 from .._recording.positions import eog_names
 from .._recording.reader import FilteredReader
 from .._recording.recording import Block, Recording
@@ -33,6 +35,7 @@ from .model import Components, Fit, FittedAttribute
 from .networked import NetworkedRemover, check_network
 from .record import Record, count_events
 from .registry import check_kinds
+from .search import Found
 
 
 @dataclass(eq=False)
@@ -253,27 +256,34 @@ class AutoRemover(NetworkedRemover):
     def _is_active(self) -> bool:
         return bool(self._engine().kinds)
 
-    def _shares_blocks(self) -> bool:
-        return self._wanted is None  # those are matched to what is found by their ends
-
-    def _context(self) -> float:
-        return self._engine().context
-
-    def _decimation(self) -> int | None:
-        return self._engine().downsampling
-
     def _n_shared_sources(self) -> int | None:
         return self._engine().n_shared_sources
 
-    def _blocks(
-        self, recording: Recording, channels: ChannelMap, only: Span | None = None
-    ) -> Iterator[Block]:
-        if self._engine().reads_glitches:
+    def _found(
+        self, recording: Recording, channels: ChannelMap, only: Span | None
+    ) -> Iterator[Found]:
+        engine = self._engine()
+        if engine.reads_glitches:
             recording = recording.keeping_glitches()
-        return super()._blocks(recording, channels, only)
 
-    def _removals_on_recording(
-        self, block: Block, channels: ChannelMap
+        def reread(block: Block, context: float) -> Iterator[Block]:
+            parts = recording.at_full_rate(block, recording.samples(context))
+            return map(complete, parts)
+
+        complete = partial(self._completed, channels=channels)
+        # A user's events are matched to those found by their ends within a block's core.
+        context, shared = recording.samples(engine.context), self._wanted is None
+        blocks = map(
+            complete, recording.blocks(context, only, engine.downsampling, shared=shared)
+        )
+        # Only then is reading much of the work, and not needed again meanwhile.
+        ahead = engine.downsampling and len(engine.kinds) == 1
+        for block in read_ahead(blocks) if ahead else blocks:
+            for part, removals in engine.search(block, reread):
+                yield part, self._on_fitted(engine, removals)
+
+    def _on_recording(
+        self, block: Block, removals: Iterable[Removal], channels: ChannelMap
     ) -> Iterator[Removal]:
         """Keep each event to the channels that a user has left in it."""
         first, last = block.first_sample, block.first_sample + block.n_times
@@ -281,7 +291,7 @@ class AutoRemover(NetworkedRemover):
             x for x in self._events or () if x.span.start < last and x.span.stop > first
         )
         chosen = [event for event in near if self._names_channels(event.label)]
-        for removal in super()._removals_on_recording(block, channels):
+        for removal in super()._on_recording(block, removals, channels):
             span = Span(0, first + removal.start, first + removal.stop)
             named = [x.channels for x in chosen if x.span.intersect(span).size > 0]
             if named and all(named) and self._names_channels(removal.label):
@@ -315,10 +325,12 @@ class AutoRemover(NetworkedRemover):
         own = np.flatnonzero(self._model.components_of(name))
         return self.patterns_[:, own] * np.isin(own, self._excluded())
 
-    def _removals(self, block: Block) -> Iterator[Removal]:
-        engine = self._engine()
+    def _on_fitted(
+        self, engine: Engine, removals: Iterable[tuple[str, Removal]]
+    ) -> Iterator[Removal]:
+        """Yield the events of the kinds on the fitted channels, as ``exclude`` allows."""
         fixed = {name: self._removed_patterns(name) for name in engine.kinds}
-        for name, removal in engine.removals(block):
+        for name, removal in removals:
             kind, extend = engine.kinds[name], self._channels.extend
             if kind.names_channels and (nodes := self._channels.nodes):
                 artifact = nodes.on_electrodes(removal.pattern @ removal.waveform)

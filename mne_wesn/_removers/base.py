@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy as shallow_copy
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -19,7 +19,7 @@ from .._formats.html import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
-from .._recording.overlap import in_background, may_overlap, overlapping, read_ahead
+from .._recording.overlap import in_background, may_overlap, overlapping
 from .._recording.reader import FIT_BAND, FilteredReader
 from .._recording.recording import Block, Recording
 from .._recording.spans import Span
@@ -39,6 +39,7 @@ from .channels import ChannelMap, FittedChannels, screen
 from .model import Components, Fit, FittedAttribute
 from .record import Record, add_record, make_record, sample_fingerprint
 from .registry import method_name
+from .search import Found, Searched, in_order
 from .storage import SavedRemover, is_attribute, write_saved
 
 if TYPE_CHECKING:
@@ -47,14 +48,6 @@ if TYPE_CHECKING:
 
 # The core of each block that was cleaned, and the events that reach into it, uncut.
 Seen: TypeAlias = list[tuple[Span, list[Listed]]]
-
-
-class Searched(NamedTuple):
-    """What was found in a block, in samples of the recording."""
-
-    span: Span  # one of the block's parts
-    events: list[Listed]  # those that reach into it, uncut
-    removals: list[Removal]  # their parts within it, on the channels to clean
 
 
 class Remover(Estimator, ABC):
@@ -126,14 +119,6 @@ class Remover(Estimator, ABC):
 
     def _max_fit_threads(self) -> int:
         return 1
-
-    def _decimation(self) -> int | None:
-        """Return the factor by which `_removals` takes its blocks downsampled, if any."""
-        return None
-
-    def _shares_blocks(self) -> bool:
-        """Tell whether `_removals` finds the same in a span, however wide the core is."""
-        return True
 
     def _is_active(self) -> bool:
         """Tell whether there is anything that it could remove."""
@@ -462,44 +447,30 @@ class Remover(Estimator, ABC):
     ) -> Iterator[str]:
         return self._channels.compatibility_warnings(inst, channels.names)
 
-    def _blocks(
-        self, recording: Recording, channels: ChannelMap, only: Span | None = None
-    ) -> Iterator[Block]:
-        context = recording.samples(self._context())
-        for block in recording.blocks(
-            context, only, self._decimation(), shared=self._shares_blocks()
-        ):
-            data = self._channels.replace_failed_eog(
-                channels.complete(block.data), block.factor
-            )
-            glitches = None if block.glitches is None else channels.complete(block.glitches)
-            yield block._replace(data=data, glitches=glitches)
+    def _completed(self, block: Block, channels: ChannelMap) -> Block:
+        """Return a block of a recording with the channels of the fit."""
+        data = self._channels.replace_failed_eog(
+            channels.complete(block.data), block.factor
+        )
+        glitches = None if block.glitches is None else channels.complete(block.glitches)
+        return block._replace(data=data, glitches=glitches)
+
+    def _found(
+        self, recording: Recording, channels: ChannelMap, only: Span | None
+    ) -> Iterator[Found]:
+        """Yield each block with what to subtract from the fitted channels."""
+        for block in recording.blocks(recording.samples(self._context()), only):
+            yield block, self._removals(self._completed(block, channels))
 
     def _search(
         self, recording: Recording, channels: ChannelMap, only: Span | None = None
     ) -> Iterator[Searched]:
         """Search a recording, or only a span of it, block by block."""
-        blocks = self._blocks(recording, channels, only)
-        waiting: list[Searched] = []  # for the good spans between a block's parts
-        # Blocks at the full rate are large, and reading them is little of the work.
-        for block in read_ahead(blocks) if self._decimation() else blocks:
-            waiting = sorted(waiting + self._search_block(block, channels))
-            while waiting and waiting[0].span <= block.parts[0]:
-                yield waiting.pop(0)
-        yield from waiting
-
-    def _search_block(self, block: Block, channels: ChannelMap) -> list[Searched]:
-        results = [Searched(span, [], []) for span in block.parts]
-        for removal in self._removals_on_recording(block, channels):
-            whole = removal.shifted(block.first_sample)
-            span = Span(block.span.epoch, whole.start, whole.stop)
-            for own, events, removals in results:
-                if own.start < span.stop and own.stop > span.start:
-                    removals.append(part := whole.cut(own.start, own.stop))
-                    events.append(
-                        Listed(span, part.label, self._disturbed(part, channels.names))
-                    )
-        return results
+        found = (
+            (block, self._on_recording(block, removals, channels))
+            for block, removals in self._found(recording, channels, only)
+        )
+        return in_order(found, partial(self._disturbed, names=channels.names))
 
     def _find_removals(
         self,
@@ -527,11 +498,11 @@ class Remover(Estimator, ABC):
         found = self._find_removals(channels.open(inst), channels)
         return any(removal.waveform.any() for _, removal in found)
 
-    def _removals_on_recording(
-        self, block: Block, channels: ChannelMap
+    def _on_recording(
+        self, block: Block, removals: Iterable[Removal], channels: ChannelMap
     ) -> Iterator[Removal]:
-        """Yield those of `_removals` that reach into the core, on the channels to clean."""
-        for removal in self._removals(block):
+        """Yield the events that reach into a block's core, on the channels to clean."""
+        for removal in removals:
             if removal.start < block.core.stop and removal.stop > block.core.start:
                 pattern = removal.pattern.copy()
                 pattern[len(pattern) - len(self._channels.eog_names) :] = 0

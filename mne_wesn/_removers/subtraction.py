@@ -137,5 +137,6 @@ class Subtraction:
                 spool.add(block.span, block.removals)
                 seen.append((block.span, block.events))
                 advance(block.span.size / self.inst.n_times)
+                del block  # its waveforms would be held through the next search
         self._seen = seen
         return subtract_lazily(self.inst, channels.names, spool.artifacts)

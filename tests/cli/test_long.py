@@ -96,13 +96,13 @@ def test_each_block_is_searched_once(raw, tmp_path, monkeypatch, words):
     raw.pick(range(0, 64, 8)).save("in_raw.fif")
     monkeypatch.setattr(recording, "CHUNK_VALUES", 2**12)
     monkeypatch.setattr(spool, "MEMORY_BYTES", 1)
-    search, searched = Remover._removals_on_recording, np.zeros(raw.n_times, int)
+    search, searched = Remover._on_recording, np.zeros(raw.n_times, int)
 
-    def spy(self, block, channels):
+    def spy(self, block, *others):
         searched[block.span.start : block.span.stop] += 1
-        return search(self, block, channels)
+        return search(self, block, *others)
 
-    monkeypatch.setattr(Remover, "_removals_on_recording", spy)
+    monkeypatch.setattr(Remover, "_on_recording", spy)
     assert main(["clean", "in_raw.fif", "-o", *words.split()]) == 0
     assert set(searched) == {1}
 

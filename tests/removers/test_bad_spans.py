@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, like
+from mne_wesn._recording import recording
 from mne_wesn._recording.recording import Recording
+from mne_wesn._recording.spans import group_bad
 from mne_wesn._removers.base import Remover
 
 SFREQ, ONSETS = 128, [0, 4.3, 9.1, 12.7, 20, 31.5, 33, 47.2, 58.5]
@@ -45,7 +47,7 @@ def test_sharing_a_block_changes_nothing(dirty, remover, holes, monkeypatch):
     raw = marked(like(dirty, data))
     listing = getattr(remover, "get_annotations", lambda raw: [])
     cleaned, events = remover.apply(raw), listing(raw)
-    monkeypatch.setattr(type(remover), "_shares_blocks", lambda self: False)
+    monkeypatch.setattr(recording, "group_bad", lambda x, size, _: group_bad(x, size, 0))
     assert_allclose(remover.apply(raw).get_data(), cleaned.get_data(), rtol=0, atol=1e-8)
     assert list(map(dict, listing(raw))) == list(map(dict, events))
 
@@ -56,13 +58,13 @@ def test_the_listed_events_give_the_same_cleaning(dirty):
 
 
 def test_neighbouring_bad_spans_take_one_search(dirty, monkeypatch):
-    auto, search, sizes = wesn.AutoRemover().fit(dirty), Remover._search_block, []
+    auto, search, sizes = wesn.AutoRemover().fit(dirty), Remover._on_recording, []
 
-    def spy(self, block, channels):
+    def spy(self, block, *others):
         sizes.append(block.n_times)
-        return search(self, block, channels)
+        return search(self, block, *others)
 
-    monkeypatch.setattr(Remover, "_search_block", spy)
+    monkeypatch.setattr(Remover, "_on_recording", spy)
     auto.apply(marked(dirty))
     assert sum(sizes) < 2 * dirty.n_times
 

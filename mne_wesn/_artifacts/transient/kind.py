@@ -61,7 +61,7 @@ class Transient(Kind):
 
     def find(self, block: Block) -> list[Removal]:
         """Return the transients of a block."""
-        artifact, lost = self._estimate(_without_drift(block), block)
+        artifact, lost = self._estimate(block)
         return [
             self._removal(artifact, lost, start, stop, block)
             for start, stop in stretches(np.asarray(artifact.any(0)))
@@ -69,10 +69,7 @@ class Transient(Kind):
 
     def impose(self, block: Block, events: Sequence[Event]) -> list[Removal]:
         """Return all that exceeds the EEG in some events, on whichever channel."""
-        data = _without_drift(block)
-        for found in self.find(block):
-            data[:, found.start : found.stop] -= found.pattern @ found.waveform
-        artifact, lost = self._estimate(data, block, events)
+        artifact, lost = self._estimate(block, events, self.find(block))
         whole = self._removal(artifact, lost, 0, block.n_times, block)
         return [
             whole.cut(start, stop, block.sfreq)._replace(label=label)
@@ -84,30 +81,17 @@ class Transient(Kind):
             yield np.flatnonzero(self.nodes == node), background
 
     def _estimate(
-        self, data: Array, block: Block, events: Sequence[Event] = ()
+        self, block: Block, events: Sequence[Event] = (), taken: Sequence[Removal] = ()
     ) -> tuple[Array, Mask]:
         """Return the artifact of each electrode, and the samples whose EEG is lost.
 
-        The artifact takes the place of ``data``.
+        It is sought within any ``events`` alone, in what the ``taken`` ones leave.
         """
-        artifact, lost = data, np.zeros(block.n_times, bool)
-        artifact[self.nodes < 0] = 0
+        artifact, lost = np.zeros(block.data.shape), np.zeros(block.n_times, bool)
         for rows, background in self._each_node():
-            node = Framed(data[as_slice(rows)], block.sfreq, block.offset)
-            if events:
-                broad: Breadths = {}  # the user has called it an artifact
-                disturbed = np.zeros(node.data.shape, bool)
-                for start, stop, _ in events:
-                    reach = round(LONGEST / 2 * block.sfreq)
-                    disturbed[:, max(start - reach, 0) : stop + reach] = True
-            else:
-                disturbed, broad = detect(background, node)
-            spare_dead(background, node, disturbed)
-            artifact[rows] = 0
-            if disturbed.any():
-                limit = LIMIT * (_IMPOSED if events else 1)
-                artifact[rows], gone = separate(background, node, disturbed, broad, limit)
-                lost |= gone
+            if found := _estimate_node(background, _framed(block, rows, taken), events):
+                artifact[as_slice(rows)] = found[0]
+                lost |= found[1]
         return artifact, lost
 
     def _removal(
@@ -124,8 +108,29 @@ class Transient(Kind):
         return Removal(start, label, maps[:, used], artifact[used, start:stop])
 
 
-def _without_drift(block: Block) -> Array:
-    return without_drift(block.data, block.sfreq, block.offset)
+def _framed(block: Block, rows: Indices, taken: Sequence[Removal] = ()) -> Framed:
+    """Return some channels of a block, less their drift and some events."""
+    data = without_drift(block.data[as_slice(rows)], block.sfreq, block.offset)
+    for found in taken:
+        data[:, found.start : found.stop] -= found.pattern[rows] @ found.waveform
+    return Framed(data, block.sfreq, block.offset)
+
+
+def _estimate_node(
+    background: Background, node: Framed, events: Sequence[Event]
+) -> tuple[Array, Mask] | None:
+    """Return what `separate` does, for the events that are found unless some are given."""
+    if events:
+        broad: Breadths = {}  # the user has called it an artifact
+        disturbed, reach = np.zeros(node.data.shape, bool), round(LONGEST / 2 * node.sfreq)
+        for start, stop, _ in events:
+            disturbed[:, max(start - reach, 0) : stop + reach] = True
+    else:
+        disturbed, broad = detect(background, node)
+    spare_dead(background, node, disturbed)
+    if not disturbed.any():
+        return None
+    return separate(background, node, disturbed, broad, LIMIT * (_IMPOSED if events else 1))
 
 
 def _sample_frames(fitting: Fitting) -> tuple[list[Array], float]:
@@ -135,12 +140,13 @@ def _sample_frames(fitting: Fitting) -> tuple[list[Array], float]:
     frames: list[list[Array]] = [[] for _ in bands]
     for block in fitting.remainder(_FIT_SECONDS):
         seconds += block.span.size / block.sfreq
-        framed, core = Framed(_without_drift(block), block.sfreq, block.offset), block.core
+        framed, core = _framed(block, np.arange(len(block.data))), block.core
         for band, own in zip(bands, frames, strict=True):
             first, last = framed.centres(band).searchsorted([core.start, core.stop])
             n_frames = total * band.sfreq / band.hop
             n_values = n_frames * len(block.data) * band.basis.shape[1]
             step = int(n_values // _MAX_VALUES) + 1
             own.append(framed.frames(band, slice(first, last, step)))
+        del framed, block  # lest they be held while the next is read
     # Each band's parts are let go once they are joined.
     return [np.concatenate(frames.pop(0)) for _ in bands], seconds
