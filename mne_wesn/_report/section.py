@@ -219,7 +219,7 @@ def _describe_recording(cleaning: Cleaning) -> dict[str, str]:
         else f"{excerpt.seconds:.1f} s of the {excerpt.good_seconds:.1f} s of good data"
     )
     rows["Channels"] = f"{len(cleaning.names)} of {len(inst.ch_names)} are cleaned"
-    rows["Bad channels"] = ", ".join(inst.info["bads"]) or "None"
+    rows["Marked as bad before"] = ", ".join(inst.info["bads"]) or "None"
     rows["Annotations"] = _count_labels(
         inst.annotations.description if inst.annotations else []
     )

@@ -170,7 +170,10 @@ def test_bad_spans_are_left_out(small, cca):
     raw.info["bads"] = ["O1"]
     summary = record(cca, raw).items["Summary"]
     assert summary["Examined"] == "All 22.0 s of good data"
-    assert (summary["Channels"], summary["Bad channels"]) == ("18 of 19 are cleaned", "O1")
+    assert (summary["Channels"], summary["Marked as bad before"]) == (
+        "18 of 19 are cleaned",
+        "O1",
+    )
     assert "nan" not in summary["Variance removed"]
 
 

@@ -1,8 +1,8 @@
 """Fitting the default's model again and again, without holding up the stream."""
 
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, cast
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -12,12 +12,11 @@ from ..._artifacts.ocular.contact import working_part
 from ..._artifacts.ocular.fitting import fit_ocular
 from ..._artifacts.ocular.model import OcularModel
 from ..._artifacts.ocular.segments import TrainingSegments
-from ..._log import logger
 from ..._network.solver import Solver
 from ..._recording.positions import Sensors
-from ..._signal.threads import limit_threads
 from ..._typing import Array, Mask
 from .frontend import Frontend
+from .handover import PendingFit
 from .memory import Memory
 from .pulses import PulseWatcher
 
@@ -31,9 +30,6 @@ START_EVIDENCE = 1.5 * MIN_EVIDENCE
 ESTABLISHED = 8
 # A fit takes effect so many seconds after it starts, plus this share of its data's length.
 HANDOVER_SECONDS, HANDOVER_SHARE = 0.2, 0.05
-# Seconds for which each hop waits for a running fit. A stream that comes faster than it
-# was recorded then pays for the fit in parts, and not all at once at the handover.
-PATIENCE = 0.008
 # Seconds between fits when nothing calls for one. Within these, it is the stream's age.
 MIN_INTERVAL, MAX_INTERVAL = 20.0, 240.0
 # Seconds before an established model is fitted again for pulses that it does not explain,
@@ -56,7 +52,6 @@ class LiveModel:
     from_remover: bool = False
 
 
-@limit_threads(1)
 def fit_live(
     segments: TrainingSegments, used: Mask, sensors: Sensors, n_eog: int, least: float
 ) -> LiveModel | None:
@@ -81,10 +76,7 @@ def fit_live(
 
 
 class Learner:
-    """Decides when to fit, and fits in a thread of its own.
-
-    A fit takes effect at a sample that is fixed when it starts, so the output does not
-    depend on how fast the computer is.
+    """Decides when to fit, and which fits to adopt.
 
     Attributes
     ----------
@@ -98,15 +90,14 @@ class Learner:
         self.model, self._frontend = model, frontend
         self._sensors, self._n_eog = sensors, n_eog
         self._memory, self._watcher = Memory(frontend), PulseWatcher(frontend)
-        self._fit: Future[LiveModel | None] | None = None
+        self._fit: PendingFit[LiveModel | None] | None = None
         self._fuller: LiveModel | None = None  # from before a channel went missing
         self._tried: Mask = np.zeros(len(frontend.steps), bool)  # by the latest fit
         self._n_examined = 0  # the removed blinks in its data
-        self._changed = self._started = self._handover = self._n_blinks = self._n_pulses = 0
+        self._changed = self._started = self._n_blinks = self._n_pulses = 0
 
     def step(self, n_blinks: int, explained: int | None, *, reserve: bool = False) -> None:
         """Take in the last hop, the blinks that it ended, and the latest event's time."""
-        now = self._frontend.now
         self._memory.add(n_blinks)
         self._n_blinks += n_blinks
         self._n_pulses = max(
@@ -117,20 +108,9 @@ class Learner:
         if self._fit is None:
             if not self._frontend.gap and self._is_due(reserve):
                 self._start()
-        elif now < self._handover:
-            wait([self._fit], PATIENCE)
-        else:
-            self._adopt(self._fit)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Finish a running fit, since a thread cannot be copied."""
-        return vars(self) | {"_fit": self._fit and [self._outcome(self._fit)]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if finished := state["_fit"]:
-            self._fit = Future()
-            self._fit.set_result(*finished)
+        elif self._fit.is_due(self._frontend.now):
+            self._adopt(self._fit.result(self.model))
+            self._fit = None
 
     @property
     def _is_established(self) -> bool:
@@ -168,27 +148,14 @@ class Learner:
         if recalled := self._memory.recall():
             segments, used = recalled
             self._tried, self._n_examined = used, self._memory.n_blinks
-            self._handover = self._started + round(
+            handover = self._started + round(
                 HANDOVER_SECONDS * segments.sfreq + HANDOVER_SHARE * segments.n_times
             )
             least = MIN_EVIDENCE if self.model and self.model.n_blinks else START_EVIDENCE
-            pool = ThreadPoolExecutor(1, "mne-wesn")
-            self._fit = pool.submit(
-                fit_live, segments, used, self._sensors, self._n_eog, least
-            )
-            pool.shutdown(wait=False)
+            fit = partial(fit_live, segments, used, self._sensors, self._n_eog, least)
+            self._fit = PendingFit(fit, handover)
 
-    def _outcome(self, fit: Future[LiveModel | None]) -> LiveModel | None:
-        try:
-            return fit.result()
-        except Exception as error:  # whatever the data do, the stream must go on
-            logger.warning(
-                f"The live cleaner keeps its model, since a fit failed: {error!r}"
-            )
-            return self.model
-
-    def _adopt(self, fit: Future[LiveModel | None]) -> None:
-        self._fit, model = None, self._outcome(fit)
+    def _adopt(self, model: LiveModel | None) -> None:
         # Finding nothing among many removed events shows that those were not blinks.
         refuted = not (model and model.n_blinks) and self._n_examined >= ESTABLISHED
         if refuted or not self._is_established or (model and model.n_blinks >= ESTABLISHED):

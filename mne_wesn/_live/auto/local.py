@@ -8,6 +8,7 @@ is not known, the stream is mirrored at its latest sample, for learning as for c
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +22,13 @@ from ..._artifacts.transient.rhythm import breadth, compared_bands, holds_alpha
 from ..._network.channels import ElectrodeMap
 from ..._recording.spans import Span
 from ..._typing import Array, Mask
+from .handover import PendingFit
 from .timing import DelayLine, Timing, advance
 
 # Seconds: to wait before the first fit, between two fits at most, and that a fit sees.
 OPENING, _REFIT, _MEMORY = 10.0, 15.0, 120.0
+# A fit takes effect after this share of the seconds that it sees.
+_HANDOVER = 0.02
 # Frames are kept so many seconds apart, or more on a node with over so many channels.
 _SPACING, _DENSE = 0.15, 64
 # Seconds of the median that is the baseline, and in which it takes effect.
@@ -102,6 +106,7 @@ class NodeCleaner:
         self._stride = int(np.ceil(_SPACING * max(n_channels / _DENSE, 1) / seconds))
         self._memory = deque[list[Array]](maxlen=round(_MEMORY / seconds / self._stride))
         self._n_seen, self._next_fit = 0, OPENING
+        self._fit: PendingFit[Background | None] | None = None
         self.background: Background | None = None
         # For transients and for muscle, the seconds for which each channel stays disturbed.
         self._remaining = np.zeros((2, n_channels))
@@ -147,12 +152,13 @@ class NodeCleaner:
         self._n_seen += 1
         if self._n_seen % self._stride == 0:
             self._memory.append([frame.astype(np.float32) for frame in frames])
-        if (seen := self._n_seen * self._seconds) >= self._next_fit:
-            self._next_fit = seen + min(seen / 4, _REFIT)
-            stacked = [np.array(own, float) for own in zip(*self._memory, strict=True)]
-            self.background = Background.fit(
-                stacked, self._frames.bands, min(seen, _MEMORY)
-            )
+        seen = self._n_seen * self._seconds
+        if self._fit is None and seen >= self._next_fit:
+            self._next_fit, seconds = seen + min(seen / 4, _REFIT), min(seen, _MEMORY)
+            fit = partial(_fit_background, [*self._memory], self._frames.bands, seconds)
+            self._fit = PendingFit(fit, seen + _HANDOVER * seconds)
+        elif self._fit and self._fit.is_due(seen):
+            self.background, self._fit = self._fit.result(self.background), None
 
     def _detect(self, background: Background, frames: list[Array], broad: Array) -> None:
         bands = self._frames.bands
@@ -203,6 +209,14 @@ class NodeCleaner:
         artifact = artifact[..., 1:] + steps * self._fade
         self._previous = artifact[..., -1:]
         return (artifact.sum(0), self._label) if artifact.any() else None
+
+
+def _fit_background(
+    memory: Sequence[list[Array]], bands: Sequence[Band], seconds: float
+) -> Background | None:
+    """Learn from the frames of all bands at some times."""
+    stacked = [np.array(own, float) for own in zip(*memory, strict=True)]
+    return Background.fit(stacked, bands, seconds)
 
 
 def _without_cancelling(steps: Array) -> Array:

@@ -1,5 +1,8 @@
 """Transients and muscle go from a stream, within its latency and with no traffic."""
 
+import pickle
+import threading
+import time
 from functools import cache
 
 import numpy as np
@@ -8,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, band, decibels
+from mne_wesn._artifacts.transient.background import Background
 
 SFREQ, ROW = 128, TEN_TWENTY.index("P3")
 
@@ -93,3 +97,39 @@ def test_an_electrode_that_dies_is_not_filled_in():
     data[ROW, 25 * SFREQ :] = 0
     cleaned = stream(data, kinds="transient")[0]
     assert np.abs(cleaned[ROW, 27 * SFREQ :]).max() < 1e-12
+
+
+def test_learning_does_not_hold_up_the_stream_or_depend_on_its_pace(monkeypatch):
+    expected, fit, threads = stream(with_pop())[0], Background.fit, set()
+
+    def slow(*args):
+        threads.add(threading.current_thread())
+        time.sleep(0.1)
+        return fit(*args)
+
+    monkeypatch.setattr(Background, "fit", slow)
+    assert_array_equal(stream(with_pop())[0], expected)
+    assert threads
+    assert threading.current_thread() not in threads
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_stream_can_be_copied_while_it_learns(fails, monkeypatch, log):
+    data, live = (
+        with_pop()[:, : 32 * SFREQ],
+        wesn.LiveRemover(eeg().info, kinds="transient"),
+    )
+    live.process(data[:, : (start := 20 * SFREQ)])
+    if fails:
+        monkeypatch.setattr(Background, "fit", lambda *_: [][0])
+    copies = {}
+    for stop in range(24 * SFREQ, 27 * SFREQ, SFREQ // 4):  # one is during a fit
+        live.process(data[:, start : (start := stop)])
+        copies[stop] = pickle.dumps(live)
+    rest = live.process(data[:, start:])
+    assert np.abs(rest).max() < 3e-4  # the pop has gone
+    for stop, copy in copies.items():
+        assert_array_equal(
+            pickle.loads(copy).process(data[:, stop:])[:, start - stop :], rest
+        )
+    assert ("keeps its model" in log.text) == fails
