@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from scipy import ndimage
 
 from .._recording.recording import Block, as_slice
 from .._signal.covariance import quantile, stacked_covariance
@@ -227,13 +228,15 @@ def _bin_size(sfreq: float) -> int:
 
 def _binned_power(parts: Iterable[Array], sfreq: float) -> Array:
     """Return the `_power` in each whole bin of some parts, one after the other."""
-    size, powers = _bin_size(sfreq), []
+    size, reach, powers = _bin_size(sfreq), round(_SMOOTHING * sfreq) | 1, []
+    # The triangle of `smooth`, whose width is seldom a whole number of bins.
+    triangle = reach - size * np.abs(np.arange(-(reach // size), reach // size + 1))
     for part in parts:
         if count := part.shape[-1] // size:
             squares = np.square(part[..., : count * size]).reshape(-1, size)
             means = (squares @ np.full(size, 1 / size, part.dtype)).astype(float)
             means = means.reshape(*part.shape[:-1], count)
-            powers.append(np.maximum(smooth(means, round(_SMOOTHING * sfreq / size)), 0))
+            powers.append(ndimage.convolve1d(means, triangle / triangle.sum()))
     return np.concatenate(powers, axis=-1)
 
 

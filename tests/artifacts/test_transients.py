@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
+from mne_wesn._artifacts import muscle
 from mne_wesn._artifacts.registry import all_labels
 from mne_wesn._artifacts.transient.background import Background, largest_power, may_exceed
 from mne_wesn._artifacts.transient.bands import Framed, make_bands, split
@@ -427,3 +428,11 @@ def test_a_pop_at_the_edge_of_an_epoch_goes(onset):
     pop = 5e-4 * (since >= 0) * np.exp(-np.abs(since) / 0.02)
     spoilt = mne.EpochsArray(data + np.outer(np.arange(19) == 5, pop), epochs.info)
     assert np.std((auto.apply(spoilt).get_data() - data)[:, 5]) < 0.2 * pop.std()
+
+
+@pytest.mark.parametrize("sfreq", [100.0, 125.0, 256.0, 1000.0])
+def test_power_in_bins_is_as_steady_as_that_of_every_sample(sfreq):
+    data = np.random.default_rng(0).normal(size=(4, round(200 * sfreq)))
+    whole, binned = muscle._power(data, sfreq), muscle._binned_power([data], sfreq)
+    assert binned.mean() == pytest.approx(whole.mean(), rel=1e-3)
+    assert binned.std() == pytest.approx(whole.std(), rel=0.01)
