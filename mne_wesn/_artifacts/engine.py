@@ -15,7 +15,6 @@ from .._checks import quote_names
 from .._log import logger
 from .._recording.reader import MIN_STRETCH, FilteredReader
 from .._recording.recording import Block, Recording
-from .._signal.covariance import stacked_covariance
 from .._typing import Array, Mask
 from .editing import choose
 from .events import Event, Removal
@@ -67,11 +66,9 @@ class FittedKinds:
                 patterns = np.hstack([patterns, kind.patterns])
                 owners += [name] * kind.n_components
                 logger.info(f"Found {kind.n_components} {name} component(s).")
+        fitting.reader.covariance_seconds = _COVARIANCE_SECONDS
         if len(names) == 1 and fitting.covariance is not None:
             fitting.reader.assume_covariance(fitting.covariance)
-        elif fitting.reader.seconds > _COVARIANCE_SECONDS:
-            sample = fitting.reader.sample(seconds=_COVARIANCE_SECONDS)
-            fitting.reader.assume_covariance(stacked_covariance(x for _, x in sample))
         return cls(filters, patterns, owners, fits)
 
     def components_of(self, name: str) -> Mask:
@@ -143,6 +140,11 @@ class Engine:
         return next((kind.downsampling for kind in self.kinds.values()), None)
 
     @property
+    def rereads(self) -> bool:
+        """Whether later kinds need at the full rate what the first has had downsampled."""
+        return bool(self.downsampling) and len(self.kinds) > 1
+
+    @property
     def n_shared_sources(self) -> int | None:
         """How many signals the nodes of a network share; None for all channels."""
         counts = [kind.n_shared_sources for kind in self.kinds.values()]
@@ -165,10 +167,10 @@ class Engine:
             Yields the parts of such a block at the full rate, with so many seconds of
             context. They are overwritten.
         """
-        first, *later = names = list(self.kinds)
-        if not (self.downsampling and later):
-            yield block, self._in_turn(names, block)
+        if not self.rereads:
+            yield block, self._in_turn([*self.kinds], block)
             return
+        first, *later = self.kinds
         _, found, chosen = self._find_and_choose(self.kinds[first], block)
         for part in reread(block, self._context_of(later)):
             lead = block.first_sample - part.first_sample

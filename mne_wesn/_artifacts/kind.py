@@ -38,7 +38,7 @@ class Fitting:
         extends them to its electrodes from the same samples.
     covariance : ndarray | None
         A kind may set that of the channels in its own band. If it is the only kind, that
-        spares a pass over the recording.
+        spares reading them again.
     """
 
     reader: FilteredReader

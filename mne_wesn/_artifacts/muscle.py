@@ -127,9 +127,9 @@ class Muscle(Kind):
 
 
 class _Segment(NamedTuple):
-    """A continuous stretch without mains, which lasts a whole number of bins."""
+    """Continuous EEG without mains, as (channels, times), for a whole number of bins."""
 
-    above_15: Array
+    above_15: Array  # Hz
     above_30: Array  # in single precision, since it only tells bursts from rest
 
     @classmethod
@@ -167,7 +167,7 @@ def _find_components(
     filters, patterns, nodes = identity[:0], identity[:, :0], []
     for node in np.unique(owner):
         own = as_slice(np.flatnonzero(owner == node))
-        if found := find_burst_sources([part.pick(own) for part in segments], sfreq):
+        if found := _find_burst_sources([part.pick(own) for part in segments], sfreq):
             filters = np.vstack([filters, found[0] @ identity[own]])
             patterns = np.hstack([patterns, identity[:, own] @ found[1]])
             nodes += [node] * len(found[0])
@@ -270,7 +270,7 @@ def _passed(middle: Array, high: Array) -> Array:
     return np.clip(high / np.maximum(middle, 1e-300), _NO_BAND, _WHOLE_BAND) / _WHOLE_BAND
 
 
-def find_burst_sources(
+def _find_burst_sources(
     segments: Sequence[_Segment], sfreq: float
 ) -> tuple[Array, Array] | None:
     """Find the directions that burst above 30 Hz; None if there are none.

@@ -49,6 +49,8 @@ class FilteredReader:
         The length of all good data.
     longest : int
         The samples of the longest good span.
+    covariance_seconds : float
+        The most that `covariance` reads; by default all.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -60,6 +62,7 @@ class FilteredReader:
         derivation = recording.derivation
         self.n_channels = len(recording.names if derivation is None else derivation)
         self.samples = recording.samples
+        self.covariance_seconds = np.inf
         self._covariance: Array | None = None
 
     def require_rate(self, user: str) -> None:
@@ -176,6 +179,9 @@ class FilteredReader:
 
     def covariance(self) -> Array:
         """Return the covariance of the channels, from an earlier pass if there was one."""
+        if self._covariance is None and self.seconds > self.covariance_seconds:
+            sample = self.sample(seconds=self.covariance_seconds)
+            self._covariance = stacked_covariance(data for _, data in sample)
         return (
             self.stacked_covariance([0]) if self._covariance is None else self._covariance
         )

@@ -59,7 +59,7 @@ class Block(NamedTuple):
     offset: int
     n_times: int
     sfreq: float
-    # If above one, ``data`` is `downsample`d by this, counting from the piece's start.
+    # If above one, ``data`` is `downsample`d by this, counting as ``offset`` does.
     factor: int = 1
     # Unless it is good, the ``BAD`` parts of ``span``, which alone it is meant for.
     bad: tuple[Span, ...] = ()
@@ -105,6 +105,13 @@ class Block(NamedTuple):
         """Undo `with_glitches`, for those that it still has."""
         repaired, glitches = split_glitches(self.data)
         return self._replace(data=repaired, glitches=glitches)
+
+
+class _Finite(NamedTuple):
+    """Some ``BAD`` spans, and the stretch without NaN that they lie in."""
+
+    parts: tuple[Span, ...]
+    stretch: Span
 
 
 class Recording:
@@ -290,9 +297,10 @@ class Recording:
                 return self.read(span, within, context, offset)
             return self.read_downsampled(span, within, factor, context, offset)
 
-        pieces, size = self._within(only), self._core_size(context)
-        groups = group_bad(pieces, size, 2 * context * shared)
-        due: list[tuple[tuple[Span, ...], Span]] = []  # NaN may part a group
+        # Groups are kept short, since `at_full_rate` cannot cut them.
+        pieces, size = self._pieces_in(only), self._core_size(context // 2)
+        groups = group_bad(pieces, size, 2 * context if shared else 0)
+        due: list[_Finite] = []  # NaN may part a group
         for piece, wanted in pieces:
             if piece.good:
                 spans = wanted.cut(self._core_size(context, factor))
@@ -301,7 +309,7 @@ class Recording:
             for span in wanted.cut(size):
                 if span in groups:
                     due += self._finite_parts(groups[span], piece.run, context)
-                while due and due[0][0][0].start < span.stop:
+                while due and due[0].parts[0].start < span.stop:
                     parts, finite = due.pop(0)
                     offset = finite.start - piece.run.start
                     yield read(hull(parts), finite, offset)._replace(bad=parts)
@@ -318,7 +326,7 @@ class Recording:
         continuous = isinstance(self.inst, mne.io.BaseRaw)
         return self.chunk_size(context, factor) if continuous else len(self.inst.times)
 
-    def _within(self, span: Span | None) -> list[tuple[Piece, Span]]:
+    def _pieces_in(self, span: Span | None) -> list[tuple[Piece, Span]]:
         """Return the pieces that hold some of a span, each with that part; or else all."""
         if span is None:
             return [(piece, piece.span) for piece in self.pieces]
@@ -391,7 +399,7 @@ class Recording:
 
     def _finite_parts(
         self, spans: Sequence[Span], run: Span, context: int
-    ) -> Iterator[tuple[tuple[Span, ...], Span]]:
+    ) -> Iterator[_Finite]:
         """Yield what each stretch without NaN holds of some spans, and that stretch."""
         outer = hull(spans).widen(context + self._margin, run)
         sums = [self.get(part).sum(0) for part in outer.cut(self.chunk_size())]
@@ -400,7 +408,7 @@ class Recording:
             if parts := tuple(
                 x for span in spans if (x := span.intersect(finite)).size > 0
             ):
-                yield parts, finite
+                yield _Finite(parts, finite)
 
     def _refuse_gaps(self, data: Array, span: Span) -> None:
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]

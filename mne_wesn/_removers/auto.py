@@ -265,19 +265,19 @@ class AutoRemover(NetworkedRemover):
         engine = self._engine()
         if engine.reads_glitches:
             recording = recording.keeping_glitches()
+        complete = partial(self._completed, channels=channels)
 
         def reread(block: Block, context: float) -> Iterator[Block]:
             parts = recording.at_full_rate(block, recording.samples(context))
             return map(complete, parts)
 
-        complete = partial(self._completed, channels=channels)
         # A user's events are matched to those found by their ends within a block's core.
         context, shared = recording.samples(engine.context), self._wanted is None
         blocks = map(
             complete, recording.blocks(context, only, engine.downsampling, shared=shared)
         )
         # Only then is reading much of the work, and not needed again meanwhile.
-        ahead = engine.downsampling and len(engine.kinds) == 1
+        ahead = engine.downsampling and not engine.rereads
         for block in read_ahead(blocks) if ahead else blocks:
             for part, removals in engine.search(block, reread):
                 yield part, self._on_fitted(engine, removals)

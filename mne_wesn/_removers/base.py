@@ -449,9 +449,8 @@ class Remover(Estimator, ABC):
 
     def _completed(self, block: Block, channels: ChannelMap) -> Block:
         """Return a block of a recording with the channels of the fit."""
-        data = self._channels.replace_failed_eog(
-            channels.complete(block.data), block.factor
-        )
+        data, offset = channels.complete(block.data), -(-block.offset // block.factor)
+        data = self._channels.replace_failed_eog(data, block.factor, offset)
         glitches = None if block.glitches is None else channels.complete(block.glitches)
         return block._replace(data=data, glitches=glitches)
 
@@ -482,7 +481,7 @@ class Remover(Estimator, ABC):
     ) -> Iterator[tuple[int, Removal]]:
         """Yield all that is subtracted, with its epoch, on the channels to clean.
 
-        Each block is added to ``seen``, so that counting needs no pass of its own.
+        Each part is added to ``seen``, so that counting needs no pass of its own.
         """
         for span, events, removals in self._search(recording, channels, only):
             yield from ((span.epoch, removal) for removal in removals)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Self
 
 import mne
@@ -36,6 +37,8 @@ from .._typing import Array, Mask
 
 # An EOG whose background is this many times all that it showed in the fit has come loose.
 MAX_EOG_GROWTH = 3.0
+# The seconds of EOG that are judged at once.
+EOG_SECONDS = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,18 +289,32 @@ class FittedChannels:
             return None, None
         return regression(self.covariance, after) @ after @ before, after
 
-    def replace_failed_eog(self, data: Array, decimation: int = 1) -> Array:
-        """Predict optional EOG from the EEG, where it is flat or has come loose."""
+    def replace_failed_eog(
+        self, data: Array, decimation: int = 1, offset: int = 0
+    ) -> Array:
+        """Predict optional EOG from the EEG, while it is flat or has come loose.
+
+        It is judged on a grid, in which ``offset`` samples come before the data. So the
+        verdict does not depend on how a recording is cut. The EOG's own offset is lost.
+        """
         if not self.n_optional:
             return data
-        eog, good = slice(-self.n_optional, None), np.ones(len(data), bool)
-        steps = windowed_step(data[eog], self.sfreq / decimation, 0.1)
-        levels = np.array([background_level(x) for x in steps])
-        good[eog] = (levels > 0) & (
-            levels < MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
-        )
-        imputation = imputation_matrix(self.covariance, good)
-        return data if imputation is None else imputation @ data[good]
+        eog, sfreq = slice(-self.n_optional, None), self.sfreq / decimation
+        size, n_times = round(EOG_SECONDS * sfreq), data.shape[1]
+        cuts = np.arange(-offset % size, n_times - size // 2, size)
+        cuts = cuts[cuts >= size // 2]
+        parts = np.split(windowed_step(data[eog], sfreq, 0.1), cuts, axis=1)
+        levels = np.array([[background_level(row) for row in part] for part in parts])
+        limits = MAX_EOG_GROWTH * np.sqrt(np.diag(self.covariance)[eog])
+        if (sound := (levels > 0) & (levels < limits)).all():
+            return data
+        good, changes = np.ones(len(data), bool), []
+        for (start, stop), own in zip(pairwise([0, *cuts, n_times]), sound, strict=True):
+            good[eog], steps = own, np.diff(data[:, max(start - 1, 0) : stop])
+            matrix = imputation_matrix(self.covariance, good)
+            changes.append(steps[eog] if matrix is None else matrix[eog] @ steps[good])
+        steps = np.hstack([np.zeros((self.n_optional, 1)), *changes])
+        return np.vstack([data[: -self.n_optional], steps.cumsum(1)])
 
     def compatibility_warnings(self, inst: Instance, names: list[str]) -> Iterator[str]:
         """Yield what speaks against cleaning the channels ``names`` with this fit."""

@@ -132,6 +132,19 @@ def test_eog_may_be_absent_or_have_gaps(cap):
         assert suppression(eeg, auto.apply(raw).pick("eeg"), truth) > 10
 
 
+@pytest.mark.parametrize("size", [0.0, 1e-2])
+def test_an_eog_that_fails_is_used_until_then(size):
+    eeg = wesn.simulation.make_eeg(duration=160, sfreq=128, rng=3).pick(TEN_TWENTY)
+    raw = wesn.simulation.add_blinks(eeg, rng=4).raw.set_channel_types({"Fp1": "eog"})
+    auto, start = wesn.AutoRemover().fit(raw), 40 * 128
+    sound = auto.apply(raw).get_data("eeg")
+    raw["Fp1", start:] = np.random.default_rng(0).normal(0, size, raw.n_times - start)
+    clean = auto.apply(raw).pick("eeg")
+    assert_allclose(clean.get_data()[:, : start // 2], sound[:, : start // 2], atol=1e-7)
+    late = (x.copy().pick(clean.ch_names).crop(40) for x in (raw, clean, eeg))
+    assert suppression(*late) > 10
+
+
 def test_eog_beside_mostly_flat_eeg(cap):
     raw = cap.raw.copy().set_channel_types({"Fp1": "eog"})
     raw[5:, :] = 0.0

@@ -436,3 +436,14 @@ def test_power_in_bins_is_as_steady_as_that_of_every_sample(sfreq):
     whole, binned = muscle._power(data, sfreq), muscle._binned_power([data], sfreq)
     assert binned.mean() == pytest.approx(whole.mean(), rel=1e-3)
     assert binned.std() == pytest.approx(whole.std(), rel=0.01)
+
+
+@pytest.mark.parametrize("sfreq", [256, 500])
+def test_no_part_of_a_real_step_is_spared_as_alpha(corpus_dir, sfreq):
+    raw = read(corpus_dir / "clinic" / "p20_raw.fif.gz", 100).pick(range(8)).resample(sfreq)
+    auto = wesn.AutoRemover(kinds="transient").fit(raw)
+    since = raw.times - (5 + 11.13 * np.arange(8))[:, None]
+    steps = 3e-3 * (since > 0) * np.exp(-np.abs(since) / 0.5)
+    spoilt = like(raw, raw.get_data() + steps)
+    left = auto.apply(spoilt).get_data() - auto.apply(raw).get_data()
+    assert np.abs(left).max() < 0.05 * steps.max()

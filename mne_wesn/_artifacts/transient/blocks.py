@@ -14,7 +14,7 @@ from ..._signal.filtering import CACHED_VALUES, dilate, smooth, stretches
 from ..._signal.resampling import RESAMPLING_REACH, upsample
 from ..._typing import Array, Indices, Mask
 from .background import DEAD_SECONDS, Background, frame_powers
-from .bands import STEP, Band, Framed, downsampled_bands
+from .bands import STEP, Band, Framed, downsampled_bands, make_bands, split
 from .detection import DELTA_TOP, MARGIN, find_disturbed, is_delta, is_searched
 from .estimation import Filters, loss_weights, make_filters
 from .rhythm import breadth, compared_bands, holds_alpha
@@ -30,9 +30,8 @@ Breadths: TypeAlias = dict[Band, Array]
 
 def detect(background: Background, node: Framed) -> tuple[Mask, Breadths]:
     """Return where each channel is disturbed, and its `breadth` there."""
-    frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
-    found = list(_exceeding(background, node, frames))
-    broad = _breadths(background, node, frames) if found else {}
+    found = list(_exceeding(background, node))
+    broad = _breadths(background, node, _around(found, node))
     for band, frame, channels in found:
         if band in broad:
             channels &= broad[band][frame] == 1
@@ -55,10 +54,8 @@ def separate(
     bands, (n_channels, n_times) = node.bands, disturbed.shape
     weights, factor = loss_weights(background, bands), bands[0].factor
     # The artifact is summed from the lowest band up, at a rate that rises with them.
-    start, stop = node.centres(bands[0])[[0, -1]] + [
-        -2 * bands[0].stride,
-        2 * bands[0].stride,
-    ]
+    slow, lead = node.centres(bands[0]), 2 * bands[0].stride
+    start, stop = slow[0] - lead, slow[-1] + lead
     artifact = np.zeros((n_channels, (stop - start) // factor))
     hop, grid = bands[-1].stride, node.centres(bands[-1])  # losses are summed on the finest
     lost = np.zeros((*weights.shape[1:], len(grid)))
@@ -95,10 +92,8 @@ def _upsampled(artifact: Array) -> Array:
     faster = np.zeros((len(artifact), STEP * artifact.shape[1]))
     for rows, times in _regions(artifact != 0, RESAMPLING_REACH):
         part = artifact[rows, times]
-        full = upsample(part, STEP, 0, STEP * part.shape[1])
-        faster[rows, STEP * times.start : STEP * times.stop] = full * (part != 0).repeat(
-            STEP, 1
-        )
+        full = upsample(part, STEP, 0, STEP * part.shape[1]) * (part != 0).repeat(STEP, 1)
+        faster[rows, STEP * times.start : STEP * times.stop] = full
     return faster
 
 
@@ -116,10 +111,9 @@ def _overlap_add(band: Band, found: Filters, excerpts: Array) -> Array:
     return hops.reshape(len(hops), -1)
 
 
-def _exceeding(
-    background: Background, node: Framed, frames: dict[Band, Array]
-) -> Iterator[tuple[Band, int, Mask]]:
+def _exceeding(background: Background, node: Framed) -> Iterator[tuple[Band, int, Mask]]:
     """Yield the band, index and disturbed channels of each frame over its ceiling."""
+    frames = {band: node.frames(band) for band in filter(is_searched, node.bands)}
     deltas = [
         (node.centres(band), frame_powers(frames[band]).sum(1))
         for band in filter(is_delta, frames)
@@ -149,9 +143,7 @@ def _cancels(node: Framed, frame: int, channels: Mask, slow: Array) -> bool:
 @lru_cache
 def _lowest_analysis(sfreq: float) -> Array:
     """Return the matrix that gives the lowest band in the frames of the next."""
-    lowest, band = downsampled_bands(sfreq)[
-        :2
-    ]  # which have the same hop and the same reach
+    lowest, band = downsampled_bands(sfreq)[:2]  # which share their rate, hop and reach
     return lowest.analyse_in(band.basis)
 
 
@@ -174,21 +166,21 @@ def _regions(marked: Mask, reach: int) -> Iterator[tuple[Indices, slice]]:
             yield rows[first : first + count], slice(start, stop)
 
 
-def _breadths(background: Background, node: Framed, frames: dict[Band, Array]) -> Breadths:
-    """Return the `breadth` of every frame, given those that were searched."""
-    indices = compared_bands(node.bands)
-    centres = {band: node.centres(band) for band in filter(holds_alpha, node.bands)}
-    powers: dict[Band, list[Array]] = {band: [] for band in centres}
-    for band in (node.bands[index] for index in indices):
-        power = frame_powers(frames[band] if band in frames else node.frames(band)).T
-        power = np.maximum(smooth(power, int(_RHYTHM_SECONDS * band.sfreq / band.hop)), 0)
-        for other, times in centres.items():
-            powers[other].append(_at(times, node.centres(band), power))
-    return {x: breadth(background, indices, np.array(own)).T for x, own in powers.items()}
-
-
-def _at(times: Indices, known: Indices, values: Array) -> Array:
-    """Interpolate rows linearly, from some times to others."""
-    before, share = np.divmod(np.interp(times, known, np.arange(len(known))), 1)
-    below, above = (values.take(before.astype(int) + i, 1, mode="clip") for i in (0, 1))
-    return below + share * (above - below)
+def _breadths(background: Background, node: Framed, wanted: Mask) -> Breadths:
+    """Return the `breadth` of the frames whose middles are wanted."""
+    indices, size = compared_bands(node.bands), round(_RHYTHM_SECONDS * node.sfreq)
+    # At the full rate and under one window, so that a step rises alike in all of them.
+    compared = [make_bands(node.sfreq)[index] for index in indices]
+    centres = {
+        band: node.centres(band).clip(0, wanted.shape[1] - 1)
+        for band in filter(holds_alpha, node.bands)
+    }
+    broad: Breadths = {x: np.zeros((len(centres[x]), len(wanted))) for x in centres}
+    for rows, times in _regions(wanted, size + 1 + max(band.reach for band in compared)):
+        signals = split(node.data[rows, times], compared)
+        powers = np.maximum([smooth(signal**2, size) for signal in signals], 0)
+        for band, own in centres.items():
+            frames = slice(*own.searchsorted([times.start, times.stop]))
+            at_frames = powers[..., own[frames] - times.start]
+            broad[band][frames, rows] = breadth(background, indices, at_frames, rows).T
+    return broad

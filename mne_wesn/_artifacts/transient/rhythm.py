@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Indices
 from .background import Background
 from .bands import Band
 
@@ -29,10 +29,16 @@ def compared_bands(bands: Sequence[Band]) -> list[int]:
     return [edges.index(edge) for edge in (_ALPHA, *_BESIDE) if edge in edges]
 
 
-def breadth(background: Background, indices: Sequence[int], powers: Array) -> Array:
+def breadth(
+    background: Background,
+    indices: Sequence[int],
+    powers: Array,
+    rows: Indices | slice = slice(None),
+) -> Array:
     """Return one where a channel's rise is broad, and less as it is alpha's alone.
 
-    ``powers`` has the shape (bands, channels, times), for the `compared_bands`.
+    ``powers`` has the shape (bands, channels, times), for the `compared_bands` and
+    the channels in ``rows``.
     """
-    alpha, *beside = powers / background.variances[list(indices), :, None]
+    alpha, *beside = powers / background.variances[list(indices)][:, rows, None]
     return np.minimum(_UNEVEN * np.max(beside, axis=0) / np.maximum(alpha, 1e-300), 1) ** 2

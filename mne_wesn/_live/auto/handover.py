@@ -1,7 +1,7 @@
 """Fitting in a thread of its own, so that the stream is not held up."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
 from ..._log import logger
@@ -27,36 +27,45 @@ class PendingFit(Generic[T]):
         That time, in any unit.
     """
 
+    _model: T
+
     def __init__(self, fit: Callable[[], T], handover: float) -> None:
-        pool = ThreadPoolExecutor(1, "mne-wesn")
-        self._future, self._handover = pool.submit(limit_threads(1)(fit)), handover
-        pool.shutdown(wait=False)
+        self._handover = handover
+        self._error: str | None = None
+        # Not from a pool, which would refuse work once the main thread has returned.
+        self._thread: threading.Thread | None = threading.Thread(
+            target=self._run, name="mne-wesn", args=[fit]
+        )
+        self._thread.start()
 
     def is_due(self, now: float) -> bool:
         """Tell whether the time has come, and otherwise give the fit a moment."""
         if now < self._handover:
-            wait([self._future], PATIENCE)
+            self._wait(PATIENCE)
         return now >= self._handover
 
     def result(self, former: T) -> T:
         """Wait for the new model, and return the former one if the fit has failed."""
-        try:
-            return self._future.result()
-        except Exception as error:  # whatever the data do, the stream must go on
-            logger.warning(
-                f"The live cleaner keeps its model, since a fit failed: {error!r}"
-            )
-            return former
+        self._wait()
+        if self._error is None:
+            return self._model
+        logger.warning(
+            f"The live cleaner keeps its model, since a fit failed: {self._error}"
+        )
+        return former
 
-    def __getstate__(self) -> tuple[float, BaseException | None, T | None]:
+    def __getstate__(self) -> dict[str, Any]:
         """Finish the fit, since a thread cannot be copied."""
-        error = self._future.exception()
-        return self._handover, error, None if error else self._future.result()
+        self._wait()
+        return vars(self) | {"_thread": None}
 
-    def __setstate__(self, state: tuple[float, BaseException | None, Any]) -> None:
-        self._handover, error, model = state
-        self._future = Future()
-        if error:
-            self._future.set_exception(error)
-        else:
-            self._future.set_result(model)
+    def _run(self, fit: Callable[[], T]) -> None:
+        try:
+            with limit_threads(1):
+                self._model = fit()
+        except Exception as error:  # whatever the data do, the stream must go on
+            self._error = repr(error)
+
+    def _wait(self, seconds: float | None = None) -> None:
+        if self._thread:
+            self._thread.join(seconds)

@@ -1,6 +1,8 @@
 """Transients and muscle go from a stream, within its latency and with no traffic."""
 
 import pickle
+import subprocess
+import sys
 import threading
 import time
 from functools import cache
@@ -133,3 +135,17 @@ def test_a_stream_can_be_copied_while_it_learns(fails, monkeypatch, log):
             pickle.loads(copy).process(data[:, stop:])[:, start - stop :], rest
         )
     assert ("keeps its model" in log.text) == fails
+
+
+def test_a_stream_may_outlast_the_main_thread():
+    script = """if True:
+        import threading, mne_wesn as wesn
+        raw = wesn.simulation.make_eeg(duration=25, sfreq=128, rng=0).pick(range(4))
+        live = wesn.LiveRemover(raw.info, kinds="all")
+        def loop():
+            threading.main_thread().join()
+            print(live.process(raw.get_data()).shape[0])
+        threading.Thread(target=loop).start()
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split()[-1:] == ["4"], done.stderr
