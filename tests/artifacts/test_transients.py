@@ -12,7 +12,12 @@ import mne_wesn as wesn
 from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
 from mne_wesn._artifacts import muscle
 from mne_wesn._artifacts.registry import all_labels
-from mne_wesn._artifacts.transient.background import Background, largest_power, may_exceed
+from mne_wesn._artifacts.transient.background import (
+    Background,
+    _find_calm,
+    largest_power,
+    may_exceed,
+)
 from mne_wesn._artifacts.transient.bands import Framed, make_bands, split
 from mne_wesn._artifacts.transient.blocks import separate
 from mne_wesn._artifacts.transient.detection import _few_electrodes
@@ -447,3 +452,11 @@ def test_no_part_of_a_real_step_is_spared_as_alpha(corpus_dir, sfreq):
     spoilt = like(raw, raw.get_data() + steps)
     left = auto.apply(spoilt).get_data() - auto.apply(raw).get_data()
     assert np.abs(left).max() < 0.05 * steps.max()
+
+
+@pytest.mark.parametrize("n_frames", [57, 60])
+def test_a_lull_within_a_disturbance_is_not_calm(n_frames):
+    frames = np.random.default_rng(0).normal(size=(n_frames, 4, 9))
+    frames[20:30] *= 30
+    frames[25] /= 100
+    assert not _find_calm(frames, np.sum(frames**2, axis=2), 60, 60.0)[20:30].any()

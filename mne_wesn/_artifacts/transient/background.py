@@ -183,7 +183,7 @@ def _find_hiss(frames: Sequence[Array], bands: Sequence[Band], seconds: float) -
     delta, beta = (
         ndimage.median_filter(
             _stretched(frame_powers(frames[i]), count),
-            (int(_HISS_SECONDS * count / seconds) | 1, 1),
+            (round(_HISS_SECONDS * count / seconds) | 1, 1),
         )
         / (bands[i].high - bands[i].low)
         for i in _delta_and_beta(bands)
@@ -210,7 +210,7 @@ def _in_contact(power: Array, hissing: Mask) -> Mask:
 def _find_calm(frames: Array, power: Array, count: float, seconds: float) -> Mask:
     """Return the frames that are quietest, both in the channels and between them."""
     n_channels = frames.shape[1]
-    reach = int(_CALM_SECONDS * len(frames) / seconds) | 1
+    reach = round(_CALM_SECONDS * len(frames) / seconds) | 1
 
     def quietest(loudness: Array, share: float) -> Mask:
         loudness = ndimage.uniform_filter1d(loudness, reach)
