@@ -68,22 +68,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name may be in any script
         sys.stdout.reconfigure(errors="backslashreplace")
 
-    if argv is None:  # the process is ours
-        _share_one_heap()
-        _load_libraries()
+    try:
+        if argv is None:  # the process is ours
+            _share_one_heap()
+            _load_libraries()
+        return _run(args)
+    except KeyboardInterrupt:
+        say("error", "interrupted")
+        return 130
+    except Exception as error:
+        if args.verbose:
+            raise
+        say("error", error)
+        return 1
+
+
+def _run(args: argparse.Namespace) -> int:
     from .._log import log_level
 
     with warnings.catch_warnings(), log_level("info" if args.verbose else "warning"):
         warnings.simplefilter("default", RuntimeWarning)
         warnings.showwarning = _show_warning
-        try:
-            with interruptible():
-                return int(args.run(args) or 0)
-        except KeyboardInterrupt:
-            say("error", "interrupted")
-            return 130
-        except Exception as error:
-            if args.verbose:
-                raise
-            say("error", error)
-            return 1
+        with interruptible():
+            return int(args.run(args) or 0)

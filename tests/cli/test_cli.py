@@ -219,3 +219,14 @@ def test_abbreviations_of_released_options_still_work(tmp_path, capsys):
     for option in ("--r", "--re", "--rep"):
         assert main(["clean", "in.fif", "-o", str(tmp_path / "a.fif"), option, "a.txt"])
         assert "a report's name must end in .html" in capsys.readouterr().err
+
+
+def test_an_interrupt_while_the_libraries_load_gives_one_line(monkeypatch, capsys):
+    def interrupted():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("sys.argv", ["mne-wesn", "demo"])
+    monkeypatch.setattr("mne_wesn._cli.main._share_one_heap", lambda: None)
+    monkeypatch.setattr("mne_wesn._cli.main._load_libraries", interrupted)
+    assert main() == 130
+    assert capsys.readouterr().err == "mne-wesn: error: interrupted\n"
