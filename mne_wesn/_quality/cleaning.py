@@ -18,7 +18,7 @@ from .._recording.names import match_names, scalp_like
 from .._recording.overlap import read_ahead
 from .._recording.recording import Recording
 from .._recording.screening import screened_info
-from .._recording.spans import Span, find_pieces, leave_out
+from .._recording.spans import Span, find_pieces, hull, leave_out
 from .._removers.base import Remover
 from .._removers.subtraction import Subtraction
 from .._typing import Array
@@ -135,7 +135,7 @@ class Cleaning:
         order = sorted(range(len(windows)), key=windows.__getitem__)
 
         def reading(indices: list[int]) -> Reading:
-            span = windows[indices[0]]._replace(stop=max(windows[i].stop for i in indices))
+            span = hull([windows[index] for index in indices])
             return Reading(span, first.get(span), second.get(span), indices)
 
         groups = groupby(order, lambda i: (windows[i].epoch, windows[i].start // size))

@@ -162,16 +162,22 @@ class FilteredReader:
         self._covariance = stacked[: self.n_channels, : self.n_channels].copy()
         return stacked
 
-    def sample_covariance(self, within: Sequence[Span] | None = None) -> Array:
+    def sample_covariance(
+        self, within: Sequence[Span] | None = None, seconds: float = 600.0
+    ) -> Array:
         """Return the covariance over :meth:`sample`, or over its part ``within`` spans."""
         if within is None:
-            return stacked_covariance(data for _, data in self.sample())
+            return stacked_covariance(data for _, data in self.sample(seconds=seconds))
         accumulator = CovarianceAccumulator()
-        for span, data in self.sample():
+        for span, data in self.sample(seconds=seconds):
             parts = [part.intersect(span) for part in within if part.epoch == span.epoch]
             for part in (part for part in parts if part.size > 0):
                 accumulator.add(data[:, part.inside(span)])
-        return accumulator.covariance() if accumulator.n_times else self.sample_covariance()
+        return (
+            accumulator.covariance()
+            if accumulator.n_times
+            else self.sample_covariance(seconds=seconds)
+        )
 
     def assume_covariance(self, covariance: Array) -> None:
         """Let an estimate from a sample stand in for a pass over the whole recording."""
@@ -180,8 +186,7 @@ class FilteredReader:
     def covariance(self) -> Array:
         """Return the covariance of the channels, from an earlier pass if there was one."""
         if self._covariance is None and self.seconds > self.covariance_seconds:
-            sample = self.sample(seconds=self.covariance_seconds)
-            self._covariance = stacked_covariance(data for _, data in sample)
+            self._covariance = self.sample_covariance(seconds=self.covariance_seconds)
         return (
             self.stacked_covariance([0]) if self._covariance is None else self._covariance
         )

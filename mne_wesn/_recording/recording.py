@@ -75,6 +75,11 @@ class Block(NamedTuple):
         """The sample of the recording, or of its epoch, at which ``data`` starts."""
         return self.span.start - int(self.core.start)
 
+    @property
+    def data_offset(self) -> int:
+        """The ``offset`` in samples of ``data``, which may be downsampled."""
+        return -(-self.offset // self.factor)
+
     def downsampled(self, factor: int) -> Self:
         """Return it at a lower rate. All else still counts samples of the recording."""
         if factor == self.factor:
@@ -246,7 +251,13 @@ class Recording:
         data = self.get(outer)
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
-        return self._make_block(data, span, outer, offset + outer.start - within.start)
+        data = self._derive(data)
+        repaired, glitches = (
+            split_glitches(data) if self._keeps_glitches else (repair_glitches(data), None)
+        )
+        data, core = remove_mains(repaired, self.sfreq, self._mains), span.inside(outer)
+        lead = offset + outer.start - within.start
+        return Block(span, data, core, lead, outer.size, self.sfreq, glitches=glitches)
 
     def read_downsampled(
         self, span: Span, within: Span, factor: int, context: int = 0, offset: int = 0
@@ -359,15 +370,6 @@ class Recording:
 
     def _derive(self, data: Array) -> Array:
         return data if self.derivation is None else self.derivation @ data
-
-    def _make_block(self, data: Array, span: Span, outer: Span, offset: int) -> Block:
-        """Derive and repair the samples of ``outer``, which may be overwritten."""
-        data = self._derive(data)
-        repaired, glitches = (
-            split_glitches(data) if self._keeps_glitches else (repair_glitches(data), None)
-        )
-        data, core = remove_mains(repaired, self.sfreq, self._mains), span.inside(outer)
-        return Block(span, data, core, offset, outer.size, self.sfreq, glitches=glitches)
 
     def _find_dropouts(self) -> list[Span]:
         derivation = None if self.derivation is None else self.derivation.tobytes()

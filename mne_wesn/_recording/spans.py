@@ -66,8 +66,8 @@ def merge(spans: Iterable[Span]) -> list[Span]:
 
 
 def hull(spans: Sequence[Span]) -> Span:
-    """Return the span from the first of some ordered ones to the last."""
-    return spans[0]._replace(stop=spans[-1].stop)
+    """Return the span that holds some of one epoch, which are sorted by their starts."""
+    return spans[0]._replace(stop=max(span.stop for span in spans))
 
 
 def group_bad(

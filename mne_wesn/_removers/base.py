@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# The core of each block that was cleaned, and the events that reach into it, uncut.
+# Each part of a block that was cleaned, and the events that reach into it, uncut.
 Seen: TypeAlias = list[tuple[Span, list[Listed]]]
 
 
@@ -449,8 +449,8 @@ class Remover(Estimator, ABC):
 
     def _completed(self, block: Block, channels: ChannelMap) -> Block:
         """Return a block of a recording with the channels of the fit."""
-        data, offset = channels.complete(block.data), -(-block.offset // block.factor)
-        data = self._channels.replace_failed_eog(data, block.factor, offset)
+        data = channels.complete(block.data)
+        data = self._channels.replace_failed_eog(data, block.factor, block.data_offset)
         glitches = None if block.glitches is None else channels.complete(block.glitches)
         return block._replace(data=data, glitches=glitches)
 

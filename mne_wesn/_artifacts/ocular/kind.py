@@ -88,10 +88,9 @@ class Ocular(OcularModel, Kind):
 
     def _estimate(self, block: Block) -> Estimate:
         """Return what the eyes did, at the low rate."""
-        factor = self.decimation
-        data, offset = block.downsampled(factor).data, -(-block.offset // factor)
+        low, sfreq = block.downsampled(self.decimation), block.sfreq / self.decimation
         return estimate_ocular(
-            self, self.filters, self.patterns, data, block.sfreq / factor, offset
+            self, self.filters, self.patterns, low.data, sfreq, low.data_offset
         )
 
     def _finish(

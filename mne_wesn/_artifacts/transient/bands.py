@@ -136,13 +136,13 @@ class Framed:
         slowest = self.bands[0].factor
         lead = max((2 * x.hop + x.reach + 1) * x.factor for x in self.bands)
         lead += 2 * RESAMPLING_REACH * slowest
-        lead += (offset - lead) % slowest  # the same samples, wherever a block starts
         padded = np.pad(data, [(0, 0), (lead, lead)], "symmetric")
         self.data, factor = padded[:, lead:-lead], 1
         # By factor: the samples, and the sample of the block at which they start.
         self._rates = {factor: (padded, -lead)}
         while factor < slowest:
             faster, start = self._rates[factor]
+            # The same samples are kept, wherever a block starts.
             skipped = -((start + offset) // factor) % STEP
             start += (skipped + RESAMPLING_REACH * STEP) * factor
             factor *= STEP
