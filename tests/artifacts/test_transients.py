@@ -9,7 +9,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, assert_same, band, decibels, find_files, like, read_eegbci
+from helpers import (
+    TEN_TWENTY,
+    assert_same,
+    band,
+    decibels,
+    find_files,
+    like,
+    mne_name,
+    read_eegbci,
+)
 from mne_wesn._artifacts import muscle
 from mne_wesn._artifacts.registry import all_labels
 from mne_wesn._artifacts.transient.background import (
@@ -196,6 +205,28 @@ def test_an_average_reference_stays_one_and_names_the_electrode():
     assert reduction(raw, cleaned, truth) > 20
     assert_allclose(cleaned.get_data().sum(0), 0, atol=1e-12)
     assert list(events.ch_names) == [("P3",)]
+
+
+def with_less_rank(raw, how):
+    """Return a recording after a step that labs take, which does not depend on its data."""
+    if how == "interpolated":
+        raw = raw.copy()
+        raw.info["bads"] = ["P4"]
+        return raw.interpolate_bads()
+    pattern, data = np.random.default_rng(0).normal(size=len(raw.ch_names)), raw.get_data()
+    return like(raw, data - np.outer(pattern, pattern @ data) / (pattern @ pattern))
+
+
+@pytest.mark.parametrize("how", ["interpolated", "projected"])
+@pytest.mark.parametrize("real", [False, True])
+def test_a_transient_goes_from_data_of_less_rank(request, how, real):
+    raw = eeg()
+    if real:
+        raw = read_eegbci(request.getfixturevalue("data_dir"), "S002R02").crop(0, 59)
+        mne.datasets.eegbci.standardize(raw)
+        raw.set_montage(mne_name("colin27_1005"))
+    truth, dirty = (with_less_rank(x, how) for x in (raw, spoiled(raw, "clipping")))
+    assert reduction(dirty, clean(dirty)[0], truth) > 25
 
 
 def test_neither_the_unit_nor_drift_matters():

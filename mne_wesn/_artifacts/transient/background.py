@@ -74,8 +74,8 @@ class Background:
             moments.append(_covariance(own[calm[-1]]))
         covariances = _steadied(np.array(moments), counts, middle)
         sizes = [
-            largest_power(whitener(covariance).T @ own)[mask]
-            for covariance, own, mask in zip(covariances, frames, kept, strict=True)
+            largest_power(white @ own)[mask]
+            for white, own, mask in zip(_whiteners(covariances), frames, kept, strict=True)
         ]
         delta, beta = _delta_and_beta(bands)
         return cls(
@@ -113,12 +113,17 @@ class Background:
 
         It is the identity unless the channels are redundant, as in an average reference.
         """
-        return _projector(self.covariances[len(self.covariances) // 2])
+        maps = _projector(self.covariances[len(self.covariances) // 2])
+        maps[np.abs(maps) < _NULL] = 0  # so that an event spares the channels far from it
+        alive, sums = maps.any(0), maps.sum(0)
+        if np.abs(sums).max() < 10 * _NULL:  # an average reference must stay exact
+            maps[alive] -= sums / alive.sum()
+        return maps
 
     @cached_property
     def whiteners(self) -> list[Array]:
         """For each band, the matrix that makes the calm frames white."""
-        return [whitener(covariance).T @ self.maps for covariance in self.covariances]
+        return _whiteners(self.covariances)
 
 
 def frame_powers(frames: Array) -> Array:
@@ -230,12 +235,13 @@ def _projector(covariance: Array) -> Array:
     """Return the projection on the directions in which the channels have any signal."""
     powers, axes = np.linalg.eigh(covariance)
     null = axes[:, powers <= max(_NULL * np.median(powers), 1e-12 * powers[-1])]
-    projector = np.eye(len(axes)) - null @ null.T
-    projector[np.abs(projector) < _NULL] = 0
-    alive, sums = projector.any(0), projector.sum(0)
-    if np.abs(sums).max() < 10 * _NULL:  # an average reference must stay exact
-        projector[alive] -= sums / alive.sum()
-    return projector
+    return np.eye(len(axes)) - null @ null.T
+
+
+def _whiteners(covariances: Array) -> list[Array]:
+    """Return each band's, which is blind to the directions that have no signal."""
+    projector = _projector(covariances[len(covariances) // 2])
+    return [whitener(covariance).T @ projector for covariance in covariances]
 
 
 def _steadied(moments: Array, counts: Array, middle: Mask) -> Array:
