@@ -217,14 +217,17 @@ def with_less_rank(raw, how):
     return like(raw, data - np.outer(pattern, pattern @ data) / (pattern @ pattern))
 
 
+def read_cap(data_dir, run):
+    """Return a minute of 64 channels with their positions."""
+    raw = read_eegbci(data_dir, run).crop(0, 59)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.set_montage(mne_name("colin27_1005"))
+
+
 @pytest.mark.parametrize("how", ["interpolated", "projected"])
 @pytest.mark.parametrize("real", [False, True])
 def test_a_transient_goes_from_data_of_less_rank(request, how, real):
-    raw = eeg()
-    if real:
-        raw = read_eegbci(request.getfixturevalue("data_dir"), "S002R02").crop(0, 59)
-        mne.datasets.eegbci.standardize(raw)
-        raw.set_montage(mne_name("colin27_1005"))
+    raw = read_cap(request.getfixturevalue("data_dir"), "S002R02") if real else eeg()
     truth, dirty = (with_less_rank(x, how) for x in (raw, spoiled(raw, "clipping")))
     assert reduction(dirty, clean(dirty)[0], truth) > 25
 
@@ -319,6 +322,16 @@ def test_an_electrode_may_be_loose_for_a_third_of_the_time():
     cleaned, _ = clean(raw)
     assert reduction(raw, cleaned, eeg()) > 30
     assert likeness(cleaned, eeg(), "P3") > 0.7
+
+
+@pytest.mark.parametrize(("run", "name"), [("S001R02", "Fp2"), ("S002R02", "C3")])
+def test_a_dense_cap_does_not_learn_a_loose_electrode_as_calm(data_dir, run, name):
+    truth = read_cap(data_dir, run)
+    noise = band(np.random.default_rng(0).normal(size=len(truth)).cumsum(), 160, 0.3, 30)
+    noise *= 150e-6 / noise.std() * (abs(truth.times - 30) < 10)
+    raw = like(truth, truth.get_data() + np.outer(np.isin(truth.ch_names, name), noise))
+    cleaned, _ = clean(raw)
+    assert reduction(*(x.pick([name]) for x in (raw, cleaned, truth))) > 17
 
 
 @pytest.mark.parametrize("names", [["Cz"], ["C3", "C4"]])
@@ -483,6 +496,15 @@ def test_no_part_of_a_real_step_is_spared_as_alpha(corpus_dir, sfreq):
     spoilt = like(raw, raw.get_data() + steps)
     left = auto.apply(spoilt).get_data() - auto.apply(raw).get_data()
     assert np.abs(left).max() < 0.05 * steps.max()
+
+
+def test_a_step_is_no_alpha_where_the_eeg_has_a_trough_there():
+    delta, rest, beta = np.random.default_rng(0).normal(size=(3, 1, 60 * SFREQ))
+    data = 1e-4 * band(delta, SFREQ, 1, 3) + 4e-6 * rest + 2e-5 * band(beta, SFREQ, 20, 40)
+    truth = mne.io.RawArray(data, mne.create_info(["P3"], SFREQ, "eeg"))
+    raw = like(truth, data + 3 * fault("step", truth.times))
+    near = {"tmin": ONSET - 0.2, "tmax": ONSET + 0.2}
+    assert np.ptp(clean(raw)[0].get_data(**near)) < 0.1 * np.ptp(raw.get_data(**near))
 
 
 @pytest.mark.parametrize("n_frames", [57, 60])

@@ -217,18 +217,28 @@ def _find_calm(frames: Array, power: Array, count: float, seconds: float) -> Mas
     n_channels = frames.shape[1]
     reach = round(_CALM_SECONDS * len(frames) / seconds) | 1
 
+    def lasting(power: Array) -> Array:
+        return ndimage.uniform_filter1d(power, reach, axis=0)
+
     def quietest(loudness: Array, share: float) -> Mask:
-        loudness = ndimage.uniform_filter1d(loudness, reach)
         return np.asarray(loudness <= np.quantile(loudness, share))
 
-    calm = quietest(_ratio(power, np.median(power, axis=0)).sum(1), (1 + _CALM) / 2)
+    power = lasting(power)
+    calm = quietest(_excess(power), (1 + _CALM) / 2)
     for _ in range(2):
         moment = _covariance(frames[calm])
         white = whitener(count * moment + n_channels * np.diag(np.diag(moment)))
-        errors = frame_powers(white @ white.T @ frames)  # of predicting each
-        between = _ratio(errors, np.median(errors, axis=0)).sum(1)
-        calm = quietest(between + _ratio(power, np.diag(moment)).sum(1), _CALM)
+        errors = lasting(frame_powers(white @ white.T @ frames))  # of predicting each
+        calm = quietest(_excess(errors) + _ratio(power, np.diag(moment)).mean(1), _CALM)
     return calm
+
+
+def _excess(power: Array) -> Array:
+    """Return the RMS over the channels of their power, in units of each one's median.
+
+    In a plain mean, the chance swings of a dense cap would hide one loose electrode.
+    """
+    return np.sqrt(np.mean(_ratio(power, np.median(power, axis=0)) ** 2, axis=1))
 
 
 def _projector(covariance: Array) -> Array:

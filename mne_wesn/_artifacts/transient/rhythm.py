@@ -16,6 +16,9 @@ _ALPHA, _BESIDE = 8.0, (1.5, 16.0)
 _LEAKS = (4.0, 16.0)
 # A transient rises at most so many times more in one band than in both of the others.
 _UNEVEN = 2.0
+# A step, whose spectrum falls as 1/f², has this many times more power at 1.5-4 Hz than in
+# alpha's band. It would seem to rise less there than it does, in EEG that falls faster.
+_STEP = (1 / 1.5 - 1 / 4) / (1 / 8 - 1 / 16)
 
 
 def holds_alpha(band: Band) -> bool:
@@ -40,5 +43,6 @@ def breadth(
     ``powers`` has the shape (bands, channels, times), for the `compared_bands` and
     the channels in ``rows``.
     """
-    alpha, *beside = powers / background.variances[list(indices)][:, rows, None]
+    calm = background.variances[list(indices)][:, rows, None]
+    alpha, *beside = powers / np.minimum(calm, _STEP * calm[0])
     return np.minimum(_UNEVEN * np.max(beside, axis=0) / np.maximum(alpha, 1e-300), 1) ** 2
