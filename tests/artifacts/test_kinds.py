@@ -136,7 +136,10 @@ def test_an_event_drawn_over_a_listed_one_does_not_subtract_it_again(case):
     drawn = event.copy()
     drawn.onset, drawn.duration = event.onset + 0.05, event.duration + 0.05
     once, both = (removed(auto, dirty(), events=x) for x in (event, event + drawn))
-    assert np.sum(both * once) / np.sum(once**2) == pytest.approx(1, abs=0.1)
+    # It may take what the listed one has left of the true artifact, and no more.
+    artifact = dirty().get_data() - eeg().get_data()
+    taken, present = (np.sum(x * once) / np.sum(once**2) for x in (both, artifact))
+    assert 0.98 < taken < max(present, 1) + 0.02
 
 
 def test_it_does_not_matter_where_blocks_are_cut(case, monkeypatch):
