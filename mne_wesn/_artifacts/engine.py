@@ -15,6 +15,7 @@ from .._checks import quote_names
 from .._log import logger
 from .._recording.reader import MIN_STRETCH, FilteredReader
 from .._recording.recording import Block, Recording
+from .._recording.spans import Span
 from .._typing import Array, Mask
 from .editing import choose
 from .events import Event, Removal
@@ -198,10 +199,11 @@ class Engine:
         read, found = _find(kind, block)
         if self._wanted is None:
             return read, found, found
-        wanted = _within(self._wanted, kind.labels, read)
-        chosen, added = choose(found, wanted, read.core, read.sfreq)
-        if added:
-            chosen += _checked(kind.impose(read, added), kind, read)
+        chosen = [
+            removal
+            for part in read.parts
+            for removal in _chosen_in(part, self._wanted, found, kind, read)
+        ]
         return read, found, chosen
 
     def remainder(self, recording: Recording, seconds: float) -> Iterator[Block]:
@@ -245,13 +247,24 @@ def _subtract(data: Array, removals: Iterable[Removal], lead: int) -> None:
             data[:, part.start : part.stop] -= part.pattern @ part.waveform
 
 
-def _within(events: Sequence[Event], labels: Sequence[str], block: Block) -> list[Event]:
-    """Return the events with some labels that touch a block's core, in its samples."""
+def _chosen_in(
+    part: Span, events: Sequence[Event], found: list[Removal], kind: Kind, block: Block
+) -> list[Removal]:
+    """Return what a user's events take from one of `Block.parts`, in the block's samples."""
     first = block.first_sample
-    return [
+    wanted = [
         Event(max(start - first, 0), min(stop - first, block.n_times), label)
         for start, stop, label in events
-        if label in labels and start < block.span.stop and stop > block.span.start
+        if start < part.stop and stop > part.start and label in kind.labels
+    ]
+    core = slice(part.start - first, part.stop - first)
+    chosen, added = choose(found, wanted, core, block.sfreq)
+    if added:
+        chosen += _checked(kind.impose(block, added), kind, block)
+    return [
+        removal.cut(core.start, core.stop)
+        for removal in chosen
+        if removal.start < core.stop and removal.stop > core.start
     ]
 
 

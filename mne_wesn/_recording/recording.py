@@ -279,17 +279,13 @@ class Recording:
         return Block(span, data, span.inside(outer), lead, outer.size, self.sfreq, factor)
 
     def blocks(
-        self,
-        context: int,
-        only: Span | None = None,
-        factor: int | None = None,
-        *,
-        shared: bool = True,
+        self, context: int, only: Span | None = None, factor: int | None = None
     ) -> Iterator[Block]:
         """Yield blocks whose `Block.parts` cover every finite sample once, by their starts.
 
         The context of a good sample holds good samples only, so nothing in a ``BAD``
-        span affects what lies outside. A ``BAD`` sample has context on both sides.
+        span affects what lies outside. A ``BAD`` sample has context on both sides, and
+        ``BAD`` spans whose contexts overlap share a block.
 
         Parameters
         ----------
@@ -299,8 +295,6 @@ class Recording:
             Cover just these samples.
         factor : int | None
             Downsample by this, which lets the blocks be longer.
-        shared : bool
-            Whether ``BAD`` spans whose contexts overlap may share a block.
         """
 
         def read(span: Span, within: Span, offset: int = 0) -> Block:
@@ -310,7 +304,7 @@ class Recording:
 
         # Groups are kept short, since `at_full_rate` cannot cut them.
         pieces, size = self._pieces_in(only), self._core_size(context // 2)
-        groups = group_bad(pieces, size, 2 * context if shared else 0)
+        groups = group_bad(pieces, size, 2 * context)
         due: list[_Finite] = []  # NaN may part a group
         for piece, wanted in pieces:
             if piece.good:

@@ -271,11 +271,8 @@ class AutoRemover(NetworkedRemover):
             parts = recording.at_full_rate(block, recording.samples(context))
             return map(complete, parts)
 
-        # A user's events are matched to those found by their ends within a block's core.
-        context, shared = recording.samples(engine.context), self._wanted is None
-        blocks = map(
-            complete, recording.blocks(context, only, engine.downsampling, shared=shared)
-        )
+        context = recording.samples(engine.context)
+        blocks = map(complete, recording.blocks(context, only, engine.downsampling))
         # Only then is reading much of the work, and not needed again meanwhile.
         ahead = engine.downsampling and not engine.rereads
         for block in read_ahead(blocks) if ahead else blocks:

@@ -57,15 +57,28 @@ def test_the_listed_events_give_the_same_cleaning(dirty):
     assert_same(auto.apply(raw, events=auto.get_annotations(raw)), auto.apply(raw))
 
 
-def test_neighbouring_bad_spans_take_one_search(dirty, monkeypatch):
+def test_edited_events_do_not_depend_on_sharing_a_block(dirty, monkeypatch):
+    auto, raw = wesn.AutoRemover(kinds="all").fit(dirty), marked(dirty)
+    events = auto.get_annotations(raw)[::2]
+    events.duration[::2] /= 2
+    events.append([4.5, 31, 47.5], [0.5, 3, 0.5], ["blink", "transient", "eye movement"])
+    cleaned = auto.apply(raw, events=events).get_data()
+    assert np.abs(cleaned - auto.apply(raw).get_data()).max() > 5e-5
+    monkeypatch.setattr(recording, "group_bad", lambda x, size, _: group_bad(x, size, 0))
+    assert_allclose(auto.apply(raw, events=events).get_data(), cleaned, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_neighbouring_bad_spans_take_one_search(dirty, listed, monkeypatch):
     auto, search, sizes = wesn.AutoRemover().fit(dirty), Remover._on_recording, []
+    events = auto.get_annotations(marked(dirty)) if listed else None
 
     def spy(self, block, *others):
         sizes.append(block.n_times)
         return search(self, block, *others)
 
     monkeypatch.setattr(Remover, "_on_recording", spy)
-    auto.apply(marked(dirty))
+    auto.apply(marked(dirty), events=events)
     assert sum(sizes) < 2 * dirty.n_times
 
 
