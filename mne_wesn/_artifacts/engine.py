@@ -13,8 +13,9 @@ import numpy as np
 
 from .._checks import quote_names
 from .._log import logger
+from .._recording.block import Block
 from .._recording.reader import MIN_STRETCH, FilteredReader
-from .._recording.recording import Block, Recording
+from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._typing import Array, Mask
 from .editing import choose
@@ -250,7 +251,7 @@ def _subtract(data: Array, removals: Iterable[Removal], lead: int) -> None:
 def _chosen_in(
     part: Span, events: Sequence[Event], found: list[Removal], kind: Kind, block: Block
 ) -> list[Removal]:
-    """Return what a user's events take from one of `Block.parts`, in the block's samples."""
+    """Return what a user's events take from one of `Block.parts`."""
     first = block.first_sample
     wanted = [
         Event(max(start - first, 0), min(stop - first, block.n_times), label)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 from .._network.solver import Solver
+from .._recording.block import Block
 from .._recording.reader import FilteredReader
-from .._recording.recording import Block
 from .._recording.spans import Span
 from .._typing import Array
 from .events import Event, Removal

@@ -9,7 +9,7 @@ from .._checks import check_option
 KINDS = {
     "ocular": ("ocular.kind", "Ocular"),
     "transient": ("transient.kind", "Transient"),
-    "muscle": ("muscle", "Muscle"),
+    "muscle": ("muscle.kind", "Muscle"),
 }
 # The name that stands for every kind.
 ALL = "all"

@@ -27,10 +27,10 @@ from .._quality.interpolation import interpolate_lazily
 from .._quality.verdict import Verdict, make_verdict
 from .._recording.annotations import add_annotations
 from .._recording.channels import eeg_names
+from .._recording.dropouts import scanning_once
 from .._recording.lazy import remix_lazily
 from .._recording.names import scalp_like
 from .._recording.overlap import in_background, overlapping
-from .._recording.recording import scanning_once
 from .._recording.screening import screened_info
 from .._removers.record import add_record, fingerprint, make_record
 from .._removers.subtraction import Subtraction

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 import mne
 import numpy as np
 
-from .._artifacts.muscle import MUSCLE_MIN_SFREQ
+from .._artifacts.muscle.bands import MUSCLE_MIN_SFREQ
 from .._cleaning import remove_artifacts
 from .._log import quiet, warn
 from .._network.montage import NodeMontage

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from .._artifacts.muscle import MUSCLE_MIN_SFREQ
+from .._artifacts.muscle.bands import MUSCLE_MIN_SFREQ
 from .._signal.features import Window, log_power
 from .._typing import Array
 from ..decoding._result import ALPHA

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from .._artifacts.muscle import MUSCLE_MIN_SFREQ
+from .._artifacts.muscle.bands import MUSCLE_MIN_SFREQ
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
 from .._signal.filtering import bandpass, settling_time

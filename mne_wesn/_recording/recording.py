@@ -1,9 +1,7 @@
 """Chunked reading of Raw, Epochs and Evoked alike."""
 
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,9 +13,11 @@ from .._log import quiet
 from .._signal.filtering import stretches
 from .._signal.glitches import GLITCH_CONTEXT, repair_glitches, split_glitches
 from .._signal.mains import MAINS_CONTEXT, remove_mains
-from .._signal.resampling import RESAMPLING_REACH, downsample
+from .._signal.resampling import RESAMPLING_REACH
 from .._typing import Array, Indices
+from .block import Block
 from .channels import Instance
+from .dropouts import find_dropouts, is_clipping
 from .spans import Piece, Span, find_pieces, group_bad, hull
 
 # Values (channels times samples) to hold at once. No result depends on it.
@@ -25,91 +25,11 @@ CHUNK_VALUES = 2**21
 # Work on a downsampled block takes the memory of this many channels, however few it has,
 # and ends in about this many sources at the full rate.
 _MIN_ROWS, _SOURCES = 64, 4
-# Seconds. A dropout up to this long is clipping if it holds the extreme of as long around.
-_CLIPPING = 4.0
-
-
-# Within `scanning_once`: by instance and channels, that instance and its dropouts.
-_scans: ContextVar[dict[Hashable, tuple[Instance, list[Span]]]] = ContextVar("scans")
-
-
-@contextmanager
-def scanning_once() -> Iterator[None]:
-    """Search each recording for dropouts only once; no samples may change meanwhile."""
-    token = _scans.set({})
-    try:
-        yield
-    finally:
-        _scans.reset(token)
 
 
 def as_slice(picks: Indices) -> Indices | slice:
     """Return successive indices as a slice, which spares a copy; any others as they are."""
     return slice(picks[0], picks[-1] + 1) if set(np.diff(picks)) == {1} else picks
-
-
-class Block(NamedTuple):
-    """Finite, continuous ``data`` in which ``core`` holds the samples of ``span``."""
-
-    span: Span
-    data: Array
-    core: slice
-    # Of the first sample from the start of its piece, however that is cut; within a ``BAD``
-    # span, from the start of its run.
-    offset: int
-    n_times: int
-    sfreq: float
-    # If above one, ``data`` is `downsample`d by this, counting as ``offset`` does.
-    factor: int = 1
-    # Unless it is good, the ``BAD`` parts of ``span``, which alone it is meant for.
-    bad: tuple[Span, ...] = ()
-    glitches: Array | None = None  # what was taken out of ``data`` as such, if asked for
-
-    @property
-    def parts(self) -> tuple[Span, ...]:
-        """The samples that it is meant for."""
-        return self.bad or (self.span,)
-
-    @property
-    def first_sample(self) -> int:
-        """The sample of the recording, or of its epoch, at which ``data`` starts."""
-        return self.span.start - int(self.core.start)
-
-    @property
-    def data_offset(self) -> int:
-        """The ``offset`` in samples of ``data``, which may be downsampled."""
-        return -(-self.offset // self.factor)
-
-    def downsampled(self, factor: int) -> Self:
-        """Return it at a lower rate. All else still counts samples of the recording."""
-        if factor == self.factor:
-            return self
-        data = downsample(self.data, factor, -self.offset % factor)
-        return self._replace(data=data, factor=factor, glitches=None)
-
-    def cropped(self, context: float) -> Self:
-        """Return a view with no more than some seconds of context, at the full rate."""
-        reach = round(context * self.sfreq) + GLITCH_CONTEXT
-        start = max(self.core.start - reach, 0)
-        stop = min(self.core.stop + reach, self.n_times)
-        return self._replace(
-            data=self.data[:, start:stop],
-            core=slice(self.core.start - start, self.core.stop - start),
-            offset=self.offset + start,
-            n_times=stop - start,
-            glitches=None if self.glitches is None else self.glitches[:, start:stop],
-        )
-
-    def with_glitches(self) -> Self:
-        """Return it as it was recorded, up to an offset."""
-        if self.glitches is None:
-            return self
-        return self._replace(data=self.data + self.glitches, glitches=None)
-
-    def without_glitches(self) -> Self:
-        """Undo `with_glitches`, for those that it still has."""
-        repaired, glitches = split_glitches(self.data)
-        return self._replace(data=repaired, glitches=glitches)
 
 
 class _Finite(NamedTuple):
@@ -169,7 +89,7 @@ class Recording:
         self.picks = np.array([inst.ch_names.index(name) for name in names], int)
         self._rows = as_slice(self.picks)
         self.dropouts = (
-            self._find_dropouts()
+            find_dropouts(inst, self.picks, derivation, self._derived, self.chunk_size())
             if for_cleaning and isinstance(inst, mne.io.BaseRaw)
             else []
         )
@@ -349,49 +269,14 @@ class Recording:
 
     @cached_property
     def _pieces_with_clipping(self) -> list[Piece]:
-        gaps = [span for span in self.dropouts if not self._is_clipping(span)]
+        gaps = [x for x in self.dropouts if not is_clipping(self.inst, x, self._derived)]
         return self.pieces if gaps == self.dropouts else self._cut(gaps)
-
-    def _is_clipping(self, span: Span) -> bool:
-        """Tell an amplifier at its rail from padding, or from a value that is repeated."""
-        whole, reach = Span(0, 0, int(self.inst.n_times)), self.samples(_CLIPPING)
-        if span.size > reach or span.start == 0 or span.stop == whole.stop:
-            return False
-        around = span.widen(reach, whole)
-        data = self._derive(self.get(around))
-        held = data[:, span.start - around.start]
-        return bool(np.any((held == data.max(1)) != (held == data.min(1))))
 
     def _derive(self, data: Array) -> Array:
         return data if self.derivation is None else self.derivation @ data
 
-    def _find_dropouts(self) -> list[Span]:
-        derivation = None if self.derivation is None else self.derivation.tobytes()
-        scans, key = _scans.get({}), (id(self.inst), *self.names, derivation)
-        if key not in scans:
-            scans[key] = self.inst, self._scan()
-        return scans[key][1]
-
-    def _scan(self) -> list[Span]:
-        whole, least = Span(0, 0, int(self.inst.n_times)), max(self.samples(0.1), 8)
-        # To spare reading all. MNE converts only these if they are neighbours in the file.
-        few = self.picks[(len(self.picks) - 1) // 2 :][:2]
-        found: list[Span] = []
-        for part in whole.cut(self.chunk_size(4 * least)):
-            span = part.widen(least, whole)
-            if self.derivation is None:
-                with quiet():
-                    steps = np.diff(self.inst.get_data(few, span.start, span.stop))
-                if all(stop - start < least for start, stop in stretches(~steps.any(0))):
-                    continue
-            moving = np.diff(self._derive(self.get(span))).any(0)
-            for start, stop in stretches(np.logical_not(moving)):
-                if stop - start >= least:
-                    gap = Span(0, span.start + start, span.start + stop + 1)
-                    if found and found[-1].stop > gap.start:
-                        gap = gap._replace(start=found.pop().start)
-                    found.append(gap)
-        return [] if found == [whole] else found
+    def _derived(self, span: Span) -> Array:
+        return self._derive(self.get(span))
 
     def _finite_parts(
         self, spans: Sequence[Span], run: Span, context: int

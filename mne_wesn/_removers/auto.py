@@ -22,11 +22,12 @@ from .._checks import check_int
 from .._log import logger, warn
 from .._network.montage import NodeMontage
 from .._network.solver import Solver
+from .._recording.block import Block
 from .._recording.channels import Instance, InstanceT, Picks, check_picks
 from .._recording.overlap import read_ahead
 from .._recording.positions import eog_names
 from .._recording.reader import FilteredReader
-from .._recording.recording import Block, Recording
+from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._typing import Array, Verbose
 from .base import Remover, Seen

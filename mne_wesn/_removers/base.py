@@ -18,10 +18,11 @@ from .._estimator import Estimator
 from .._formats.html import html_table
 from .._log import log_level, logger
 from .._network.solver import Solver
+from .._recording.block import Block
 from .._recording.channels import Instance, InstanceT, Picks, check_instance, check_picks
 from .._recording.overlap import in_background, may_overlap, overlapping
 from .._recording.reader import FIT_BAND, FilteredReader
-from .._recording.recording import Block, Recording
+from .._recording.recording import Recording
 from .._recording.spans import Span
 from .._recording.writeback import preloaded, replace_channels, subtract
 from .._signal.filtering import (

@@ -19,9 +19,9 @@ import numpy as np
 
 from .._checks import check_count, check_int, check_positive
 from .._network.solver import Solver
+from .._recording.block import Block
 from .._recording.channels import Picks, check_picks
 from .._recording.reader import FIT_BAND, FilteredReader
-from .._recording.recording import Block
 from .._signal.covariance import stacked_covariance
 from .._signal.filtering import bandpass, settling_time
 from .._signal.linalg import RANK_TOLERANCE, whitener

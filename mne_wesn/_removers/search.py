@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from .._artifacts.events import Removal
 from .._artifacts.listing import Listed
-from .._recording.recording import Block
+from .._recording.block import Block
 from .._recording.spans import Span
 
 # A block, and what to subtract from it. The events count its samples, and may exceed it.

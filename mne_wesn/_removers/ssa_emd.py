@@ -16,9 +16,9 @@ from scipy import ndimage
 
 from .._checks import check_count, check_flag, check_positive
 from .._network.solver import Solver
+from .._recording.block import Block
 from .._recording.channels import Picks, check_picks
 from .._recording.reader import FilteredReader
-from .._recording.recording import Block
 from .._signal.covariance import background_level
 from .._signal.filtering import smooth
 from .._signal.linalg import generalized_eigh, whitener

@@ -11,8 +11,8 @@ import numpy as np
 import pywt
 
 from .._checks import check_flag, check_int, check_positive
+from .._recording.block import Block
 from .._recording.reader import FilteredReader
-from .._recording.recording import Block
 from .._typing import Array
 from .base import Remover
 from .model import Components, FittedAttribute

@@ -12,8 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._log import quiet
 from .._recording.channels import check_instance, scalp_names
+from .._recording.dropouts import scanning_once
 from .._recording.reader import FilteredReader
-from .._recording.recording import Recording, scanning_once
+from .._recording.recording import Recording
 from .._recording.screening import screened_info
 from .._recording.spans import Span
 from .._recording.targets import Continuous

@@ -19,7 +19,7 @@ from helpers import (
     mne_name,
     read_eegbci,
 )
-from mne_wesn._artifacts import muscle
+from mne_wesn._artifacts.muscle.bands import binned_power, running_power
 from mne_wesn._artifacts.registry import all_labels
 from mne_wesn._artifacts.transient.background import (
     Background,
@@ -482,7 +482,7 @@ def test_a_pop_at_the_edge_of_an_epoch_goes(onset):
 @pytest.mark.parametrize("sfreq", [100.0, 125.0, 256.0, 1000.0])
 def test_power_in_bins_is_as_steady_as_that_of_every_sample(sfreq):
     data = np.random.default_rng(0).normal(size=(4, round(200 * sfreq)))
-    whole, binned = muscle._power(data, sfreq), muscle._binned_power([data], sfreq)
+    whole, binned = running_power(data, sfreq), binned_power([data], sfreq)
     assert binned.mean() == pytest.approx(whole.mean(), rel=1e-3)
     assert binned.std() == pytest.approx(whole.std(), rel=0.01)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..._log import logger
-from ..._recording.recording import Block
+from ..._recording.block import Block
 from ..._typing import Mask
 from ..events import Event, Removal, sum_waveforms
 from ..kind import Fitting, Kind

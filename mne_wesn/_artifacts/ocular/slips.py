@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._recording.recording import Block
+from ..._recording.block import Block
 from ..._signal.covariance import background_level
 from ..._signal.filtering import dilate, stretches, windowed_step
 from ..._typing import Array, Indices

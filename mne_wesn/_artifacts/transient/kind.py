@@ -6,7 +6,8 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from ..._recording.recording import Block, as_slice
+from ..._recording.block import Block
+from ..._recording.recording import as_slice
 from ..._signal.filtering import stretches
 from ..._typing import Array, Indices, Mask
 from ..events import Event, Removal

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._artifacts.listing import Listed
-from ..._artifacts.muscle import too_slow
+from ..._artifacts.muscle.bands import too_slow
 from ..._checks import check_option, quote_names
 from ..._log import logger, quiet, warn
 from ..._network.channels import NodeChannelIndex
