@@ -6,7 +6,7 @@ from copy import copy as shallow_copy
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Self
+from typing import Annotated, Self
 
 import mne
 import numpy as np
@@ -28,6 +28,7 @@ from .._recording.overlap import read_ahead
 from .._recording.positions import eog_names
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
+from .._recording.redundancy import differ_in_redundancy, electrode_maps, run_covariances
 from .._recording.spans import Span
 from .._typing import Array, Verbose
 from .base import Remover, Seen
@@ -42,6 +43,9 @@ from .search import Found
 @dataclass(eq=False)
 class AutoModel(FittedKinds, Components):
     """The fitted kinds, as the components of a remover."""
+
+    # One of `run_covariances`, if all runs of the fit have their redundancy in common.
+    run_covariance: Annotated[Array, "recorded", "recorded"] | None = None
 
 
 class AutoRemover(NetworkedRemover):
@@ -242,12 +246,31 @@ class AutoRemover(NetworkedRemover):
 
         fitting = Fitting(reader, solver, self.n_components, len(self.eog_names_), note)
         model = AutoModel.fit(self.kinds, fitting)
+        runs = [*run_covariances(reader.recording.inst, self.ch_names_)]
+        if any(differ_in_redundancy(runs[0], other) for other in runs[1:]):
+            note(
+                "The joined runs differ in their interpolated channels, removed components "
+                "or reference, so EEG may be taken for an artifact. Clean each run alone, "
+                "or clean before those steps."
+            )
+        elif runs:
+            model.run_covariance = runs[0]
         return Fit(model, list(range(len(model.kinds))), fitting.spans)
 
     def _compatibility_warnings(
         self, inst: Instance, channels: ChannelMap
     ) -> Iterator[str]:
         yield from super()._compatibility_warnings(inst, channels)
+        fitted = self._model.run_covariance
+        # Bad channels and projectors that have come since the fit are made up for.
+        if fitted is not None and channels.to_recording is None:
+            runs = run_covariances(inst, channels.names)
+            if any(differ_in_redundancy(fitted, other) for other in runs):
+                yield (
+                    "These data differ from those of the fit in their interpolated "
+                    "channels, removed components or reference, so EEG may be taken for an "
+                    "artifact. Clean before those steps, or fit again."
+                )
         if isinstance(inst, mne.Evoked) and inst.nave > 1:
             yield (
                 "Averaging makes artifacts too small for AutoRemover to see. Clean the "
@@ -333,9 +356,8 @@ class AutoRemover(NetworkedRemover):
             if kind.names_channels and (nodes := self._channels.nodes):
                 artifact = nodes.on_electrodes(removal.pattern @ removal.waveform)
                 used = artifact.any(1)
-                yield removal._replace(
-                    pattern=np.eye(len(artifact))[:, used], waveform=artifact[used]
-                )
+                pattern = electrode_maps(self._model.run_covariance, len(artifact))[:, used]
+                yield removal._replace(pattern=pattern, waveform=artifact[used])
             elif not kind.n_components:
                 yield removal._replace(pattern=extend(removal.pattern))
             elif removal.pattern is kind.patterns:

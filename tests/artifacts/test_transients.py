@@ -232,6 +232,41 @@ def test_a_transient_goes_from_data_of_less_rank(request, how, real):
     assert reduction(dirty, clean(dirty)[0], truth) > 25
 
 
+def test_runs_that_were_interpolated_differently_are_warned_of(data_dir):
+    whole = read_cap(data_dir, "S002R02").pick(TEN_TWENTY)
+    halves = [whole.copy().crop(*ends) for ends in ((0, 29), (30, 59))]
+    first, second = (with_less_rank(half, "interpolated") for half in halves)
+    mixed = mne.concatenate_raws([first.copy(), halves[1]])
+    (said,) = wesn.AutoRemover(kinds="transient").fit(mixed).warnings_
+    assert "joined runs differ" in said
+    alike = mne.concatenate_raws([first, second])
+    assert not wesn.AutoRemover(kinds="transient").fit(alike).warnings_
+
+
+@pytest.mark.parametrize("how", ["interpolated", "projected"])
+def test_a_fit_on_the_other_side_of_such_a_step_is_warned_of(how, log, tmp_path):
+    whole, less = eeg(), with_less_rank(eeg(), how)
+    for fitted, other in ((whole, less), (less, whole)):
+        wesn.AutoRemover(kinds="transient").fit(fitted).save(tmp_path / "x", overwrite=True)
+        auto, marked = wesn.read_remover(tmp_path / "x"), fitted.copy()
+        marked.info["bads"] = ["O1"]
+        dead = like(fitted, fitted.get_data() * ~np.isin(TEN_TWENTY, "T7")[:, None])
+        log.clear()
+        for raw in (fitted.copy().crop(20), marked, dead):
+            auto.apply(raw)
+        assert "differ from those of the fit" not in log.text
+        auto.apply(other)
+        assert "differ from those of the fit" in log.text
+
+
+def test_a_network_keeps_the_average_reference_of_its_cap():
+    truth, raw = (x.copy().set_eeg_reference() for x in (eeg(), spoiled(eeg(), "step")))
+    cleaned, events = clean(raw, network=wesn.make_network(raw.info, 3))
+    assert_allclose(cleaned.get_data().mean(0), 0, atol=1e-15)
+    assert reduction(raw, cleaned, truth) > 20
+    assert ("P3",) in list(events.ch_names)
+
+
 def test_neither_the_unit_nor_drift_matters():
     cleaned, _ = clean(raw := spoiled(eeg(), "pop"))
     assert_same(

@@ -139,7 +139,10 @@ def test_any_missing_or_misshapen_field_is_named(removers, path, method):
         assert key.strip("_") == key
         value = content.pop(key)
         pack(path, header, arrays)
-        refused(path, f"lacks '{key}'")
+        if key == "run_covariance":  # which earlier files of this version do not have
+            assert wesn.read_remover(path).exclude == removers[method].exclude
+        else:
+            refused(path, f"lacks '{key}'")
         content[key] = "text"
         pack(path, header, arrays)
         refused(path, f"'{key}' is damaged")

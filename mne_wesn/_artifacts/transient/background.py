@@ -114,7 +114,6 @@ class Background:
         It is the identity unless the channels are redundant, as in an average reference.
         """
         maps = _projector(self.covariances[len(self.covariances) // 2])
-        maps[np.abs(maps) < _NULL] = 0  # so that an event spares the channels far from it
         alive, sums = maps.any(0), maps.sum(0)
         if np.abs(sums).max() < 10 * _NULL:  # an average reference must stay exact
             maps[alive] -= sums / alive.sum()
@@ -243,9 +242,12 @@ def _excess(power: Array) -> Array:
 
 def _projector(covariance: Array) -> Array:
     """Return the projection on the directions in which the channels have any signal."""
-    powers, axes = np.linalg.eigh(covariance)
-    null = axes[:, powers <= max(_NULL * np.median(powers), 1e-12 * powers[-1])]
-    return np.eye(len(axes)) - null @ null.T
+    powers = np.linalg.eigvalsh(covariance)
+    least = max(_NULL * np.median(powers), 1e-12 * powers[-1])
+    live = np.eye(len(covariance))[covariance.diagonal() > least]  # the rest stay zero
+    powers, axes = np.linalg.eigh(live @ covariance @ live.T)
+    null = axes[:, powers <= least]
+    return live.T @ (np.eye(len(live)) - null @ null.T) @ live
 
 
 def _whiteners(covariances: Array) -> list[Array]:

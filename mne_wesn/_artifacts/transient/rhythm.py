@@ -17,7 +17,8 @@ _LEAKS = (4.0, 16.0)
 # A transient rises at most so many times more in one band than in both of the others.
 _UNEVEN = 2.0
 # A step, whose spectrum falls as 1/f², has this many times more power at 1.5-4 Hz than in
-# alpha's band. It would seem to rise less there than it does, in EEG that falls faster.
+# alpha's band, and less in beta. A calm level beside alpha counts as at most so many times
+# alpha's, or else a step would rise most in alpha wherever the EEG has a trough there.
 _STEP = (1 / 1.5 - 1 / 4) / (1 / 8 - 1 / 16)
 
 
