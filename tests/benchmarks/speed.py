@@ -2,7 +2,7 @@
 
     MNE_WESN_DATA=folder python tests/benchmarks/speed.py [PART ...]
 
-The parts are default, cca and removers.
+The parts are default, hour, cca and removers.
 
 Each recording joins one person's eegbci runs, and repeats them to reach its length. That
 leaves ICA's work in an iteration as it is, and the number of its iterations as for the runs
@@ -107,6 +107,16 @@ def default():
     table("Times faster than ICA: fit and apply, 10 minutes", header, rows)
 
 
+def hour():
+    rows = []
+    for person in RUNS:
+        ica = seconds(picard, raw := recording(60, person))
+        times = [seconds(wesn.remove_artifacts, raw, kinds=x) for x in ("ocular", "all")]
+        rows.append([person, f"{ica:.0f}", *(f"{ica / own:.1f}" for own in times)])
+    header = ["Recording", "Picard ICA, s", "The default", '``kinds="all"``']
+    table("Times faster than ICA: fit and apply, 64 channels, 1 hour", header, rows)
+
+
 def removers():
     short, long = recording(10), recording(100)
     ica = seconds(picard, short)
@@ -125,6 +135,6 @@ if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    for part in (default, cca, removers):
+    for part in (default, hour, cca, removers):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
