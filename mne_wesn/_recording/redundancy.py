@@ -3,19 +3,20 @@
 To a fit of data that lack such a combination, any EEG in it is a huge artifact.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
 import mne
 import numpy as np
 
 from .._signal.covariance import stacked_covariance
-from .._typing import Array
+from .._typing import Array, Mask
 from .channels import Instance
 from .recording import Recording
 from .spans import Span
 
-# The most runs that are looked at, and the seconds of each: in all, and for each channel.
-_MAX_RUNS, _SECONDS, _SECONDS_PER_CHANNEL = 12, 10.0, 0.2
+# The seconds of each run that are looked at: in all, and for each channel.
+_SECONDS, _SECONDS_PER_CHANNEL = 10.0, 0.2
 # Shares of a typical channel's power: below the first a combination has only round-off,
 # and above the second it has EEG.
 _ROUND_OFF, _SIGNAL = 1e-8, 1e-4
@@ -24,20 +25,18 @@ _ROUND_OFF, _SIGNAL = 1e-8, 1e-4
 def run_covariances(inst: Instance, names: Sequence[str]) -> Iterator[Array]:
     """Yield that of the channels' changes, in some seconds of each run of a Raw.
 
-    The samples are taken as they are, since the repair of a glitch raises their rank.
+    Runs with too little good data are left out.
     """
     if not isinstance(inst, mne.io.BaseRaw):
         return
     recording = Recording(inst, names)
     size = recording.samples(max(_SECONDS, _SECONDS_PER_CHANNEL * len(names)))
-    runs = {x.run: x.span for x in recording.pieces if x.good and x.span.size >= size}
-    for span in [*runs.values()][:: len(runs) // (_MAX_RUNS + 1) + 1]:
-        start = span.start + (span.size - size) // 2
-        parts = Span(0, start, start + size).cut(recording.chunk_size())
-        steps = [np.diff(recording.get(part)) for part in parts]
-        n_moving = sum(np.sum(part.any(0)) for part in steps)
-        if n_moving > size / 2 and all(np.isfinite(part.sum()) for part in steps):
-            yield stacked_covariance(steps)
+    for _, pieces in groupby(recording.pieces, lambda piece: piece.run):
+        spans = [piece.span for piece in pieces if piece.good]
+        if sum(span.size for span in spans) >= size:
+            steps = [*_changes(recording, spans, size)]
+            if sum(np.sum(part.any(0)) for part in steps) > size / 2:
+                yield stacked_covariance(steps)
 
 
 def differ_in_redundancy(first: Array, second: Array) -> bool:
@@ -50,13 +49,38 @@ def differ_in_redundancy(first: Array, second: Array) -> bool:
     return live.size > 1 and (_lacks(first, second) or _lacks(second, first))
 
 
-def electrode_maps(covariance: Array | None, n_channels: int) -> Array:
+def averaged_channels(recording: Recording) -> Mask | None:
+    """Tell which channels are not flat, if the reference is their average."""
+    squares, total = np.zeros(len(recording.names)), 0.0
+    for steps in _changes(recording, recording.good, recording.samples(_SECONDS)):
+        squares += np.sum(steps**2, axis=1)
+        total += np.sum(steps.sum(0) ** 2)
+    return squares > 0 if total < _SIGNAL * squares.sum() else None
+
+
+def electrode_maps(averaged: Mask | None, n_channels: int) -> Array:
     """Return, in each column, what the channels show when one electrode is disturbed.
 
-    In an average reference, which one of `run_covariances` tells, all have a share of it.
+    All `averaged_channels` have a share of it, and the flat ones have none.
     """
-    averaged = covariance is not None and covariance.sum() < _SIGNAL * covariance.trace()
-    return np.eye(n_channels) - averaged / n_channels
+    if averaged is None:
+        return np.eye(n_channels)
+    return np.diag(averaged) - np.outer(averaged, averaged) / averaged.sum()
+
+
+def _changes(recording: Recording, spans: Iterable[Span], size: int) -> Iterator[Array]:
+    """Yield the finite changes in so many samples, from the middles of the longest spans.
+
+    The samples are taken as they are, since the repair of a glitch raises their rank.
+    """
+    for span in sorted(spans, key=lambda span: -span.size):
+        start = span.start + max(span.size - size, 0) // 2
+        middle = Span(span.epoch, start, start + size).intersect(span)
+        for part in middle.cut(recording.chunk_size()):
+            steps = np.diff(recording.get(part))
+            yield steps[:, np.isfinite(steps.sum(0))]
+        if (size := size - middle.size) <= 0:
+            return
 
 
 def _lacks(covariance: Array, other: Array) -> bool:

@@ -28,9 +28,14 @@ from .._recording.overlap import read_ahead
 from .._recording.positions import eog_names
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
-from .._recording.redundancy import differ_in_redundancy, electrode_maps, run_covariances
+from .._recording.redundancy import (
+    averaged_channels,
+    differ_in_redundancy,
+    electrode_maps,
+    run_covariances,
+)
 from .._recording.spans import Span
-from .._typing import Array, Verbose
+from .._typing import Array, Mask, Verbose
 from .base import Remover, Seen
 from .channels import ChannelMap, FittedChannels
 from .model import Components, Fit, FittedAttribute
@@ -39,6 +44,8 @@ from .record import Record, count_events
 from .registry import check_kinds
 from .search import Found
 
+_REDUNDANCY = "interpolation, ICA, SSP, the reference, or dead or bridged channels"
+
 
 @dataclass(eq=False)
 class AutoModel(FittedKinds, Components):
@@ -46,6 +53,8 @@ class AutoModel(FittedKinds, Components):
 
     # One of `run_covariances`, if all runs of the fit have their redundancy in common.
     run_covariance: Annotated[Array, "recorded", "recorded"] | None = None
+    # With a network, whose nodes cannot see the cap's reference, its `averaged_channels`.
+    averaged: Annotated[Mask, "recorded"] | None = None
 
 
 class AutoRemover(NetworkedRemover):
@@ -246,15 +255,17 @@ class AutoRemover(NetworkedRemover):
 
         fitting = Fitting(reader, solver, self.n_components, len(self.eog_names_), note)
         model = AutoModel.fit(self.kinds, fitting)
-        runs = [*run_covariances(reader.recording.inst, self.ch_names_)]
-        if any(differ_in_redundancy(runs[0], other) for other in runs[1:]):
+        runs = run_covariances(reader.recording.inst, self.ch_names_)
+        model.run_covariance = first = next(runs, None)
+        if first is not None and any(differ_in_redundancy(first, other) for other in runs):
+            model.run_covariance = None
             note(
-                "The joined runs differ in their interpolated channels, removed components "
-                "or reference, so EEG may be taken for an artifact. Clean each run alone, "
-                "or clean before those steps."
+                f"The joined runs differ in {_REDUNDANCY}, so EEG may be taken for an "
+                "artifact. Mark faulty channels as bad, and clean each run alone or before "
+                "those steps."
             )
-        elif runs:
-            model.run_covariance = runs[0]
+        if self.network is not None:
+            model.averaged = averaged_channels(reader.recording)
         return Fit(model, list(range(len(model.kinds))), fitting.spans)
 
     def _compatibility_warnings(
@@ -267,9 +278,9 @@ class AutoRemover(NetworkedRemover):
             runs = run_covariances(inst, channels.names)
             if any(differ_in_redundancy(fitted, other) for other in runs):
                 yield (
-                    "These data differ from those of the fit in their interpolated "
-                    "channels, removed components or reference, so EEG may be taken for an "
-                    "artifact. Clean before those steps, or fit again."
+                    f"These data differ from those of the fit in {_REDUNDANCY}, so EEG may "
+                    "be taken for an artifact. Mark faulty channels as bad, and fit again "
+                    "or clean before those steps."
                 )
         if isinstance(inst, mne.Evoked) and inst.nave > 1:
             yield (
@@ -356,7 +367,7 @@ class AutoRemover(NetworkedRemover):
             if kind.names_channels and (nodes := self._channels.nodes):
                 artifact = nodes.on_electrodes(removal.pattern @ removal.waveform)
                 used = artifact.any(1)
-                pattern = electrode_maps(self._model.run_covariance, len(artifact))[:, used]
+                pattern = electrode_maps(self._model.averaged, len(artifact))[:, used]
                 yield removal._replace(pattern=pattern, waveform=artifact[used])
             elif not kind.n_components:
                 yield removal._replace(pattern=extend(removal.pattern))

@@ -232,8 +232,18 @@ def test_a_transient_goes_from_data_of_less_rank(request, how, real):
     assert reduction(dirty, clean(dirty)[0], truth) > 25
 
 
-def test_runs_that_were_interpolated_differently_are_warned_of(data_dir):
-    whole = read_cap(data_dir, "S002R02").pick(TEN_TWENTY)
+def with_short_stretches(raw):
+    onsets = raw.first_time + np.arange(4, raw.duration, 7)
+    raw = raw.copy()
+    raw.annotations.append(onsets, 0.2, "BAD")
+    return raw
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("marked", [mne.io.BaseRaw.copy, with_short_stretches])
+def test_runs_that_were_interpolated_differently_are_warned_of(request, real, marked):
+    whole = read_cap(request.getfixturevalue("data_dir"), "S002R02") if real else eeg()
+    whole = marked(whole).pick(TEN_TWENTY)
     halves = [whole.copy().crop(*ends) for ends in ((0, 29), (30, 59))]
     first, second = (with_less_rank(half, "interpolated") for half in halves)
     mixed = mne.concatenate_raws([first.copy(), halves[1]])
@@ -241,6 +251,22 @@ def test_runs_that_were_interpolated_differently_are_warned_of(data_dir):
     assert "joined runs differ" in said
     alike = mne.concatenate_raws([first, second])
     assert not wesn.AutoRemover(kinds="transient").fit(alike).warnings_
+
+
+def test_one_odd_run_among_many_is_warned_of_in_the_fit_alone(log):
+    runs = [eeg().copy().crop(0, 11) for _ in range(14)]
+    runs[5] = with_less_rank(runs[5], "interpolated")
+    raw = mne.concatenate_raws(runs)
+    wesn.AutoRemover().fit(raw).apply(raw)
+    assert "joined runs differ" in log.text
+    assert "differ from those of the fit" not in log.text
+
+
+def test_a_run_that_is_mostly_a_dropout_is_not_taken_for_a_redundant_one():
+    data = eeg().get_data()
+    data[:, 25 * SFREQ + 5 : 36 * SFREQ] = data[:, 25 * SFREQ + 5, None]
+    raw = mne.concatenate_raws([like(eeg(), data), eeg().copy()])
+    assert not wesn.AutoRemover(kinds="transient").fit(raw).warnings_
 
 
 @pytest.mark.parametrize("how", ["interpolated", "projected"])
@@ -259,12 +285,38 @@ def test_a_fit_on_the_other_side_of_such_a_step_is_warned_of(how, log, tmp_path)
         assert "differ from those of the fit" in log.text
 
 
-def test_a_network_keeps_the_average_reference_of_its_cap():
+@pytest.mark.parametrize(
+    "training",
+    [
+        mne.io.BaseRaw.copy,
+        with_short_stretches,
+        lambda raw: mne.make_fixed_length_epochs(raw, 8),
+    ],
+    ids=["raw", "marked", "epochs"],
+)
+def test_a_network_keeps_the_average_reference_of_its_cap(training):
     truth, raw = (x.copy().set_eeg_reference() for x in (eeg(), spoiled(eeg(), "step")))
-    cleaned, events = clean(raw, network=wesn.make_network(raw.info, 3))
+    auto = wesn.AutoRemover(kinds="transient", network=wesn.make_network(raw.info, 3))
+    cleaned = auto.fit(training(raw)).apply(raw)
     assert_allclose(cleaned.get_data().mean(0), 0, atol=1e-15)
     assert reduction(raw, cleaned, truth) > 20
-    assert ("P3",) in list(events.ch_names)
+    assert ("P3",) in list(auto.get_annotations(raw).ch_names)
+
+
+def test_a_network_gives_a_dead_electrode_no_share_of_the_average():
+    data, live = spoiled(eeg(), "step").get_data(), ~np.isin(TEN_TWENTY, "F4")
+    raw = like(eeg(), live[:, None] * (data - data[live].mean(0)))
+    cleaned, _ = clean(raw, network=wesn.make_network(raw.info, 3))
+    assert changed(raw, cleaned) == set(TEN_TWENTY) - {"F4"}
+    assert_allclose(cleaned.get_data().mean(0), 0, atol=1e-15)
+
+
+def test_what_a_saved_background_holds_of_a_dead_channel_is_ignored():
+    mixing = np.random.default_rng(0).normal(size=(5, 5))
+    mixing[2] *= 1e-3
+    bands = np.tile(mixing @ mixing.T, (3, 1, 1))
+    white = Background(bands, np.ones(3), np.ones(3), 1.0).whiteners[1]
+    assert_allclose(white @ bands[1] @ white.T, np.eye(4), atol=1e-9)
 
 
 def test_neither_the_unit_nor_drift_matters():

@@ -139,7 +139,7 @@ def test_any_missing_or_misshapen_field_is_named(removers, path, method):
         assert key.strip("_") == key
         value = content.pop(key)
         pack(path, header, arrays)
-        if key == "run_covariance":  # which earlier files of this version do not have
+        if key in ("run_covariance", "averaged"):  # which earlier files of version 3 lack
             assert wesn.read_remover(path).exclude == removers[method].exclude
         else:
             refused(path, f"lacks '{key}'")

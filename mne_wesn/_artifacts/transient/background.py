@@ -253,7 +253,7 @@ def _projector(covariance: Array) -> Array:
 def _whiteners(covariances: Array) -> list[Array]:
     """Return each band's, which is blind to the directions that have no signal."""
     projector = _projector(covariances[len(covariances) // 2])
-    return [whitener(covariance).T @ projector for covariance in covariances]
+    return [whitener(x).T @ projector for x in projector @ covariances @ projector]
 
 
 def _steadied(moments: Array, counts: Array, middle: Mask) -> Array:
