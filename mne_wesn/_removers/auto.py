@@ -256,14 +256,15 @@ class AutoRemover(NetworkedRemover):
         fitting = Fitting(reader, solver, self.n_components, len(self.eog_names_), note)
         model = AutoModel.fit(self.kinds, fitting)
         runs = run_covariances(reader.recording.inst, self.ch_names_)
-        model.run_covariance = first = next(runs, None)
+        first = next(runs, None)
         if first is not None and any(differ_in_redundancy(first, other) for other in runs):
-            model.run_covariance = None
             note(
                 f"The joined runs differ in {_REDUNDANCY}, so EEG may be taken for an "
                 "artifact. Mark faulty channels as bad, and clean each run alone or before "
                 "those steps."
             )
+        else:
+            model.run_covariance = first
         if self.network is not None:
             model.averaged = averaged_channels(reader.recording)
         return Fit(model, list(range(len(model.kinds))), fitting.spans)

@@ -251,7 +251,11 @@ def _projector(covariance: Array) -> Array:
 
 
 def _whiteners(covariances: Array) -> list[Array]:
-    """Return each band's, which is blind to the directions that have no signal."""
+    """Return each band's, which is blind to the directions that have no signal.
+
+    A fit has projected the covariances already, but an older file's may keep a trace of
+    those directions, which whitening would blow up.
+    """
     projector = _projector(covariances[len(covariances) // 2])
     return [whitener(x).T @ projector for x in projector @ covariances @ projector]
 
