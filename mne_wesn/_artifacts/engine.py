@@ -133,7 +133,7 @@ class Engine:
 
     @property
     def reads_glitches(self) -> bool:
-        """Whether blocks must keep their glitches."""
+        """Whether blocks must know their glitches."""
         return any(kind.reads_glitches for kind in self.kinds.values())
 
     @property
@@ -173,7 +173,7 @@ class Engine:
             yield block, self._in_turn([*self.kinds], block)
             return
         first, *later = self.kinds
-        found, chosen = self._find_and_choose(self.kinds[first], block)
+        _, found, chosen = self._find_and_choose(self.kinds[first], block)
         for part in reread(block, self._context_of(later)):
             lead = block.first_sample - part.first_sample
             _subtract(part.data, found, lead)
@@ -186,27 +186,26 @@ class Engine:
     def _in_turn(self, names: Sequence[str], block: Block) -> Iterator[tuple[str, Removal]]:
         left = block
         for index, name in enumerate(names):
-            found, chosen = self._find_and_choose(self.kinds[name], left)
-            lead = left.first_sample - block.first_sample
+            read, found, chosen = self._find_and_choose(self.kinds[name], left)
+            lead = read.first_sample - block.first_sample
             yield from ((name, removal.shifted(lead)) for removal in chosen)
             if later := names[index + 1 :]:
-                left = _remainder(left, found, self._context_of(later))
-            del found, chosen  # which are large, and of no use to the next kind
+                left = _remainder(left, read, found, self._context_of(later))
+            del read, found, chosen  # which are large, and of no use to the next kind
 
     def _find_and_choose(
         self, kind: Kind, block: Block
-    ) -> tuple[list[Removal], list[Removal]]:
-        """Return all of a kind's events in a block, and those that are to be subtracted."""
-        block = block if kind.reads_glitches else block.without_glitches()
-        found = _checked(kind.find(block), kind, block)
+    ) -> tuple[Block, list[Removal], list[Removal]]:
+        """Return what `_find` does, and the events that are to be subtracted."""
+        read, found = _find(kind, block)
         if self._wanted is None:
-            return found, found
+            return read, found, found
         chosen = [
             removal
-            for part in block.parts
-            for removal in _chosen_in(part, self._wanted, found, kind, block)
+            for part in read.parts
+            for removal in _chosen_in(part, self._wanted, found, kind, read)
         ]
-        return found, chosen
+        return read, found, chosen
 
     def remainder(self, recording: Recording, seconds: float) -> Iterator[Block]:
         """Yield what the kinds leave of a sample of a recording, with its glitches."""
@@ -217,18 +216,28 @@ class Engine:
         for span, good in FilteredReader(recording).sample_spans(seconds, _SAMPLE_SECONDS):
             left = recording.read(span, good, context)
             for kind in self.kinds.values():
-                found, _ = self._find_and_choose(kind, left)
-                left = _remainder(left, found, _SAMPLE_CONTEXT)
-            yield left
+                left = _remainder(left, *_find(kind, left), _SAMPLE_CONTEXT)
+            yield left.with_glitches()
 
 
-def _remainder(block: Block, found: Sequence[Removal], context: float) -> Block:
-    """Return a block less some events, with only the context that later kinds need."""
-    left = block.cropped(context)
+def _find(kind: Kind, block: Block) -> tuple[Block, list[Removal]]:
+    """Return a block as a kind reads it, and its events there."""
+    block = block.with_glitches() if kind.reads_glitches else block
+    return block, _checked(kind.find(block), kind, block)
+
+
+def _remainder(
+    block: Block, read: Block, found: Sequence[Removal], context: float
+) -> Block:
+    """Return a block less the events that a kind has found in its reading of it.
+
+    It keeps only the seconds of context that the later kinds need.
+    """
+    left = read.cropped(context)
     if found:
         left = left._replace(data=left.data.copy())
-    _subtract(left.data, found, block.first_sample - left.first_sample)
-    return left
+    _subtract(left.data, found, read.first_sample - left.first_sample)
+    return left if read is block else left.without_glitches()
 
 
 def _subtract(data: Array, removals: Iterable[Removal], lead: int) -> None:

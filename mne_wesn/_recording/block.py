@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Self
 
-from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
+from .._signal.glitches import GLITCH_CONTEXT, split_glitches
 from .._signal.resampling import downsample
 from .._typing import Array
 from .spans import Span
@@ -23,7 +23,7 @@ class Block(NamedTuple):
     factor: int = 1
     # Unless it is good, the ``BAD`` parts of ``span``, which alone it is meant for.
     bad: tuple[Span, ...] = ()
-    keeps_glitches: bool = False  # otherwise they are smoothed over, as are jumps
+    glitches: Array | None = None  # what was taken out of ``data`` as such, if asked for
 
     @property
     def parts(self) -> tuple[Span, ...]:
@@ -45,7 +45,7 @@ class Block(NamedTuple):
         if factor == self.factor:
             return self
         data = downsample(self.data, factor, -self.offset % factor)
-        return self._replace(data=data, factor=factor)
+        return self._replace(data=data, factor=factor, glitches=None)
 
     def cropped(self, context: float) -> Self:
         """Return a view with no more than some seconds of context, at the full rate."""
@@ -57,11 +57,16 @@ class Block(NamedTuple):
             core=slice(self.core.start - start, self.core.stop - start),
             offset=self.offset + start,
             n_times=stop - start,
+            glitches=None if self.glitches is None else self.glitches[:, start:stop],
         )
 
-    def without_glitches(self) -> Self:
-        """Return it with any glitches and jumps smoothed over, up to an offset."""
-        if not self.keeps_glitches:
+    def with_glitches(self) -> Self:
+        """Return it as it was recorded, up to an offset."""
+        if self.glitches is None:
             return self
-        data = repair_glitches(self.data, copy=True)
-        return self._replace(data=data, keeps_glitches=False)
+        return self._replace(data=self.data + self.glitches, glitches=None)
+
+    def without_glitches(self) -> Self:
+        """Undo `with_glitches`, for those that it still has."""
+        repaired, glitches = split_glitches(self.data)
+        return self._replace(data=repaired, glitches=glitches)

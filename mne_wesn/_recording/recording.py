@@ -11,7 +11,7 @@ import numpy as np
 
 from .._log import quiet
 from .._signal.filtering import stretches
-from .._signal.glitches import GLITCH_CONTEXT, repair_glitches
+from .._signal.glitches import GLITCH_CONTEXT, repair_glitches, split_glitches
 from .._signal.mains import MAINS_CONTEXT, remove_mains
 from .._signal.resampling import RESAMPLING_REACH
 from .._typing import Array, Indices
@@ -109,7 +109,7 @@ class Recording:
         return notched
 
     def keeping_glitches(self) -> Self:
-        """Return the same recording, but with glitches in its blocks at the full rate.
+        """Return the same recording, but with blocks that know their ``glitches``.
 
         They also run through the times at which every channel is clipped.
         """
@@ -163,7 +163,7 @@ class Recording:
         return data
 
     def read(self, span: Span, within: Span, context: int = 0, offset: int = 0) -> Block:
-        """Read a finite span with its context, free of glitches unless it keeps them.
+        """Read a finite span with its context, free of glitches and jumps.
 
         ``offset`` is that of the first sample ``within`` which the context lies.
         """
@@ -172,12 +172,12 @@ class Recording:
         if not np.isfinite(data.sum()):
             self._refuse_gaps(data, outer)
         data = self._derive(data)
-        if not self._keeps_glitches:
-            repair_glitches(data)
-        data, core = remove_mains(data, self.sfreq, self._mains), span.inside(outer)
+        repaired, glitches = (
+            split_glitches(data) if self._keeps_glitches else (repair_glitches(data), None)
+        )
+        data, core = remove_mains(repaired, self.sfreq, self._mains), span.inside(outer)
         lead = offset + outer.start - within.start
-        block = Block(span, data, core, lead, outer.size, self.sfreq)
-        return block._replace(keeps_glitches=self._keeps_glitches)
+        return Block(span, data, core, lead, outer.size, self.sfreq, glitches=glitches)
 
     def read_downsampled(
         self, span: Span, within: Span, factor: int, context: int = 0, offset: int = 0
@@ -188,8 +188,7 @@ class Recording:
         n_rows = len(self.names if self.derivation is None else self.derivation)
         data = np.empty((n_rows, len(range(-lead % factor, outer.size, factor))))
         for part in outer.cut(max(self.chunk_size() // 8, 16 * margin)):
-            block = self.read(part, within, margin, offset)
-            block = block.without_glitches().downsampled(factor)
+            block = self.read(part, within, margin, offset).downsampled(factor)
             first, core = -block.offset % factor, block.core
             start, stop = (-((first - i) // factor) for i in (core.start, core.stop))
             level = data[:, done - 1, None] - block.data[:, start - 1, None] if done else 0

@@ -452,7 +452,8 @@ class Remover(Estimator, ABC):
         """Return a block of a recording with the channels of the fit."""
         data = channels.complete(block.data)
         data = self._channels.replace_failed_eog(data, block.factor, block.data_offset)
-        return block._replace(data=data)
+        glitches = None if block.glitches is None else channels.complete(block.glitches)
+        return block._replace(data=data, glitches=glitches)
 
     def _found(
         self, recording: Recording, channels: ChannelMap, only: Span | None

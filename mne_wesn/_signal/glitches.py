@@ -34,19 +34,23 @@ def hold_overflows(data: Array, levels: Array, sfreq: float) -> Array:
     return np.cumsum(steps, axis=1)
 
 
-def repair_glitches(data: Array, *, copy: bool = False) -> Array:
-    """Smooth over lone outlying samples and short pulses, and close jumps.
+def repair_glitches(data: Array) -> Array:
+    """Smooth over lone outlying samples and short pulses, and close jumps, in place.
 
-    Closing a jump shifts all that follows, so the result holds up to an offset. This works
-    in place, or with ``copy`` on a copy if the data may have a glitch.
+    Closing a jump shifts all that follows, so the result holds up to an offset.
     """
-    screens = _find_leaps(data)
-    if copy and screens:
-        data = data.copy()
-    for index, screen in screens.items():
-        for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
-            repair(data[index], screen)
-    return data
+    return _repair(data, _find_leaps(data))
+
+
+def split_glitches(data: Array) -> tuple[Array, Array | None]:
+    """Return what `repair_glitches` makes of the data, and what it takes, if anything.
+
+    The data are not changed, and are copied only if they may have a glitch.
+    """
+    if not (screens := _find_leaps(data)):
+        return data, None
+    glitches = data - (repaired := _repair(data.copy(), screens))
+    return (repaired, glitches) if glitches.any() else (data, None)
 
 
 def _find_leaps(data: Array) -> dict[int, float]:
@@ -64,6 +68,13 @@ def _find_leaps(data: Array) -> dict[int, float]:
         for index in np.flatnonzero(by_rows(_largest_step, data) > screens)
         if _has_leap(data[index], screens[index])
     }
+
+
+def _repair(data: Array, screens: dict[int, float]) -> Array:
+    for index, screen in screens.items():
+        for repair in (_smooth_lone_samples, _bridge_pulses, _close_jumps):
+            repair(data[index], screen)
+    return data
 
 
 def _largest_step(rows: Array) -> Array:
