@@ -30,6 +30,11 @@ def like(raw, data):
     return out.set_annotations(raw.annotations) if raw.first_samp == 0 else out
 
 
+def rounded(raw, step):
+    """Return a recording as a file of integers would hold it."""
+    return like(raw, np.round(raw.get_data() / step) * step)
+
+
 def assert_same(got, expected, tol=1e-6):
     """Compare data to a share of the expected signal's spread."""
     got, expected = (

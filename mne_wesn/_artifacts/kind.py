@@ -10,7 +10,7 @@ from .._network.solver import Solver
 from .._recording.block import Block
 from .._recording.reader import FilteredReader
 from .._recording.spans import Span
-from .._typing import Array
+from .._typing import Array, Indices
 from .events import Event, Removal
 
 
@@ -49,6 +49,12 @@ class Fitting:
     spans: list[Span] = field(default_factory=list)
     covariance: Array | None = None
     remainder: Callable[[float], Iterator[Block]] = field(init=False)
+
+    def nodes_without_eog(self) -> Indices:
+        """Return the node of each channel, and -1 for EOG."""
+        owner = self.solver.owner.copy()
+        owner[len(owner) - self.n_eog :] = -1
+        return owner
 
 
 class Kind(ABC):

@@ -8,13 +8,24 @@ from .._typing import Array, Mask
 # Amplitudes below this share of the typical one are round-off. An average reference
 # stored in single precision leaves a ratio near 2e-8.
 RANK_TOLERANCE = 1e-6
+# The electrodes' own noise gives every direction this share of the median one's power.
+_NOISE_FLOOR = 1e-2
 
 
-def whitener(covariance: Array) -> Array:
+def noise_floor(powers: Array) -> float:
+    """Return the least that recorded channels give, from their ascending eigenvalues.
+
+    Below it lies what was taken out, as by interpolation, and then rounded in a file.
+    """
+    return _NOISE_FLOOR * float(powers[(len(powers) - 1) // 2])
+
+
+def whitener(covariance: Array, *, floored: bool = False) -> Array:
     """Return W of shape (n_channels, rank) with ``W.T @ covariance @ W = I``.
 
     Channels are first brought to unit variance, so that one loud channel does not
-    push the others under the rank tolerance. Flat channels get no weight.
+    push the others under the rank tolerance. Flat channels get no weight. If ``floored``,
+    the covariance is taken to have its `noise_floor` in any direction that has less.
     """
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     if not scale.any():
@@ -24,7 +35,8 @@ def whitener(covariance: Array) -> Array:
     gain = np.divide(1, scale, out=np.zeros_like(scale), where=live)
     power, axes = np.linalg.eigh(gain[:, None] * covariance * gain)
     keep = power > RANK_TOLERANCE**2 * power[-1]
-    return gain[:, None] * axes[:, keep] / np.sqrt(power[keep])
+    power = np.maximum(power[keep], noise_floor(power[keep]) if floored else 0)
+    return gain[:, None] * axes[:, keep] / np.sqrt(power)
 
 
 def quick_whitener(covariance: Array) -> Array:
@@ -35,8 +47,12 @@ def quick_whitener(covariance: Array) -> Array:
     return np.asarray(linalg.lapack.dtrtri(factor)[0])
 
 
-def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array]:
+def generalized_eigh(
+    numerator: Array, denominator: Array, *, floored: bool = False
+) -> tuple[Array, Array]:
     """Solve ``numerator v = value denominator v`` in the range of the denominator.
+
+    ``floored`` is as in `whitener`, for the denominator.
 
     Returns
     -------
@@ -45,7 +61,7 @@ def generalized_eigh(numerator: Array, denominator: Array) -> tuple[Array, Array
     vectors : ndarray, shape (n_channels, rank)
         Scaled so that ``vectors.T @ denominator @ vectors = I``.
     """
-    white = whitener(denominator)
+    white = whitener(denominator, floored=floored)
     values, rotation = np.linalg.eigh(white.T @ numerator @ white)
     return values[::-1], white @ rotation[:, ::-1]
 

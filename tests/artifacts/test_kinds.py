@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated
+from unittest import mock
 
 import mne
 import numpy as np
@@ -305,6 +306,27 @@ def test_no_event_of_a_kind_with_components_escapes_exclude(register, monkeypatc
         RuntimeError, match=r"Fixed gave a faulty .* waveform for each of them"
     ):
         auto.apply(eeg())
+
+
+def test_a_kind_reads_the_same_whether_or_not_transients_follow(register):
+    """Even where a projector has mixed a glitch into all channels since the fit."""
+    blocks = []
+
+    @register
+    class Watcher(Projection):
+        def find(self, block):
+            blocks.append(block.data[:, block.core].copy())
+            return []
+
+    data, seen = eeg().get_data(), []
+    data[3, 1000:1004] += 2e-2
+    raw = like(eeg(), data).set_eeg_reference(projection=True).apply_proj()
+    with mock.patch.dict(KINDS):
+        KINDS["transient"] = KINDS.pop("transient")  # which thus comes last
+        for kinds in ("projection", ("projection", "transient")):
+            wesn.AutoRemover(kinds=kinds).fit(eeg()).apply(raw)
+            seen.append(blocks[-1])
+    assert_allclose(*seen, atol=1e-12)
 
 
 def test_it_does_not_matter_where_blocks_are_cut_for_a_chain(register, monkeypatch):

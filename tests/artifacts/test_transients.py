@@ -18,6 +18,7 @@ from helpers import (
     like,
     mne_name,
     read_eegbci,
+    rounded,
 )
 from mne_wesn._artifacts.muscle.bands import binned_power, running_power
 from mne_wesn._artifacts.registry import all_labels
@@ -514,6 +515,34 @@ def test_real_muscle_goes_where_the_amplifier_rolls_off(corpus_dir):
     raw = read(corpus_dir / "clinic" / "p28_raw.fif.gz")
     cleaned = wesn.remove_artifacts(raw, kinds="muscle")
     assert fall(raw, cleaned, 15, 45, picks="F8", tmin=36, tmax=40) > 6
+
+
+@pytest.mark.parametrize("how", ["interpolated", "projected"])
+@pytest.mark.parametrize("step", [2e-8, 1e-7])
+def test_what_a_file_rounds_is_no_part_of_a_muscle(data_dir, how, step):
+    """Rounding is all that a fit on such data sees in some combination of channels."""
+    raw = read_cap(data_dir, "S001R03")
+    less = with_less_rank(raw, how)
+    exact, filed = (
+        wesn.AutoRemover(kinds="muscle").fit(x).apply(raw).get_data()
+        for x in (less, rounded(less, step))
+    )
+    assert decibels(raw.get_data() - exact, filed - exact) > 10
+
+
+@pytest.mark.parametrize("state", ["flat", "loose", "missing"])
+def test_a_glitch_does_not_spread_through_a_predicted_eog(data_dir, state):
+    path = data_dir / "eeglab-sample" / "eeglab_data.set"
+    raw = mne.io.read_raw_eeglab(path, preload=True).crop(0, 100)
+    raw.set_channel_types({"EOG1": "eog", "EOG2": "eog"})
+    auto, results = wesn.AutoRemover(kinds="all").fit(raw), []
+    raw.apply_function(lambda x: x * (30 if state == "loose" else 0), "EOG1")
+    raw.drop_channels(["EOG1"] * (state == "missing"))
+    for glitch in (0, 2e-3):
+        data = raw.get_data()
+        data[raw.ch_names.index("Cz"), 2000:2004] += glitch
+        results.append(auto.apply(like(raw, data)).get_data("FPz"))
+    assert_allclose(*results, atol=2e-6)
 
 
 def test_muscle_that_a_filter_hides_is_not_left_in_silence():

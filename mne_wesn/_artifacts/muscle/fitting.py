@@ -69,9 +69,10 @@ def find_components(
                 "nothing, so none will be removed. Clean before you low-pass filter."
             )
         return None
-    owner, identity = fitting.solver.owner, np.eye(reader.n_channels)
+    # The EOG still holds its transients, which a filter would spread to the EEG.
+    owner, identity = fitting.nodes_without_eog(), np.eye(reader.n_channels)
     filters, patterns, nodes = identity[:0], identity[:, :0], []
-    for node in np.unique(owner):
+    for node in np.unique(owner[owner >= 0]):
         own = as_slice(np.flatnonzero(owner == node))
         if found := _find_burst_sources([part.pick(own) for part in segments], sfreq):
             filters = np.vstack([filters, found[0] @ identity[own]])
@@ -149,7 +150,8 @@ def _find_burst_sources(
         if bursts.sum() < shortest:
             return None
         quiet = alive & (loudness <= max(floor, threshold / 2))
-        ratios, vectors = generalized_eigh(active := covariance(bursts), covariance(quiet))
+        active = covariance(bursts)
+        ratios, vectors = generalized_eigh(active, covariance(quiet), floored=True)
         filters = vectors.T[: max(1, np.sum(ratios > _SOURCE))]
         sources, threshold = map(filters.astype(np.float32).dot, narrow), BURST
 

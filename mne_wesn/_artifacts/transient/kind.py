@@ -44,8 +44,7 @@ class Transient(Kind):
     def fit(cls, fitting: Fitting) -> Self | None:
         """Learn the EEG of each node, from what the earlier kinds leave."""
         frames, seconds = _sample_frames(fitting)
-        bands, owner = downsampled_bands(fitting.reader.sfreq), fitting.solver.owner.copy()
-        owner[len(owner) - fitting.n_eog :] = -1
+        bands, owner = downsampled_bands(fitting.reader.sfreq), fitting.nodes_without_eog()
         nodes, backgrounds = np.full(len(owner), -1), list[Background]()
         for node in np.unique(owner[owner >= 0]):
             rows = as_slice(np.flatnonzero(owner == node))
