@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._signal.covariance import stacked_covariance
+from .._signal.linalg import noise_floor
 from .._typing import Array, Mask
 from .channels import Instance
 from .recording import Recording
@@ -20,18 +21,20 @@ _SECONDS, _SECONDS_PER_CHANNEL = 10.0, 0.2
 # Shares of a typical channel's power: below the first a combination has only round-off,
 # and above the second it has EEG.
 _ROUND_OFF, _SIGNAL = 1e-8, 1e-4
+# EEG has at least so many times the power that a file's rounding leaves in a combination.
+_OVER_ROUNDING = 30.0
 
 
 def run_covariances(inst: Instance, names: Sequence[str]) -> Iterator[Array]:
-    """Yield that of the channels' changes, in some seconds of each run of a Raw.
+    """Yield that of the channels' changes, in some seconds of each run.
 
-    Runs with too little good data are left out.
+    Epochs count as one run. Runs with too little good data are left out, as are averages.
     """
-    if not isinstance(inst, mne.io.BaseRaw):
+    if isinstance(inst, mne.Evoked):
         return
-    recording = Recording(inst, names)
+    recording, is_raw = Recording(inst, names), isinstance(inst, mne.io.BaseRaw)
     size = recording.samples(max(_SECONDS, _SECONDS_PER_CHANNEL * len(names)))
-    for _, pieces in groupby(recording.pieces, lambda piece: piece.run):
+    for _, pieces in groupby(recording.pieces, lambda piece: is_raw and piece.run):
         spans = [piece.span for piece in pieces if piece.good]
         if sum(span.size for span in spans) >= size:
             steps = [*_changes(recording, spans, size)]
@@ -86,5 +89,7 @@ def _changes(recording: Recording, spans: Iterable[Span], size: int) -> Iterator
 def _lacks(covariance: Array, other: Array) -> bool:
     scales = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     powers, axes = np.linalg.eigh(covariance / scales)
-    empty, other = axes[:, powers < _ROUND_OFF], other / scales
-    return bool(np.trace(empty.T @ other @ empty) > _SIGNAL * np.median(other.diagonal()))
+    empty, other = powers < max(_ROUND_OFF, noise_floor(powers)), other / scales
+    theirs, typical = np.sum(axes * (other @ axes), axis=0), np.median(other.diagonal())
+    least = np.maximum(_SIGNAL * typical, _OVER_ROUNDING * max(typical, 1) * powers)
+    return bool(np.any(empty & (theirs > least)))

@@ -28,12 +28,7 @@ from .._recording.overlap import read_ahead
 from .._recording.positions import eog_names
 from .._recording.reader import FilteredReader
 from .._recording.recording import Recording
-from .._recording.redundancy import (
-    averaged_channels,
-    differ_in_redundancy,
-    electrode_maps,
-    run_covariances,
-)
+from .._recording.redundancy import averaged_channels, electrode_maps
 from .._recording.spans import Span
 from .._typing import Array, Mask, Verbose
 from .base import Remover, Seen
@@ -44,15 +39,11 @@ from .record import Record, count_events
 from .registry import check_kinds
 from .search import Found
 
-_REDUNDANCY = "interpolation, ICA, SSP, the reference, or dead or bridged channels"
-
 
 @dataclass(eq=False)
 class AutoModel(FittedKinds, Components):
     """The fitted kinds, as the components of a remover."""
 
-    # One of `run_covariances`, if all runs of the fit have their redundancy in common.
-    run_covariance: Annotated[Array, "recorded", "recorded"] | None = None
     # With a network, whose nodes cannot see the cap's reference, its `averaged_channels`.
     averaged: Annotated[Mask, "recorded"] | None = None
 
@@ -248,41 +239,21 @@ class AutoRemover(NetworkedRemover):
 
     def _fit(self, reader: FilteredReader, solver: Solver) -> Fit:
         self.warnings_ = []
-
-        def note(text: str) -> None:
-            self.warnings_.append(text)
-            logger.warning(text)
-
-        fitting = Fitting(reader, solver, self.n_components, len(self.eog_names_), note)
+        n_eog = len(self.eog_names_)
+        fitting = Fitting(reader, solver, self.n_components, n_eog, self._warn_of_fit)
         model = AutoModel.fit(self.kinds, fitting)
-        runs = run_covariances(reader.recording.inst, self.ch_names_)
-        first = next(runs, None)
-        if first is not None and any(differ_in_redundancy(first, other) for other in runs):
-            note(
-                f"The joined runs differ in {_REDUNDANCY}, so EEG may be taken for an "
-                "artifact. Mark faulty channels as bad, and clean each run alone or before "
-                "those steps."
-            )
-        else:
-            model.run_covariance = first
         if self.network is not None:
             model.averaged = averaged_channels(reader.recording)
         return Fit(model, list(range(len(model.kinds))), fitting.spans)
+
+    def _warn_of_fit(self, text: str) -> None:
+        self.warnings_.append(text)
+        super()._warn_of_fit(text)
 
     def _compatibility_warnings(
         self, inst: Instance, channels: ChannelMap
     ) -> Iterator[str]:
         yield from super()._compatibility_warnings(inst, channels)
-        fitted = self._model.run_covariance
-        # Bad channels and projectors that have come since the fit are made up for.
-        if fitted is not None and channels.to_recording is None:
-            runs = run_covariances(inst, channels.names)
-            if any(differ_in_redundancy(fitted, other) for other in runs):
-                yield (
-                    f"These data differ from those of the fit in {_REDUNDANCY}, so EEG may "
-                    "be taken for an artifact. Mark faulty channels as bad, and fit again "
-                    "or clean before those steps."
-                )
         if isinstance(inst, mne.Evoked) and inst.nave > 1:
             yield (
                 "Averaging makes artifacts too small for AutoRemover to see. Clean the "

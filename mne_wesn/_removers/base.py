@@ -226,6 +226,7 @@ class Remover(Estimator, ABC):
         vars(self).pop("_extended_filters", None)
         self._model, self.exclude, spans = self._fit(reader, self._solver)
         channels.learn(reader, self._model.patterns, spans)
+        channels.compare_runs(reader.recording.inst, self._warn_of_fit)
         if self.exclude:
             logger.info(f"{name} will remove component(s) {self.exclude}.")
         elif not self._is_active():
@@ -261,9 +262,9 @@ class Remover(Estimator, ABC):
                 source()
             seen: Seen = []
             if self._is_active():
-                for text in self._compatibility_warnings(inst, channels):
-                    logger.warning(text)
                 recording = channels.open(inst if apart else out)
+                for text in self._compatibility_warnings(recording.inst, channels):
+                    logger.warning(text)
                 found = self._find_removals(recording, channels, seen=seen)
                 found = self._reported(found, out)
                 artifacts = on_channels(found if apart else list(found), recording)
@@ -443,10 +444,13 @@ class Remover(Estimator, ABC):
         network = getattr(self, "network", None)
         return self._channels.find_in(inst.info, network, type(self).__name__)
 
+    def _warn_of_fit(self, text: str) -> None:
+        logger.warning(text)
+
     def _compatibility_warnings(
         self, inst: Instance, channels: ChannelMap
     ) -> Iterator[str]:
-        return self._channels.compatibility_warnings(inst, channels.names)
+        return self._channels.compatibility_warnings(inst, channels)
 
     def _completed(self, block: Block, channels: ChannelMap) -> Block:
         """Return a block of a recording with the channels of the fit."""

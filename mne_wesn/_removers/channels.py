@@ -1,6 +1,6 @@
 """The channels of a fit, and how they are found again in other recordings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -28,6 +28,7 @@ from .._recording.names import find_names, match_names, scalp_like
 from .._recording.positions import Sensors, get_sensors
 from .._recording.reader import MIN_STRETCH, FilteredReader
 from .._recording.recording import Recording
+from .._recording.redundancy import differ_in_redundancy, run_covariances
 from .._recording.screening import screened_info, tell_set_aside
 from .._recording.spans import Span
 from .._signal.covariance import background_level
@@ -39,6 +40,7 @@ from .._typing import Array, Mask
 MAX_EOG_GROWTH = 3.0
 # The seconds of EOG that are judged at once.
 EOG_SECONDS = 20.0
+_REDUNDANCY = "interpolation, ICA, SSP, the reference, or dead or bridged channels"
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +130,8 @@ class FittedChannels:
     mains: list[float]
     nodes: NodeChannels | None
     covariance: Annotated[Array, "recorded", "recorded"] = field(init=False)
+    # One of `run_covariances`, if all runs of the fit have their redundancy in common.
+    run_covariance: Annotated[Array, "recorded", "recorded"] | None = None
 
     def __post_init__(self) -> None:
         for frequency in (self.sfreq, *self.mains):
@@ -210,6 +214,19 @@ class FittedChannels:
         self.covariance = fitted.sample_covariance()
         moment = fitted.sample_covariance(spans) if spans else self.covariance
         self.nodes.patterns = self.nodes.extension(moment) @ patterns
+
+    def compare_runs(self, inst: Instance, warn: Callable[[str], None]) -> None:
+        """Keep what is redundant in the data of the fit, or warn that its runs differ."""
+        runs = run_covariances(inst, self.ch_names)
+        first = next(runs, None)
+        if first is not None and any(differ_in_redundancy(first, other) for other in runs):
+            warn(
+                f"The joined runs differ in {_REDUNDANCY}, so EEG may be taken for an "
+                "artifact. Mark faulty channels as bad, and clean each run alone or before "
+                "those steps."
+            )
+        else:
+            self.run_covariance = first
 
     def extend(self, pattern: Array) -> Array:
         """Return on the fitted channels a pattern that the method has on its own."""
@@ -316,14 +333,26 @@ class FittedChannels:
         steps = np.hstack([np.zeros((self.n_optional, 1)), *changes])
         return np.vstack([data[: -self.n_optional], steps.cumsum(1)])
 
-    def compatibility_warnings(self, inst: Instance, names: list[str]) -> Iterator[str]:
-        """Yield what speaks against cleaning the channels ``names`` with this fit."""
+    def compatibility_warnings(self, inst: Instance, channels: ChannelMap) -> Iterator[str]:
+        """Yield what speaks against cleaning some channels with this fit."""
+        names, fitted = channels.names, self.run_covariance
         if find_names(self.ch_names, inst.ch_names) and (
             is_rereferenced(inst.info) != self.rereferenced
         ):
             yield (
                 "The reference seems to have changed since the fit, which spoils the "
                 "cleaning. Re-reference after cleaning, or fit again."
+            )
+        # Bad channels and projectors that have come since the fit are made up for.
+        elif (
+            fitted is not None
+            and channels.to_recording is None
+            and any(differ_in_redundancy(fitted, x) for x in run_covariances(inst, names))
+        ):
+            yield (
+                f"These data differ from those of the fit in {_REDUNDANCY}, so EEG may be "
+                "taken for an artifact. Mark faulty channels as bad, and fit again or "
+                "clean before those steps."
             )
         skip = {*names, *inst.info["bads"], *self.unpicked}
         if new := [n for n in scalp_like(eeg_names(inst.info)) if n not in skip]:

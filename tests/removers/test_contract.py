@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import mne_wesn as wesn
-from helpers import TEN_TWENTY, assert_same, band, like, suppression
+from helpers import TEN_TWENTY, assert_same, band, like, rounded, suppression
 from mne_wesn._cleaning import make_remover
 from mne_wesn._recording import recording
 from mne_wesn._removers.registry import METHODS, remover_class
@@ -366,3 +366,15 @@ def test_sources_and_patterns(case):
     assert_array_equal(case.fitted.get_sources(epochs).events, epochs.events)
     fig = case.fitted.plot_patterns(show=False)
     assert sum(bool(ax.images) for ax in fig.axes) == len(case.fitted.exclude)
+
+
+@pytest.mark.parametrize("cut", [mne.io.BaseRaw.copy, make_epochs])
+def test_a_fit_on_interpolated_data_from_a_file_is_warned_of_elsewhere(brief, cut, log):
+    less = brief.raw.copy()
+    less.info["bads"] = ["P4"]
+    less = cut(rounded(less.interpolate_bads(), 2e-8))
+    remover = brief.new().fit(less)
+    remover.apply(less)
+    assert "differ" not in log.text
+    remover.apply(cut(brief.raw))
+    assert "differ from those of the fit" in log.text
