@@ -91,5 +91,7 @@ def _lacks(covariance: Array, other: Array) -> bool:
     powers, axes = np.linalg.eigh(covariance / scales)
     empty, other = powers < max(_ROUND_OFF, noise_floor(powers)), other / scales
     theirs, typical = np.sum(axes * (other @ axes), axis=0), np.median(other.diagonal())
-    least = np.maximum(_SIGNAL * typical, _OVER_ROUNDING * max(typical, 1) * powers)
+    # All combinations grow if the other has a wider band, or is louder.
+    growth = max(np.median(theirs / np.maximum(powers, _ROUND_OFF)), typical, 1)
+    least = np.maximum(_SIGNAL * typical, _OVER_ROUNDING * growth * powers)
     return bool(np.any(empty & (theirs > least)))

@@ -335,7 +335,6 @@ class FittedChannels:
 
     def compatibility_warnings(self, inst: Instance, channels: ChannelMap) -> Iterator[str]:
         """Yield what speaks against cleaning some channels with this fit."""
-        names, fitted = channels.names, self.run_covariance
         if find_names(self.ch_names, inst.ch_names) and (
             is_rereferenced(inst.info) != self.rereferenced
         ):
@@ -343,18 +342,13 @@ class FittedChannels:
                 "The reference seems to have changed since the fit, which spoils the "
                 "cleaning. Re-reference after cleaning, or fit again."
             )
-        # Bad channels and projectors that have come since the fit are made up for.
-        elif (
-            fitted is not None
-            and channels.to_recording is None
-            and any(differ_in_redundancy(fitted, x) for x in run_covariances(inst, names))
-        ):
+        elif self._differs_in_redundancy(inst, channels):
             yield (
                 f"These data differ from those of the fit in {_REDUNDANCY}, so EEG may be "
                 "taken for an artifact. Mark faulty channels as bad, and fit again or "
                 "clean before those steps."
             )
-        skip = {*names, *inst.info["bads"], *self.unpicked}
+        skip = {*channels.names, *inst.info["bads"], *self.unpicked}
         if new := [n for n in scalp_like(eeg_names(inst.info)) if n not in skip]:
             yield (
                 f"Not cleaned, as the fit did not have them: {quote_names(new)}. "
@@ -365,6 +359,17 @@ class FittedChannels:
                 f"In under {2 * MIN_STRETCH:g} s, an artifact is hard to tell from an "
                 "offset. Clean the Raw first, or use longer epochs."
             )
+
+    def _differs_in_redundancy(self, inst: Instance, channels: ChannelMap) -> bool:
+        """Compare a recording with the fit, on the channels that are still good."""
+        if (fitted := self.run_covariance) is None:
+            return False
+        if (matrix := channels.to_recording) is not None:
+            if len(matrix) == len(fitted):  # projectors, which are made up for
+                return False
+            fitted = matrix @ fitted @ matrix.T
+        runs = run_covariances(inst, channels.names)
+        return any(differ_in_redundancy(fitted, other) for other in runs)
 
 
 def screen(

@@ -530,6 +530,12 @@ def test_what_a_file_rounds_is_no_part_of_a_muscle(data_dir, how, step):
     assert decibels(raw.get_data() - exact, filed - exact) > 10
 
 
+def test_a_fit_on_a_low_passed_copy_does_not_pass_for_interpolated(data_dir, log):
+    raw = read_cap(data_dir, "S002R01")
+    wesn.AutoRemover().fit(raw.copy().filter(1, 10)).apply(raw)
+    assert "differ" not in log.text
+
+
 @pytest.mark.parametrize("state", ["flat", "loose", "missing"])
 def test_a_glitch_does_not_spread_through_a_predicted_eog(data_dir, state):
     path = data_dir / "eeglab-sample" / "eeglab_data.set"

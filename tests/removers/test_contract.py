@@ -374,7 +374,9 @@ def test_a_fit_on_interpolated_data_from_a_file_is_warned_of_elsewhere(brief, cu
     less.info["bads"] = ["P4"]
     less = cut(rounded(less.interpolate_bads(), 2e-8))
     remover = brief.new().fit(less)
-    remover.apply(less)
-    assert "differ" not in log.text
-    remover.apply(cut(brief.raw))
-    assert "differ from those of the fit" in log.text
+    for bads in ([], ["F7"]):
+        for inst, differs in ((less, False), (cut(brief.raw), True)):
+            inst.info["bads"] = bads
+            log.clear()
+            remover.apply(inst)
+            assert ("differ from those of the fit" in log.text) == differs
