@@ -6,9 +6,12 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
+import numpy as np
+
 from .._network.solver import Solver
 from .._recording.block import Block
 from .._recording.reader import FilteredReader
+from .._recording.recording import as_slice
 from .._recording.spans import Span
 from .._typing import Array, Indices
 from .events import Event, Removal
@@ -50,11 +53,11 @@ class Fitting:
     covariance: Array | None = None
     remainder: Callable[[float], Iterator[Block]] = field(init=False)
 
-    def nodes_without_eog(self) -> Indices:
-        """Return the node of each channel, and -1 for EOG."""
-        owner = self.solver.owner.copy()
-        owner[len(owner) - self.n_eog :] = -1
-        return owner
+    def node_rows(self) -> Iterator[tuple[int, Indices | slice]]:
+        """Yield each node with its channels, of which none is EOG."""
+        owner = self.solver.owner[: -self.n_eog or None]
+        for node in np.unique(owner).tolist():
+            yield node, as_slice(np.flatnonzero(owner == node))
 
 
 class Kind(ABC):

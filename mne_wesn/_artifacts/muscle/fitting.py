@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._recording.block import Block
-from ..._recording.recording import as_slice
 from ..._signal.covariance import quantile, stacked_covariance
 from ..._signal.filtering import bandpass_gain
 from ..._signal.linalg import generalized_eigh, regression
@@ -69,11 +68,10 @@ def find_components(
                 "nothing, so none will be removed. Clean before you low-pass filter."
             )
         return None
-    # The EOG still holds its transients, which a filter would spread to the EEG.
-    owner, identity = fitting.nodes_without_eog(), np.eye(reader.n_channels)
+    identity = np.eye(reader.n_channels)
     filters, patterns, nodes = identity[:0], identity[:, :0], []
-    for node in np.unique(owner[owner >= 0]):
-        own = as_slice(np.flatnonzero(owner == node))
+    # The EOG still holds its transients, which a filter would spread to the EEG.
+    for node, own in fitting.node_rows():
         if found := _find_burst_sources([part.pick(own) for part in segments], sfreq):
             filters = np.vstack([filters, found[0] @ identity[own]])
             patterns = np.hstack([patterns, identity[:, own] @ found[1]])

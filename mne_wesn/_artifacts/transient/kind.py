@@ -44,10 +44,9 @@ class Transient(Kind):
     def fit(cls, fitting: Fitting) -> Self | None:
         """Learn the EEG of each node, from what the earlier kinds leave."""
         frames, seconds = _sample_frames(fitting)
-        bands, owner = downsampled_bands(fitting.reader.sfreq), fitting.nodes_without_eog()
-        nodes, backgrounds = np.full(len(owner), -1), list[Background]()
-        for node in np.unique(owner[owner >= 0]):
-            rows = as_slice(np.flatnonzero(owner == node))
+        bands = downsampled_bands(fitting.reader.sfreq)
+        nodes, backgrounds = np.full(fitting.reader.n_channels, -1), list[Background]()
+        for _, rows in fitting.node_rows():
             own = [band[:, rows] for band in frames]
             if background := Background.fit(own, bands, seconds):
                 nodes[rows] = len(backgrounds)
