@@ -365,7 +365,9 @@ class FittedChannels:
         if (fitted := self.run_covariance) is None:
             return False
         if (matrix := channels.to_recording) is not None:
-            if len(matrix) == len(fitted):  # projectors, which are made up for
+            # It is square across projectors, which are made up for, and from node
+            # channels to the same ones, which thus go unchecked.
+            if len(matrix) == len(fitted):
                 return False
             fitted = matrix @ fitted @ matrix.T
         runs = run_covariances(inst, channels.names)
